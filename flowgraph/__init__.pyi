@@ -37,12 +37,12 @@ from .laws.standard import Gompertz as Gompertz
 from .laws.standard import LogNormal as LogNormal
 from .laws.standard import Uniform as Uniform
 from .laws.standard import Weibull as Weibull
-from .render.dot import to_graphviz as to_graphviz
-from .render.draw import draw as draw
-from .render.exercises import exercise as exercise
-from .render.explain import explain as explain
-from .render.feedback import check_solution as check_solution
+from .render.diagrams.dot import to_graphviz as to_graphviz
+from .render.diagrams.draw import draw as draw
+from .render.documents.report import report as report
 from .render.plots import plot_states as plot_states
-from .render.report import report as report
+from .render.teaching.exercises import exercise as exercise
+from .render.teaching.explain import explain as explain
+from .render.teaching.feedback import check_solution as check_solution
 
 __version__: str

@@ -126,12 +126,12 @@ class Sweep:
         return rows
 
     def __repr__(self) -> str:
-        from flowgraph.render.tables import text_table
+        from flowgraph.render.text_tables import text_table
 
         return text_table(self._cells())
 
     def _repr_html_(self) -> str:
-        from flowgraph.render.tables import html_table
+        from flowgraph.render.text_tables import html_table
 
         return html_table(self._cells())
 

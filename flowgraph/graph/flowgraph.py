@@ -75,7 +75,7 @@ class FlowGraph(nx.MultiDiGraph):
         return substituted(self, self.graph.get("parameters", {}) if mapping is None else mapping)
 
     def _repr_svg_(self) -> str | None:
-        from flowgraph.render.draw import notebook_svg
+        from flowgraph.render.diagrams.draw import notebook_svg
 
         return notebook_svg(self)
 

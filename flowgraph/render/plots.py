@@ -17,7 +17,7 @@ from flowgraph.analysis.passage import Passage
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.laws.base import Law, as_numbers
 from flowgraph.numerics.panels import Array
-from flowgraph.render.labels import printable
+from flowgraph.render.diagrams.labels import printable
 
 if TYPE_CHECKING:
     from flowgraph.analysis.simulation import Simulation

@@ -11,9 +11,9 @@ import sympy as sp
 from flowgraph.algebra.values import whole_number
 from flowgraph.errors import InputTypeError, ModelError
 from flowgraph.graph.flowgraph import FlowGraph
-from flowgraph.render.document import Block, Document, Math, say
-from flowgraph.render.explain import Explanation, explain
-from flowgraph.render.notation import Notation
+from flowgraph.render.documents.document import Block, Document, Math, say
+from flowgraph.render.teaching.explain import Explanation, explain
+from flowgraph.render.teaching.notation import Notation
 
 _MOST = 12
 _LETTERS = "abcdefghjkmnpruvwxyz"

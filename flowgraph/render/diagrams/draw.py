@@ -8,12 +8,12 @@ from typing import Any
 import networkx as nx
 
 from flowgraph.errors import FlowGraphError
-from flowgraph.render import tikz
-from flowgraph.render.compose import compose, fits, look_of, require_readable
-from flowgraph.render.diagram import Diagram, Look
-from flowgraph.render.dot import digraph
-from flowgraph.render.figure import diagram_bytes, own_axes, paint
-from flowgraph.render.layout import lay_out, positions
+from flowgraph.render.diagrams import tikz
+from flowgraph.render.diagrams.compose import compose, fits, look_of, require_readable
+from flowgraph.render.diagrams.diagram import Diagram, Look
+from flowgraph.render.diagrams.dot import digraph
+from flowgraph.render.diagrams.figure import diagram_bytes, own_axes, paint
+from flowgraph.render.diagrams.layout import lay_out, positions
 from flowgraph.saving import as_path, save, suffix_of
 
 SUFFIXES = (".svg", ".png", ".pdf", ".tex", ".tikz", ".dot", ".gv")

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator, Mapping
 import numpy as np
 
 from flowgraph.errors import ModelError
-from flowgraph.render.diagram import ARROW, Arrow, Box, Diagram, Point, State
+from flowgraph.render.diagrams.diagram import ARROW, Arrow, Box, Diagram, Point, State
 
 _BENDS = (0.0, *(side * x for x in (0.2, 0.28, 0.38, 0.5, 0.65, 0.85) for side in (1, -1)))
 _DIRECTIONS = np.radians([90, 270, 45, 135, 315, 225, 0, 180])

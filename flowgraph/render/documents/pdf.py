@@ -14,7 +14,9 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from flowgraph.render.document import (
+from flowgraph.render.diagrams.figure import METADATA, SETTINGS, paint
+from flowgraph.render.diagrams.labels import Line, font, printable
+from flowgraph.render.documents.document import (
     Block,
     Equation,
     Heading,
@@ -24,8 +26,6 @@ from flowgraph.render.document import (
     Plot,
     Table,
 )
-from flowgraph.render.figure import METADATA, SETTINGS, paint
-from flowgraph.render.labels import Line, font, printable
 
 _WIDTH, _HEIGHT, _MARGIN = 595.0, 842.0, 56.0
 _ROOM = _WIDTH - 2 * _MARGIN

@@ -13,9 +13,9 @@ import networkx as nx
 import numpy as np
 
 from flowgraph.graph.terminals import position, unknown_state
-from flowgraph.render.diagram import ARROW, Diagram, Point
-from flowgraph.render.labels import Label
-from flowgraph.render.routing import draw_arcs, place_labels, route, untidiness
+from flowgraph.render.diagrams.diagram import ARROW, Diagram, Point
+from flowgraph.render.diagrams.labels import Label
+from flowgraph.render.diagrams.routing import draw_arcs, place_labels, route, untidiness
 
 _MOST_ARCS = 32
 

@@ -10,9 +10,9 @@ import graphviz
 import networkx as nx
 
 from flowgraph.algebra.symbols import GREEK
-from flowgraph.render.compose import compose, fits, look_of
-from flowgraph.render.diagram import Diagram, Look, Point
-from flowgraph.render.layout import lay_out, positions, reading_order
+from flowgraph.render.diagrams.compose import compose, fits, look_of
+from flowgraph.render.diagrams.diagram import Diagram, Look, Point
+from flowgraph.render.diagrams.layout import lay_out, positions, reading_order
 
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 

@@ -12,7 +12,9 @@ from xml.etree import ElementTree
 from latex2mathml.converter import convert_to_element
 from matplotlib.figure import Figure
 
-from flowgraph.render.document import (
+from flowgraph.render.diagrams.figure import figure_bytes
+from flowgraph.render.diagrams.svg import Canvas
+from flowgraph.render.documents.document import (
     Block,
     Card,
     Cards,
@@ -24,8 +26,6 @@ from flowgraph.render.document import (
     Table,
     Words,
 )
-from flowgraph.render.figure import figure_bytes
-from flowgraph.render.svg import Canvas
 
 _HINT = (
     '<p class="fg-hint">Click an underlined term, or reach it with Tab and press Enter, '

@@ -18,7 +18,7 @@ from flowgraph.algebra.values import exact
 from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import Mason, Route, mason
 from flowgraph.errors import InputTypeError, ModelError, located
-from flowgraph.render.notation import walk_text
+from flowgraph.render.teaching.notation import walk_text
 
 _MOST_MESSAGES = 12
 

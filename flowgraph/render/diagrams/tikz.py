@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from flowgraph.render.diagram import Diagram, Look, Point, ink
-from flowgraph.render.tex import escaped
+from flowgraph.algebra.tex import escaped
+from flowgraph.render.diagrams.diagram import Diagram, Look, Point, ink
 
 PACKAGES = "\\usepackage{amsmath}\n\\usepackage{tikz}\n"
 # Computer Modern is wider than the font that the layout measured.

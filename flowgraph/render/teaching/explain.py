@@ -10,14 +10,14 @@ from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import mason
 from flowgraph.engine.transfer import transfer
 from flowgraph.errors import ModelError, TooLargeError
-from flowgraph.render.compose import compose, fits
-from flowgraph.render.document import Block, Document, Heading, Math, Picture, Table, say
-from flowgraph.render.labels import printable
-from flowgraph.render.layout import lay_out, positions
-from flowgraph.render.mason_steps import MasonSteps
-from flowgraph.render.mean_steps import mean_steps
-from flowgraph.render.notation import Notation, equations
-from flowgraph.render.reduction_steps import reduction_steps
+from flowgraph.render.diagrams.compose import compose, fits
+from flowgraph.render.diagrams.labels import printable
+from flowgraph.render.diagrams.layout import lay_out, positions
+from flowgraph.render.documents.document import Block, Document, Heading, Math, Picture, Table, say
+from flowgraph.render.teaching.mason_steps import MasonSteps
+from flowgraph.render.teaching.mean_steps import mean_steps
+from flowgraph.render.teaching.notation import Notation, equations
+from flowgraph.render.teaching.reduction_steps import reduction_steps
 from flowgraph.saving import suffix_of
 
 _MOST_STATES = 200

@@ -17,10 +17,10 @@ from matplotlib.textpath import text_to_path
 
 from flowgraph.algebra.printer import to_text
 from flowgraph.algebra.symbols import t
+from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.algebra.values import with_decimals
 from flowgraph.graph.branches import Branch
 from flowgraph.laws.atoms import LawRef, general_name
-from flowgraph.render.tex import is_larger, to_tex
 
 SIZE, SMALL = 12.0, 9.0
 _LINE_GAP = 2.0

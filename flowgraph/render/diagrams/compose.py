@@ -18,8 +18,8 @@ from flowgraph.graph.embed import embed
 from flowgraph.graph.model import Model, require_graph
 from flowgraph.graph.shortfall import gain_moment, transform_laws
 from flowgraph.graph.terminals import resolve_source, resolve_target, unknown_state
-from flowgraph.render.diagram import Arrow, Diagram, Look, State
-from flowgraph.render.labels import (
+from flowgraph.render.diagrams.diagram import Arrow, Diagram, Look, State
+from flowgraph.render.diagrams.labels import (
     SMALL,
     Edge,
     Label,

@@ -9,10 +9,10 @@ from typing import Any
 import sympy as sp
 
 from flowgraph.algebra.printer import to_text
+from flowgraph.algebra.tex import SYMBOLS, escaped, is_larger, to_tex
 from flowgraph.analysis.summary import MEANINGS, Summary
 from flowgraph.engine.mason import Route
-from flowgraph.render.tables import text_table
-from flowgraph.render.tex import SYMBOLS, escaped, is_larger, to_tex
+from flowgraph.render.text_tables import text_table
 
 _MOST_ROUTES = 40
 _LONGEST = 5_000

@@ -11,8 +11,8 @@ from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.text import Text
 
-from flowgraph.render.diagram import Diagram, Look, ink
-from flowgraph.render.labels import Line, font
+from flowgraph.render.diagrams.diagram import Diagram, Look, ink
+from flowgraph.render.diagrams.labels import Line, font
 
 # No dates, and fixed ids, so that the same graph gives the same bytes.
 METADATA: dict[str, dict[str, Any]] = {

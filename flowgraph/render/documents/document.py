@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from flowgraph.render.diagram import Diagram, Look
-from flowgraph.render.labels import Edge
+from flowgraph.render.diagrams.diagram import Diagram, Look
+from flowgraph.render.diagrams.labels import Edge
 from flowgraph.saving import as_path, save, suffix_of
 
 
@@ -97,7 +97,7 @@ class Document:
 
         A .html or .tex file holds its figures. A .md file has them in a folder beside it.
         """
-        from flowgraph.render import html, latex, markdown, pdf
+        from flowgraph.render.documents import html, latex, markdown, pdf
 
         suffix, path = suffix_of(path, self._suffixes, "write this to"), as_path(path)
         if suffix == ".md":
@@ -107,7 +107,7 @@ class Document:
             save({path: writers[suffix](self._title, self._blocks)})
 
     def _repr_html_(self) -> str:
-        from flowgraph.render import html
+        from flowgraph.render.documents import html
 
         return html.fragment(self._title, self._blocks)
 

@@ -7,16 +7,16 @@ from collections.abc import Hashable
 import networkx as nx
 import sympy as sp
 
+from flowgraph.algebra.tex import to_tex
 from flowgraph.algebra.values import exact
 from flowgraph.engine.reduction import Step, reduce
 from flowgraph.errors import TooLargeError
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import resolve_source, resolve_target
-from flowgraph.render.diagram import Look
-from flowgraph.render.document import Block, Card, Cards, Heading, Math, Picture, say
-from flowgraph.render.labels import formula, printable
-from flowgraph.render.notation import Notation, equations, is_short, walk_text
-from flowgraph.render.tex import to_tex
+from flowgraph.render.diagrams.diagram import Look
+from flowgraph.render.diagrams.labels import formula, printable
+from flowgraph.render.documents.document import Block, Card, Cards, Heading, Math, Picture, say
+from flowgraph.render.teaching.notation import Notation, equations, is_short, walk_text
 
 MOST_STEPS = 24
 _MOST_NODES, _MOST_BRANCHES = 20, 50

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from flowgraph.render.document import (
+from flowgraph.render.diagrams.figure import diagram_bytes
+from flowgraph.render.documents.document import (
     Block,
     Cards,
     Equation,
@@ -17,7 +18,6 @@ from flowgraph.render.document import (
     Table,
     Words,
 )
-from flowgraph.render.figure import diagram_bytes
 from flowgraph.saving import file_error, save
 
 

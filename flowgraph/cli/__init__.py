@@ -150,7 +150,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a Windows code page has no Δ
             stream.reconfigure(errors="backslashreplace")
     try:
-        from flowgraph.commands import run
+        from flowgraph.cli.commands import run
 
         with warnings.catch_warnings():
             warnings.showwarning = _warn

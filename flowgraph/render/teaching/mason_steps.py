@@ -8,8 +8,17 @@ from itertools import islice
 import sympy as sp
 
 from flowgraph.engine.mason import Mason, Route
-from flowgraph.render.document import Block, Card, Cards, Equation, Heading, Math, Words, say
-from flowgraph.render.notation import Notation, count, equations, walk_text
+from flowgraph.render.documents.document import (
+    Block,
+    Card,
+    Cards,
+    Equation,
+    Heading,
+    Math,
+    Words,
+    say,
+)
+from flowgraph.render.teaching.notation import Notation, count, equations, walk_text
 
 MOST_FIGURES = 16
 MOST_TERMS = 30

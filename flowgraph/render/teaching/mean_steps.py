@@ -9,14 +9,14 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import shortest
+from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.analysis.passage import Passage, first_passage
 from flowgraph.engine.transfer import transfer
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import resolve_target
-from flowgraph.render.document import Block, Heading, Math, Picture, Table, say
-from flowgraph.render.labels import Line, branch_names, printable
-from flowgraph.render.notation import MOST_ROWS, Notation, equations, walk_text
-from flowgraph.render.tex import is_larger, to_tex
+from flowgraph.render.diagrams.labels import Line, branch_names, printable
+from flowgraph.render.documents.document import Block, Heading, Math, Picture, Table, say
+from flowgraph.render.teaching.notation import MOST_ROWS, Notation, equations, walk_text
 
 
 def mean_steps(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:

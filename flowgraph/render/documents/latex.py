@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from flowgraph.render import tikz
-from flowgraph.render.document import (
+from flowgraph.algebra.tex import escaped
+from flowgraph.render.diagrams import tikz
+from flowgraph.render.documents.document import (
     Block,
     Card,
     Cards,
@@ -16,7 +17,6 @@ from flowgraph.render.document import (
     Table,
     Words,
 )
-from flowgraph.render.tex import escaped
 
 _PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
 \usepackage[margin=22mm]{{geometry}}

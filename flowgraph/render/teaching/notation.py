@@ -10,14 +10,22 @@ import sympy as sp
 
 from flowgraph.algebra.printer import paper_order
 from flowgraph.algebra.symbols import as_transform
+from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.graph.branches import read_branch
 from flowgraph.graph.chain import edges
-from flowgraph.render.compose import compose, fits
-from flowgraph.render.diagram import Diagram, Look
-from flowgraph.render.document import Block, Equation, Math, Picture, Table, Words, say
-from flowgraph.render.labels import Edge, Label, Line, branch_names, formula, printable, shown
-from flowgraph.render.layout import lay_out, positions
-from flowgraph.render.tex import is_larger, to_tex
+from flowgraph.render.diagrams.compose import compose, fits
+from flowgraph.render.diagrams.diagram import Diagram, Look
+from flowgraph.render.diagrams.labels import (
+    Edge,
+    Label,
+    Line,
+    branch_names,
+    formula,
+    printable,
+    shown,
+)
+from flowgraph.render.diagrams.layout import lay_out, positions
+from flowgraph.render.documents.document import Block, Equation, Math, Picture, Table, Words, say
 
 MOST_ROWS = 40
 _LONGEST_FORMULA = 1_500

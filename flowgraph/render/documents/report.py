@@ -8,17 +8,17 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from flowgraph.algebra.tex import SYMBOLS
 from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage
 from flowgraph.analysis.summary import MEANINGS, Summary, is_repaired, summarise
 from flowgraph.errors import OverlapError
 from flowgraph.laws.base import as_numbers
-from flowgraph.render.document import Block, Document, Heading, Plot, Table, say
-from flowgraph.render.explain import given_picture, question
-from flowgraph.render.labels import printable
-from flowgraph.render.notation import count, equations
+from flowgraph.render.diagrams.labels import printable
+from flowgraph.render.documents.document import Block, Document, Heading, Plot, Table, say
 from flowgraph.render.plots import natural_end, plot_states
-from flowgraph.render.tex import SYMBOLS
+from flowgraph.render.teaching.explain import given_picture, question
+from flowgraph.render.teaching.notation import count, equations
 from flowgraph.saving import suffix_of
 
 _MOST_STATES_SHOWN = 12

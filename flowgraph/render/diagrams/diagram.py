@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowgraph.render.labels import Edge, Label, Line
+from flowgraph.render.diagrams.labels import Edge, Label, Line
 
 Point = tuple[float, float]
 

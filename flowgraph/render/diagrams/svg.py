@@ -11,8 +11,8 @@ from typing import Any
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
-from flowgraph.render.diagram import Arrow, Diagram, Look, Point, State, ink
-from flowgraph.render.labels import Edge, Line, font
+from flowgraph.render.diagrams.diagram import Arrow, Diagram, Look, Point, State, ink
+from flowgraph.render.diagrams.labels import Edge, Line, font
 
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
 

@@ -1,0 +1,1 @@
+"""Worked solutions, exercises, and feedback on a student's answer."""
