@@ -7,12 +7,9 @@ from .analysis.in_time import state_probabilities as state_probabilities
 from .analysis.in_time import state_transforms as state_transforms
 from .analysis.long_run import long_run as long_run
 from .analysis.long_run import steady_state as steady_state
-from .analysis.optimize import optimize as optimize
 from .analysis.passage import Passage as Passage
 from .analysis.passage import first_passage as first_passage
-from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.simulation import simulate as simulate
-from .analysis.sweep import sweep as sweep
 from .engine.mason import mason as mason
 from .engine.transfer import transfer as transfer
 from .errors import AccuracyWarning as AccuracyWarning
@@ -20,8 +17,8 @@ from .errors import FlowGraphError as FlowGraphError
 from .errors import TooLargeError as TooLargeError
 from .formats.files import read as read
 from .formats.files import write as write
-from .graph.embed import embed as embed
 from .graph.flowgraph import FlowGraph as FlowGraph
+from .kernel.embed import embed as embed
 from .laws.base import Law as Law
 from .laws.composite import Empirical as Empirical
 from .laws.composite import Mixture as Mixture
@@ -44,5 +41,8 @@ from .render.plots import plot_states as plot_states
 from .render.teaching.exercises import exercise as exercise
 from .render.teaching.explain import explain as explain
 from .render.teaching.feedback import check_solution as check_solution
+from .studies.optimize import optimize as optimize
+from .studies.sensitivity import sensitivity as sensitivity
+from .studies.sweep import sweep as sweep
 
 __version__: str

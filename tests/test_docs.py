@@ -100,9 +100,13 @@ def test_a_folder_imports_only_from_those_above_it():
         "algebra numerics",
         "laws",
         "graph",
+        "kernel",
         "engine",
+        "solvers",
         "analysis",
+        "studies",
         "models formats render",
+        "cli",
     ]
     rank = {name: i for i, row in enumerate(rows) for name in row.split()}
     for path in (ROOT / "flowgraph").glob("*/*.py"):

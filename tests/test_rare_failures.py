@@ -10,8 +10,8 @@ from pytest import approx
 from systems import pools
 
 import flowgraph as fg
-from flowgraph.analysis import numeric_passage
 from flowgraph.numerics import transient
+from flowgraph.solvers import numeric_passage
 
 
 def birth_death(size, up, down):

@@ -18,17 +18,17 @@ import sympy as sp
 
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.values import exact
-from flowgraph.analysis.arithmetic import exact_or_numeric
-from flowgraph.analysis.classes import exact_stationary
 from flowgraph.errors import ModelError
-from flowgraph.graph.kernels import Kernel
 from flowgraph.graph.model import Model
-from flowgraph.graph.periods import Role
 from flowgraph.graph.states import Clock, Form, Race, Unnamed
-from flowgraph.graph.tables import Table
 from flowgraph.graph.terminals import resolve_source, resolve_target
+from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.periods import Role
+from flowgraph.kernel.symbolic import Kernel
 from flowgraph.laws.standard import Exponential
 from flowgraph.numerics.transient import stationary
+from flowgraph.solvers.arithmetic import exact_or_numeric
+from flowgraph.solvers.classes import exact_stationary
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution

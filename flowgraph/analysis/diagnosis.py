@@ -11,9 +11,9 @@ from flowgraph.engine.transfer import transfer
 from flowgraph.errors import FlowGraphError, OverlapError, TooLargeError
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.model import Model
-from flowgraph.graph.periods import period_from
 from flowgraph.graph.states import Race
 from flowgraph.graph.terminals import has_terminal, resolve_target
+from flowgraph.kernel.periods import period_from
 
 
 def _listed(states: Collection[Hashable]) -> str:

@@ -14,15 +14,15 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.inverse import inverse_laplace
 from flowgraph.algebra.symbols import names_in
 from flowgraph.algebra.values import quantity
-from flowgraph.analysis.curves import chain_curves, inverted
 from flowgraph.analysis.long_run import long_run
 from flowgraph.errors import ModelError
-from flowgraph.graph.kernels import Kernel
 from flowgraph.graph.model import Model, Start
-from flowgraph.graph.periods import Role
-from flowgraph.graph.tables import Table
 from flowgraph.graph.terminals import resolve_source, resolve_target
+from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.periods import Role
+from flowgraph.kernel.symbolic import Kernel
 from flowgraph.laws.base import as_numbers, plain
+from flowgraph.solvers.curves import chain_curves, inverted
 
 
 def _started(graph: nx.DiGraph, source: Any) -> tuple[Model, Start]:

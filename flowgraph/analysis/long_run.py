@@ -12,12 +12,12 @@ import sympy as sp
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import symbols_by_name, with_symbols
 from flowgraph.algebra.values import is_inexact, quantity, to_number
-from flowgraph.analysis.stationary import solve_stationary
 from flowgraph.errors import ModelError, OverlapError
 from flowgraph.graph.branches import branch_name
 from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import has_terminal, resolve_source, resolve_target, unknown_state
+from flowgraph.solvers.stationary import solve_stationary
 
 
 def long_run(

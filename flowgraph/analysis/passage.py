@@ -15,14 +15,11 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.inverse import inverse_laplace
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import check_probabilities, exact
-from flowgraph.analysis.arithmetic import exact_or_numeric
-from flowgraph.analysis.exact_passage import ExactPassage
-from flowgraph.analysis.numeric_passage import NumericPassage
 from flowgraph.errors import ModelError, warn_accuracy
 from flowgraph.graph.model import Model, Start
-from flowgraph.graph.periods import Role
 from flowgraph.graph.states import Race
 from flowgraph.graph.terminals import resolve_source, resolve_target
+from flowgraph.kernel.periods import Role
 from flowgraph.laws.atoms import LawRef
 from flowgraph.laws.base import Law
 from flowgraph.laws.substitution import Substitution
@@ -30,6 +27,9 @@ from flowgraph.laws.terms import TimeFunction, TimeIntegral
 from flowgraph.numerics.inversion import INVERSION_NOISE
 from flowgraph.numerics.measures import Measures, singularities
 from flowgraph.numerics.panels import Array
+from flowgraph.solvers.arithmetic import exact_or_numeric
+from flowgraph.solvers.exact_passage import ExactPassage
+from flowgraph.solvers.numeric_passage import NumericPassage
 
 
 def first_passage(
@@ -134,7 +134,7 @@ class Passage(Law):
 
         It is infinite for a state that is visited again and again on a way that never arrives.
         """
-        from flowgraph.analysis.classes import exact_visits, numeric_visits
+        from flowgraph.solvers.classes import exact_visits, numeric_visits
 
         if self._given_arrival:
             raise ModelError("expected_visits counts all paths; call it before conditional()")

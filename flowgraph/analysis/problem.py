@@ -13,10 +13,10 @@ from flowgraph.algebra.symbols import s
 from flowgraph.analysis.passage import Passage, first_passage
 from flowgraph.errors import FlowGraphError
 from flowgraph.graph.chain import edges
-from flowgraph.graph.embed import embed
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import as_attribute, resolve_source, resolve_target
+from flowgraph.kernel.embed import embed
 
 
 @dataclass

@@ -11,7 +11,7 @@ from flowgraph.errors import ModelError
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model, Start
 from flowgraph.graph.states import Choice, Gains, Race, Unnamed
-from flowgraph.graph.tables import reachable
+from flowgraph.kernel.numeric import reachable
 from flowgraph.laws.base import Law, needs_values
 from flowgraph.numerics.panels import Array
 

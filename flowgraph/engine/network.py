@@ -9,9 +9,9 @@ from typing import Any
 import networkx as nx
 
 from flowgraph.errors import SingularError
-from flowgraph.graph.embed import gain_branches
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import resolve_source, resolve_target
+from flowgraph.kernel.embed import gain_branches
 
 
 @dataclass

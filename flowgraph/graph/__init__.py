@@ -1,1 +1,1 @@
-"""FlowGraph, the checks on its branches, and its embedding at regeneration points."""
+"""FlowGraph, the checks on its branches, and the Model: an immutable, checked copy."""

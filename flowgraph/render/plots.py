@@ -21,7 +21,7 @@ from flowgraph.render.diagrams.labels import printable
 
 if TYPE_CHECKING:
     from flowgraph.analysis.simulation import Simulation
-    from flowgraph.analysis.sweep import Sweep
+    from flowgraph.studies.sweep import Sweep
 
 # Okabe and Ito's palette, with dashes as well so that curves differ in grey too.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -14,10 +14,10 @@ from flowgraph.engine.mason import Route
 from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.graph.branches import read_branch
 from flowgraph.graph.chain import edges
-from flowgraph.graph.embed import embed
 from flowgraph.graph.model import Model, require_graph
-from flowgraph.graph.shortfall import gain_moment, transform_laws
 from flowgraph.graph.terminals import resolve_source, resolve_target, unknown_state
+from flowgraph.kernel.embed import embed
+from flowgraph.kernel.gain_totals import gain_moment, transform_laws
 from flowgraph.render.diagrams.diagram import Arrow, Diagram, Look, State
 from flowgraph.render.diagrams.labels import (
     SMALL,

@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from flowgraph.analysis.curves import chain_curves, inverted
 from flowgraph.graph.chain import Chain
 from flowgraph.graph.model import Model, Start
-from flowgraph.graph.periods import Role
-from flowgraph.graph.tables import Table
+from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.periods import Role
 from flowgraph.numerics.measures import TooManyDelays
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import STAY, Renewal
+from flowgraph.solvers.curves import chain_curves, inverted
 
 ARRIVED, ON_THE_WAY, LOST, DENSITY, WILL_ARRIVE = range(5)
 _SETTLING_STATES = 300

@@ -14,7 +14,7 @@ import numpy as np
 
 from flowgraph.errors import ModelError, warn_accuracy
 from flowgraph.graph.branches import Branch
-from flowgraph.graph.periods import Move, Period, Role
+from flowgraph.kernel.periods import Move, Period, Role
 from flowgraph.laws.base import Law, check_total
 from flowgraph.numerics.convolution import Fed
 from flowgraph.numerics.inversion import INVERSION_NOISE, Inversion

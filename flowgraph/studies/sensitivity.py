@@ -13,12 +13,12 @@ from scipy.differentiate import derivative
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name
 from flowgraph.algebra.values import exact, to_number
-from flowgraph.analysis.measures import Measure
 from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.laws.atoms import LawRef
 from flowgraph.laws.substitution import Substitution, is_law_like, parameter_name
 from flowgraph.laws.terms import TimeIntegral
+from flowgraph.studies.objective import Measure
 
 _MAX_SYMBOLIC_STATES = 10
 

@@ -14,13 +14,13 @@ import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.symbols import canonical_name
-from flowgraph.analysis.measures import Measure
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race
 from flowgraph.laws.formulas import with_error
 from flowgraph.laws.standard import Deterministic, Erlang, Exponential, Gamma
 from flowgraph.numerics.panels import Array
+from flowgraph.studies.objective import Measure
 
 _MAX_STATES = 40
 _MIN_POINTS = 20

@@ -10,21 +10,21 @@ import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.field import Field, is_zero
-from flowgraph.analysis.arithmetic import exact_or_numeric
-from flowgraph.analysis.classes import (
+from flowgraph.errors import ModelError, OverlapError
+from flowgraph.graph.model import Model, Start
+from flowgraph.graph.states import Race, clocks_of, outlasting
+from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.periods import Role
+from flowgraph.kernel.symbolic import Kernel
+from flowgraph.numerics.transient import stationary
+from flowgraph.solvers.arithmetic import exact_or_numeric
+from flowgraph.solvers.classes import (
     closed_classes,
     exact_stationary,
     numeric_classes,
     numeric_transient_entries,
     transient_entries,
 )
-from flowgraph.errors import ModelError, OverlapError
-from flowgraph.graph.kernels import Kernel
-from flowgraph.graph.model import Model, Start
-from flowgraph.graph.periods import Role
-from flowgraph.graph.states import Race, clocks_of, outlasting
-from flowgraph.graph.tables import Table
-from flowgraph.numerics.transient import stationary
 
 Edge = tuple[Hashable, Hashable, Hashable]
 

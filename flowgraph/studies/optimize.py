@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from flowgraph.algebra.symbols import canonical_name
-from flowgraph.analysis.measures import Measure
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.laws.standard import Deterministic
 from flowgraph.numerics.panels import Array
+from flowgraph.studies.objective import Measure
 
 _MINIMISED = ("cdf", "hazard", "unavailability", "failure_frequency", "mean_down", "cost_rate")
 _SAME = 1e-10

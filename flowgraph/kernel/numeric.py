@@ -17,10 +17,10 @@ from flowgraph.errors import ModelError, located
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.chain import Chain
 from flowgraph.graph.model import Model
-from flowgraph.graph.periods import Role, period_from
-from flowgraph.graph.shortfall import gain_moment, shortfall
 from flowgraph.graph.states import Choice, Gains, Race, simplest
-from flowgraph.graph.tabulate import Label, nested, synchronous
+from flowgraph.kernel.clock_integrals import Label, nested, synchronous
+from flowgraph.kernel.gain_totals import gain_moment, shortfall
+from flowgraph.kernel.periods import Role, period_from
 from flowgraph.laws.base import needs_values
 from flowgraph.laws.formulas import Formulas
 from flowgraph.numerics.measures import Combined, FixedTimes, Measures

@@ -12,11 +12,11 @@ import networkx as nx
 import numpy as np
 
 from flowgraph.analysis.jobs import progress_bar, run_jobs
-from flowgraph.analysis.measures import Measure
-from flowgraph.analysis.vectorised import over_grid
 from flowgraph.errors import InputTypeError, TooLargeError
 from flowgraph.laws.composite import sequence
 from flowgraph.numerics.panels import Array
+from flowgraph.studies.objective import Measure
+from flowgraph.studies.vectorised import over_grid
 
 MAX_POINTS = 10_000_000
 _ROWS_SHOWN = 40

@@ -21,9 +21,9 @@ from flowgraph.algebra.values import could_vanish, is_negative, to_number
 from flowgraph.engine.network import Network
 from flowgraph.engine.transfer import network_gain
 from flowgraph.errors import ModelError, SingularError
-from flowgraph.graph.kernels import Kernel
 from flowgraph.graph.model import Model, Start
-from flowgraph.graph.tables import too_much
+from flowgraph.kernel.numeric import too_much
+from flowgraph.kernel.symbolic import Kernel
 
 
 class ExactPassage:

@@ -15,7 +15,7 @@ from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import as_attribute, has_terminal, resolve_source, resolve_target
 
 if TYPE_CHECKING:
-    from flowgraph.graph.kernels import Entry, Kernel
+    from flowgraph.kernel.symbolic import Entry, Kernel
 
 GainBranch = tuple[Hashable, Hashable, Hashable, sp.Expr]
 
@@ -46,7 +46,7 @@ def embed(G: nx.DiGraph, target: Any = None, *, source: Any = None) -> FlowGraph
     >>> fg.embed(G)["up"]["repaired"][0]["gain"]
     g(lambda + s)
     """
-    from flowgraph.graph.kernels import Kernel
+    from flowgraph.kernel.symbolic import Kernel
 
     model = Model.of(G)
     stop = [] if target is None else resolve_target(G, target)
@@ -112,8 +112,8 @@ def gain_branches(
     if model.has_only_gains:
         gains = ((b.tail, b.head, b.key, model.in_user_variable(b.gain)) for b in model.branches)
         return model.states, list(gains)
-    from flowgraph.graph.kernels import Kernel
-    from flowgraph.graph.periods import Role
+    from flowgraph.kernel.periods import Role
+    from flowgraph.kernel.symbolic import Kernel
 
     kernel = Kernel(model, starts).cover()
     branches = _branches(kernel)

@@ -17,9 +17,9 @@ from flowgraph.algebra.symbols import s
 from flowgraph.errors import NoClosedFormError
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
-from flowgraph.graph.periods import Move, Period, Role, period_from
-from flowgraph.graph.shortfall import gain_moment, shortfall, transform_laws
 from flowgraph.graph.states import Choice, Gains, Race, simplest
+from flowgraph.kernel.gain_totals import gain_moment, shortfall, transform_laws
+from flowgraph.kernel.periods import Move, Period, Role, period_from
 from flowgraph.laws.terms import ONE, TimeFunction, density, survival
 
 

@@ -10,10 +10,10 @@ import scipy
 import sympy as sp
 
 from flowgraph.algebra.field import tidy
-from flowgraph.graph.kernels import Kernel, left_solve
 from flowgraph.graph.model import Start
-from flowgraph.graph.periods import Role
-from flowgraph.graph.tables import Table
+from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.periods import Role
+from flowgraph.kernel.symbolic import Kernel, left_solve
 from flowgraph.numerics.panels import Array
 
 

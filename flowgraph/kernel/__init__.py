@@ -1,0 +1,1 @@
+"""The semi-Markov kernel: the periods between regeneration points, and their gains."""

@@ -1,0 +1,1 @@
+"""The methods of solving a model, and the one place that chooses among them."""
