@@ -22,9 +22,9 @@ from flowgraph.errors import ModelError
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Clock, Form, Race, Unnamed
 from flowgraph.graph.terminals import resolve_source, resolve_target
-from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
-from flowgraph.kernel.symbolic import Kernel
+from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.laws.standard import Exponential
 from flowgraph.numerics.transient import stationary
 from flowgraph.solvers.arithmetic import exact_or_numeric
@@ -115,7 +115,7 @@ Periods = dict[Hashable, _Period]
 
 
 def _exact_periods(model: Model, starts: list[Hashable], stop: list[Hashable]) -> Periods:
-    kernel = Kernel(model, starts, stop)
+    kernel = SymbolicKernel(model, starts, stop)
     periods = {state: _Period() for state in kernel.periods}
     for state, period in periods.items():
         for entry in kernel.ends(state):
@@ -125,10 +125,10 @@ def _exact_periods(model: Model, starts: list[Hashable], stop: list[Hashable]) -
 
 
 def _numeric_periods(model: Model, starts: list[Hashable], stop: list[Hashable]) -> Periods:
-    table, names = Table.of(model, starts, stop), model.states
+    table, names = NumericKernel.of(model, starts, stop), model.states
     reached = table.after(table.vector(dict.fromkeys(starts, sp.S.One)))
     periods = {names[i]: _Period() for i in np.flatnonzero(reached)}
-    probs, times = table.measures.moments(1).tolist()
+    probs, times = table.densities.moments(1).tolist()
     for row in np.flatnonzero((table.roles == Role.END) & table.live & reached[table.owners]):
         period, head = periods[names[table.owners[row]]], names[table.places[row]]
         period.probs[head] += probs[row]

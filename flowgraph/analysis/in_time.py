@@ -18,9 +18,9 @@ from flowgraph.analysis.long_run import long_run
 from flowgraph.errors import ModelError
 from flowgraph.graph.model import Model, Start
 from flowgraph.graph.terminals import resolve_source, resolve_target
-from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
-from flowgraph.kernel.symbolic import Kernel
+from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.laws.base import as_numbers, plain
 from flowgraph.solvers.curves import chain_curves, inverted
 
@@ -31,7 +31,7 @@ def _started(graph: nx.DiGraph, source: Any) -> tuple[Model, Start]:
 
 def _transforms(model: Model, start: Start) -> dict[Hashable, sp.Expr]:
     sums = dict.fromkeys(model.states, sp.S.Zero)
-    for entry, beginnings in Kernel(model, start).entries_transform(start):
+    for entry, beginnings in SymbolicKernel(model, start).entries_transform(start):
         if entry.role == Role.STAY:
             sums[entry.place] += beginnings * entry.transform()
     return {state: tidy(total) for state, total in sums.items()}
@@ -66,7 +66,7 @@ def _probabilities(model: Model, start: Start, t: Any, groups: list[list[Hashabl
         raise ModelError(
             "times must be finite, and zero or more; for the long run use steady_state"
         )
-    table = Table.of(model, start)
+    table = NumericKernel.of(model, start)
     rows = [model.index[state] for group in groups for state in group]
     columns = np.repeat(np.arange(len(groups)), list(map(len, groups)))
     outputs = scipy.sparse.csr_array(

@@ -20,12 +20,12 @@ from flowgraph.graph.model import Model, Start
 from flowgraph.graph.states import Race
 from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.kernel.periods import Role
-from flowgraph.laws.atoms import LawRef
 from flowgraph.laws.base import Law
 from flowgraph.laws.substitution import Substitution
-from flowgraph.laws.terms import TimeFunction, TimeIntegral
+from flowgraph.laws.symbolic import LawRef
+from flowgraph.laws.time_functions import TimeFunction, TimeIntegral
+from flowgraph.numerics.densities import Densities, singularities
 from flowgraph.numerics.inversion import INVERSION_NOISE
-from flowgraph.numerics.measures import Measures, singularities
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.arithmetic import exact_or_numeric
 from flowgraph.solvers.exact_passage import ExactPassage
@@ -217,7 +217,7 @@ class Passage(Law):
             return sp.Float(self.pdf(float(time)))
         return self._inverse(self._transform, time)
 
-    def _terms(self) -> TimeFunction | None:
+    def _closed_density(self) -> TimeFunction | None:
         if self._generals or self._transform.has(LawRef, TimeIntegral):
             return None
         terms = TimeFunction.with_transform(self._transform)
@@ -242,10 +242,10 @@ class Passage(Law):
 
     def _lst(self, points: Array) -> Array:
         if self._model.has_only_gains or (points.real < 0).any():
-            from flowgraph.laws.formulas import Formulas
+            from flowgraph.laws.formula_densities import FormulaDensities
 
             if len(self._model.states) <= 30 and not self._transform.has(LawRef, TimeIntegral):
-                return Formulas([self._transform]).transform(points)[:, 0]
+                return FormulaDensities([self._transform]).transform(points)[:, 0]
         if (points.real < 0).any() and not self._model.chain:
             warn_accuracy("a transform that needs quadrature may be inaccurate where Re s < 0")
         return self._numeric.transform(points) / self._scale
@@ -335,9 +335,9 @@ class Passage(Law):
         return passage_samples(self._model, self._start, self._targets, count, generator)
 
     @cached_property
-    def _marks(self) -> list[float]:
+    def _landmarks(self) -> list[float]:
         end = max(self._typical_time(), 1e-100)
-        stays = self._numeric.table.measures.moments(0)[0][self._numeric.table.roles == Role.STAY]
+        stays = self._numeric.table.densities.moments(0)[0][self._numeric.table.roles == Role.STAY]
         marks = [float(stays[stays > 0].min(initial=end)) / 16]
         while end < 1e250 and self._sf(np.array([end]))[0] > 1e-12:
             end *= 2
@@ -347,24 +347,24 @@ class Passage(Law):
     def _rough(self) -> dict[float, float]:
         if not self._numeric.arrival.delays:
             return {}
-        found = singularities(self._numeric.arrival, self._marks[-1], self._typical_time())
+        found = singularities(self._numeric.arrival, self._landmarks[-1], self._typical_time())
         return {time: float(mass[0]) / self._scale for time, mass in found.items()}
 
     @property
-    def _atoms(self) -> Mapping[float, float]:
+    def _point_masses(self) -> Mapping[float, float]:
         return {time: mass for time, mass in self._rough.items() if mass}
 
     @property
-    def _breaks(self) -> frozenset[float]:
+    def _kinks(self) -> frozenset[float]:
         return frozenset(self._rough)
 
     @property
     def _fixed_times(self) -> frozenset[sp.Expr]:
-        return frozenset() if self._unknowns else frozenset(map(exact, self._atoms))
+        return frozenset() if self._unknowns else frozenset(map(exact, self._point_masses))
 
     @cached_property
-    def _measures(self) -> Measures:
-        return self._numeric.with_survival if self._numeric.sure else super()._measures
+    def _densities(self) -> Densities:
+        return self._numeric.with_survival if self._numeric.sure else super()._densities
 
 
 _DEFAULT_VARIABLE = s

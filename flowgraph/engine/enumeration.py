@@ -19,7 +19,7 @@ _MAX_BRANCHES_LISTED = 2_000_000
 _MAX_STEPS = 10_000_000
 
 # The nodes, and the positions in `Network.arcs` of the branches between them.
-Route = tuple[tuple[int, ...], tuple[int, ...]]
+Walk = tuple[tuple[int, ...], tuple[int, ...]]
 
 
 def too_many(what: str, limit: int) -> TooLargeError:
@@ -29,7 +29,7 @@ def too_many(what: str, limit: int) -> TooLargeError:
     )
 
 
-def loops(network: Network) -> list[Route]:
+def loops(network: Network) -> list[Walk]:
     """Every loop, from its first node in the graph's order. Shorter loops come first."""
 
     apart: list[set[int]] = []
@@ -47,7 +47,7 @@ def loops(network: Network) -> list[Route]:
     return _expand(network, cycles, "loops", closed=True)
 
 
-def paths(network: Network) -> list[Route]:
+def paths(network: Network) -> list[Walk]:
     """Every path from a source to a target that repeats no node. Shorter paths come first."""
     skeleton = network.skeleton()
     inside = network.between(skeleton)
@@ -61,12 +61,12 @@ def paths(network: Network) -> list[Route]:
     return _expand(network, walks, "paths", closed=False)
 
 
-def _expand(network: Network, walks: Iterable[list[int]], what: str, closed: bool) -> list[Route]:
+def _expand(network: Network, walks: Iterable[list[int]], what: str, closed: bool) -> list[Walk]:
     """One route for each choice among parallel branches."""
     parallel = defaultdict(list)
     for position, (tail, head, _, _) in enumerate(network.arcs):
         parallel[tail, head].append(position)
-    routes: list[Route] = []
+    routes: list[Walk] = []
     listed = 0
     for walk in walks:
         choices = [parallel[step] for step in pairwise(walk + walk[:1] if closed else walk)]

@@ -37,7 +37,7 @@ class Route:
         The product of the branches' gains. A path's includes the probability of its start.
     """
 
-    def __init__(self, network: Network, route: enumeration.Route, weight: Any = 1) -> None:
+    def __init__(self, network: Network, route: enumeration.Walk, weight: Any = 1) -> None:
         self._network, self._weight = network, sp.S(weight)
         self._nodes, self._arcs = route
         self._mask = node_mask(self._nodes)

@@ -314,7 +314,7 @@ class Model:
 
     def substituted(self, values: Substitution) -> Model:
         """The model with values for its unknowns, checked again."""
-        from flowgraph.laws.terms import laws_in
+        from flowgraph.laws.time_functions import laws_in
 
         inexact = values.is_inexact(self.unknowns)
 

@@ -1,4 +1,4 @@
-"""The measures of a period with general clocks, by quadrature of probabilities in time.
+"""The densities of a period with general clocks, by quadrature of probabilities in time.
 
 Every integrand is a product of probabilities and densities, so nothing cancels: this is what
 keeps rare failures accurate where the papers' alternating sums turn to noise.
@@ -17,18 +17,18 @@ from flowgraph.graph.branches import Branch
 from flowgraph.kernel.periods import Move, Period, Role
 from flowgraph.laws.base import Law, check_total
 from flowgraph.numerics.convolution import Fed
+from flowgraph.numerics.densities import Densities, PanelDensities, as_delay, singularities
 from flowgraph.numerics.inversion import INVERSION_NOISE, Inversion
 from flowgraph.numerics.markov import Propagator
-from flowgraph.numerics.measures import Measures, Tabulated, as_delay, singularities
 from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
-from flowgraph.numerics.renewal import STAY, Renewal
+from flowgraph.numerics.renewal import TIME_SPENT, Renewal
 
 _DEEP = 1e-50
 
 Levels = Callable[[Array], dict[Hashable, Array]]
 
 
-class Label(NamedTuple):
+class KernelRow(NamedTuple):
     """What one measure of a period is: a move into `place`, or the time spent there."""
 
     role: Role
@@ -55,8 +55,8 @@ class _Clocks:
 
     def __init__(self, laws: dict[Hashable, Law], end: float) -> None:
         self.laws, self.end = laws, end
-        self.breaks = {time for law in laws.values() for time in law._breaks if time <= end}
-        self.marks = {time for law in laws.values() for time in law._marks}
+        self.breaks = {time for law in laws.values() for time in law._kinks if time <= end}
+        self.marks = {time for law in laws.values() for time in law._landmarks}
         self.floor = 1e-290
         self.noise = max(law._noise for law in laws.values())
 
@@ -86,27 +86,31 @@ class _Clocks:
         panels = Panels(
             densities, graded(self.marks | self.breaks, self.end), negligible, self.floor
         )
-        instants = sorted({t for name in fired for t in self.laws[name]._atoms if t <= self.end})
+        instants = sorted(
+            {t for name in fired for t in self.laws[name]._point_masses if t <= self.end}
+        )
         if not instants:
             return panels, {}
-        masses = {n: np.array([self.laws[n]._atoms.get(t, 0.0) for t in instants]) for n in fired}
+        masses = {
+            n: np.array([self.laws[n]._point_masses.get(t, 0.0) for t in instants]) for n in fired
+        }
         with np.errstate(all="ignore"):
-            atoms = evaluate(np.array(instants), lambda name: masses.get(name, 0.0))
-        return panels, dict(zip(instants, atoms, strict=True))
+            point_masses = evaluate(np.array(instants), lambda name: masses.get(name, 0.0))
+        return panels, dict(zip(instants, point_masses, strict=True))
 
 
-def _finished(period: Period, measures: Tabulated) -> tuple[list[Label], Measures]:
-    labels = [Label(move.role, move.branch.head, move.branch) for move in period.moves]
-    labels += [Label(Role.STAY, state, None) for state in period.races]
+def _finished(period: Period, densities: PanelDensities) -> tuple[list[KernelRow], Densities]:
+    labels = [KernelRow(move.role, move.branch.head, move.branch) for move in period.moves]
+    labels += [KernelRow(Role.STAY, state, None) for state in period.races]
     ends = [label.role == Role.END for label in labels]
-    check_total(measures.moments(0)[0, ends].sum(), f"the clocks of state {period.start!r}")
-    return labels, measures
+    check_total(densities.moments(0)[0, ends].sum(), f"the clocks of state {period.start!r}")
+    return labels, densities
 
 
-def synchronous(period: Period) -> tuple[list[Label], Measures]:
+def synchronous(period: Period) -> tuple[list[KernelRow], Densities]:
     """A period whose general clocks all start with it."""
     laws = {name: clock.law for name, clock in period.races[period.start].clocks.items()}
-    last = (min(laws[n]._marks[-1] for n in race.clocks) for race in period.races.values())
+    last = (min(laws[n]._landmarks[-1] for n in race.clocks) for race in period.races.values())
     clocks = _Clocks(laws, max(last) or 1.0)
     stages = period.stages()
     chains = [_stage_chain(period, stage) for stage in stages]
@@ -138,8 +142,8 @@ def synchronous(period: Period) -> tuple[list[Label], Measures]:
     flows = [_move_flow(i, move, move.waiting) for i, move in enumerate(period.moves)]
     for state, race in period.races.items():
         flows.append(_Flow(len(flows), state, 1.0, race.running))
-    panels, atoms = clocks.tabulate(flows, levels, len(flows))
-    return _finished(period, Tabulated(panels, clocks.breaks, atoms))
+    panels, point_masses = clocks.tabulate(flows, levels, len(flows))
+    return _finished(period, PanelDensities(panels, clocks.breaks, point_masses))
 
 
 def _stage_chain(period: Period, stage: list[Hashable]) -> Propagator:
@@ -156,14 +160,15 @@ def _stage_chain(period: Period, stage: list[Hashable]) -> Propagator:
     return Propagator(rates, leaks)
 
 
-def nested(period: Period, inner: Renewal) -> tuple[list[Label], Measures]:
+def nested(period: Period, inner: Renewal) -> tuple[list[KernelRow], Densities]:
     """A period under outer clocks. `inner` has the moves and then the stays without them."""
     laws = {name: period.law(name) for name in period.outer}
     with np.errstate(all="ignore"):
         ends = [
-            [t for t in law._marks if law._sf(np.array([t]))[0] < 1e-20] for law in laws.values()
+            [t for t in law._landmarks if law._sf(np.array([t]))[0] < 1e-20]
+            for law in laws.values()
         ]
-    last = min(law._marks[-1] for law in laws.values())
+    last = min(law._landmarks[-1] for law in laws.values())
     clocks = _Clocks(laws, min([last, *(t for found in ends for t in found)]) or 1.0)
     rough = singularities(inner, clocks.end, clocks.end / 100)
     _check_no_tie(period, laws, rough)
@@ -171,7 +176,7 @@ def nested(period: Period, inner: Renewal) -> tuple[list[Label], Measures]:
     outer, count = Counter(period.outer), len(period.moves)
 
     # The inner process may be far quicker than the outer clocks.
-    lengths = inner.kernel.moments(0)[0][inner.heads == STAY]
+    lengths = inner.kernel.moments(0)[0][inner.heads == TIME_SPENT]
     first = min(lengths[lengths > 0].min(initial=np.inf), clocks.end) / 8
     rates = np.geomspace(1 / clocks.end, 1 / first, 12) + 0j
     sizes = abs(inner.transform(rates) * rates[:, None]).max(axis=0)
@@ -198,21 +203,21 @@ def nested(period: Period, inner: Renewal) -> tuple[list[Label], Measures]:
         for i, m in enumerate(period.moves)
     ]
     flows += [_Flow(i, i, 1.0, outer) for i in column.values()]
-    panels, atoms = clocks.tabulate(flows, levels, len(flows))
+    panels, point_masses = clocks.tabulate(flows, levels, len(flows))
     for time, masses in rough.items():
         if masses.any():
             with np.errstate(all="ignore"):
                 survival = np.prod([law._sf(np.array([time])) for law in laws.values()])
-            atoms[time] = atoms.get(time, 0) + masses * survival
+            point_masses[time] = point_masses.get(time, 0) + masses * survival
     if worst > 1e-6:
         warn_accuracy(f"the process under {period.outer[0]!r} is known only to {worst:.0e}")
-    return _finished(period, Tabulated(panels, clocks.breaks, atoms))
+    return _finished(period, PanelDensities(panels, clocks.breaks, point_masses))
 
 
 def _check_no_tie(period: Period, laws: dict[Hashable, Law], rough: dict[float, Array]) -> None:
     instants = {as_delay(time) for time, masses in rough.items() if masses.any()}
     for name, law in laws.items():
-        if ties := instants.intersection(map(as_delay, law._atoms)):
+        if ties := instants.intersection(map(as_delay, law._point_masses)):
             raise ModelError(
                 f"state {period.start!r}: the clock {name!r} ties with the fixed times under it "
                 f"at t = {float(min(ties)):g}; make the times differ"

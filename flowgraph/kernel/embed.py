@@ -15,7 +15,7 @@ from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import as_attribute, has_terminal, resolve_source, resolve_target
 
 if TYPE_CHECKING:
-    from flowgraph.kernel.symbolic import Entry, Kernel
+    from flowgraph.kernel.symbolic import Entry, SymbolicKernel
 
 GainBranch = tuple[Hashable, Hashable, Hashable, sp.Expr]
 
@@ -46,12 +46,12 @@ def embed(G: nx.DiGraph, target: Any = None, *, source: Any = None) -> FlowGraph
     >>> fg.embed(G)["up"]["repaired"][0]["gain"]
     g(lambda + s)
     """
-    from flowgraph.kernel.symbolic import Kernel
+    from flowgraph.kernel.symbolic import SymbolicKernel
 
     model = Model.of(G)
     stop = [] if target is None else resolve_target(G, target)
     starts = resolve_source(G, source) if has_terminal(G, source, "source") else {}
-    kernel = Kernel(model, [state for state in starts if state not in stop], stop).cover()
+    kernel = SymbolicKernel(model, [state for state in starts if state not in stop], stop).cover()
 
     embedded = FlowGraph()
     embedded.graph.update(copied_attributes(G.graph))
@@ -86,7 +86,7 @@ def _merged(tail: Hashable, entries: Iterable[Entry]) -> list[GainBranch]:
     return [(tail, head, 0, shortest(gain)) for head, gain in sums.items()]
 
 
-def _branches(kernel: Kernel) -> list[GainBranch]:
+def _branches(kernel: SymbolicKernel) -> list[GainBranch]:
     """A period of one state keeps its branches apart; a longer one has one for each head."""
     model = kernel.model
     found: list[GainBranch] = []
@@ -113,9 +113,9 @@ def gain_branches(
         gains = ((b.tail, b.head, b.key, model.in_user_variable(b.gain)) for b in model.branches)
         return model.states, list(gains)
     from flowgraph.kernel.periods import Role
-    from flowgraph.kernel.symbolic import Kernel
+    from flowgraph.kernel.symbolic import SymbolicKernel
 
-    kernel = Kernel(model, starts).cover()
+    kernel = SymbolicKernel(model, starts).cover()
     branches = _branches(kernel)
     for state, entries in kernel.periods.items():
         passes = [e for e in entries if e.role == Role.PASS and e.place in targets]

@@ -14,10 +14,10 @@ from flowgraph.algebra.values import to_number
 from flowgraph.errors import located
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
-from flowgraph.laws.atoms import LawRef
 from flowgraph.laws.standard import Erlang
 from flowgraph.laws.substitution import Substitution, unknowns_in
-from flowgraph.laws.terms import TimeIntegral
+from flowgraph.laws.symbolic import LawRef
+from flowgraph.laws.time_functions import TimeIntegral
 
 _ROUNDING = 1e-14
 _QUADRATURE = 1e-10

@@ -1,4 +1,4 @@
-"""The semi-Markov kernel in numbers: the measures of every period, side by side in one table."""
+"""The semi-Markov kernel in numbers: the densities of every period, side by side in one table."""
 
 from __future__ import annotations
 
@@ -18,17 +18,17 @@ from flowgraph.graph.branches import Branch
 from flowgraph.graph.chain import Chain
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race, simplest
-from flowgraph.kernel.clock_integrals import Label, nested, synchronous
+from flowgraph.kernel.clock_integrals import KernelRow, nested, synchronous
 from flowgraph.kernel.gain_totals import gain_moment, shortfall
 from flowgraph.kernel.periods import Role, period_from
 from flowgraph.laws.base import needs_values
-from flowgraph.laws.formulas import Formulas
-from flowgraph.numerics.measures import Combined, FixedTimes, Measures
+from flowgraph.laws.formula_densities import FormulaDensities
+from flowgraph.numerics.densities import Combined, Densities, PointMasses
 from flowgraph.numerics.panels import Array
-from flowgraph.numerics.renewal import COUNTED, EXIT, STAY, Renewal, summing
+from flowgraph.numerics.renewal import COUNTED, EXIT, TIME_SPENT, Renewal, summing
 
 
-class _Rates(Measures):
+class _Rates(Densities):
     """The densities weight · e^(-total·t)."""
 
     def __init__(self, weights: Array, totals: Array) -> None:
@@ -60,7 +60,7 @@ def reachable(size: int, tails: Array, heads: Array, starts: Array) -> Array:
 
 
 @dataclass
-class Table:
+class NumericKernel:
     """One place in each array for each measure. States are numbered as in the model.
 
     `owners` are the periods, `places` the heads of moves or the states stayed in, and `origins`
@@ -68,7 +68,7 @@ class Table:
     """
 
     model: Model
-    measures: Measures
+    densities: Densities
     owners: Array
     roles: Array
     places: Array
@@ -80,7 +80,7 @@ class Table:
     @classmethod
     def of(
         cls, model: Model, starts: Iterable[Hashable] | None, stop: Collection[Hashable] = ()
-    ) -> Table:
+    ) -> NumericKernel:
         """The periods that follow from `starts`, or enough to cover every state."""
         if model.unknowns:
             raise needs_values(model.unknowns)
@@ -116,24 +116,24 @@ class Table:
         return reachable(self.size, self.places[self.steps], self.owners[self.steps], goals)
 
     def by_place(self, chosen: Array) -> scipy.sparse.sparray:
-        """The outputs that add up the chosen measures by state."""
+        """The outputs that add up the chosen densities by state."""
         return summing(self.places, self.size, chosen)
 
     def totals(self, *choices: Array) -> scipy.sparse.sparray:
-        """One output for each choice of measures: their sum."""
+        """One output for each choice of densities: their sum."""
         return scipy.sparse.csr_array(np.column_stack(choices).astype(float))
 
     def renewal(self, start: Array, periods: Array, outputs: scipy.sparse.sparray) -> Renewal:
         """The renewal equations of the marked periods. A move to any other leaves the system."""
         rows = np.flatnonzero(periods[self.owners] & self.live)
         number = np.cumsum(periods) - 1
-        by_role = np.array([EXIT, COUNTED, STAY, EXIT])[self.roles]
+        by_role = np.array([EXIT, COUNTED, TIME_SPENT, EXIT])[self.roles]
         heads = np.where(self.steps & periods[self.places], number[self.places], by_role)
         chosen = scipy.sparse.csr_array(
             (np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(len(self.roles), len(rows))
         )
         return Renewal(
-            Combined([self.measures], chosen),
+            Combined([self.densities], chosen),
             number[self.owners[rows]],
             heads[rows],
             start[periods],
@@ -147,31 +147,33 @@ def _stop_mask(model: Model, stop: Collection[Hashable]) -> Array:
     return mask
 
 
-def _chain_table(model: Model, chain: Chain, stop: Collection[Hashable]) -> Table:
+def _chain_table(model: Model, chain: Chain, stop: Collection[Hashable]) -> NumericKernel:
     size, count = len(model.states), len(chain.tails)
     owners = np.append(chain.tails, np.arange(size))
     weights = np.append(chain.weights, np.ones(size))
     totals = np.bincount(chain.tails, chain.weights, size)
     roles = np.repeat([Role.END, Role.STAY], [count, size])
-    measures: Measures = _Rates(weights, totals[owners])
+    densities: Densities = _Rates(weights, totals[owners])
     if chain.discrete:
         kinds = np.append(np.zeros(count, int), np.where(totals > 0, 1, 2))
         mixing = scipy.sparse.csr_array(
             (weights, (kinds, np.arange(len(kinds)))), shape=(3, len(kinds))
         )
-        measures = Combined([FixedTimes({1.0: 1.0}), _Rates(np.ones(1), np.zeros(1))], mixing)
+        densities = Combined([PointMasses({1.0: 1.0}), _Rates(np.ones(1), np.zeros(1))], mixing)
     places = np.append(chain.heads, np.arange(size))
     stopped = _stop_mask(model, stop)
-    return Table(model, measures, owners, roles, places, owners, chain.keys, weights > 0, stopped)
+    return NumericKernel(
+        model, densities, owners, roles, places, owners, chain.keys, weights > 0, stopped
+    )
 
 
 def period_table(
     model: Model, starts: Iterable[Hashable] | None, stop: Collection[Hashable]
-) -> Table:
+) -> NumericKernel:
     """The table of any model, period by period."""
     stop = set(stop)
-    blocks: dict[Hashable, Measures] = {}
-    rows: list[tuple[Hashable, Label, bool]] = []
+    blocks: dict[Hashable, Densities] = {}
+    rows: list[tuple[Hashable, KernelRow, bool]] = []
     seen: set[Hashable] = set()
     for first in model.states if starts is None else starts:
         pending = [] if starts is None and first in seen else [first]
@@ -186,7 +188,7 @@ def period_table(
                 if live and label.role == Role.END and label.place not in stop:
                     pending.append(label.place)
     index = model.index
-    return Table(
+    return NumericKernel(
         model,
         Combined(list(blocks.values())),
         np.array([index[owner] for owner, _, _ in rows]),
@@ -199,11 +201,13 @@ def period_table(
     )
 
 
-def _labels(state: Hashable, branches: Iterable[Branch]) -> list[Label]:
-    return [*(Label(Role.END, b.head, b) for b in branches), Label(Role.STAY, state, None)]
+def _labels(state: Hashable, branches: Iterable[Branch]) -> list[KernelRow]:
+    return [*(KernelRow(Role.END, b.head, b) for b in branches), KernelRow(Role.STAY, state, None)]
 
 
-def _period(model: Model, state: Hashable, stop: set[Hashable]) -> tuple[list[Label], Measures]:
+def _period(
+    model: Model, state: Hashable, stop: set[Hashable]
+) -> tuple[list[KernelRow], Densities]:
     form = simplest(model.form(state))
     if isinstance(form, Gains):
         return _gain_period(model, state, form)
@@ -214,8 +218,8 @@ def _period(model: Model, state: Hashable, stop: set[Hashable]) -> tuple[list[La
             mixing[2 * laws.index(law), column] = float(prob)
             mixing[2 * laws.index(law) + 1, -1] += float(prob)
         with located(f"state {state!r}"):
-            measures = Combined([law._measures for law in laws], scipy.sparse.csr_array(mixing))
-        return _labels(state, (branch for branch, _, _ in form.options)), measures
+            densities = Combined([law._densities for law in laws], scipy.sparse.csr_array(mixing))
+        return _labels(state, (branch for branch, _, _ in form.options)), densities
     assert isinstance(form, Race)
     if not form.clocks:
         rates = [float(rate) for _, rate in form.rates]
@@ -241,7 +245,7 @@ def _period(model: Model, state: Hashable, stop: set[Hashable]) -> tuple[list[La
     return nested(period, inner.renewal(start, inner.after(start), scipy.sparse.csr_array(outputs)))
 
 
-def _gain_period(model: Model, state: Hashable, form: Gains) -> tuple[list[Label], Measures]:
+def _gain_period(model: Model, state: Hashable, form: Gains) -> tuple[list[KernelRow], Densities]:
     missing, scale, _ = shortfall(form.branches, model, {})
     masses = [to_number(gain_moment(branch, 0, {})) for branch in form.branches]
     for branch, mass in zip(form.branches, masses, strict=True):
@@ -255,7 +259,9 @@ def _gain_period(model: Model, state: Hashable, form: Gains) -> tuple[list[Label
     gains = [scale * branch.gain for branch in form.branches]
     at_zero = sp.Add(*(scale * gain_moment(branch, 0, {}) for branch in form.branches))
     formulas = [*gains, (at_zero - sp.Add(*gains)) / s, missing]
-    return [*_labels(state, form.branches), Label(Role.LOST, state, None)], Formulas(formulas)
+    return [*_labels(state, form.branches), KernelRow(Role.LOST, state, None)], FormulaDensities(
+        formulas
+    )
 
 
 def too_much(state: Hashable, total: float) -> ModelError:

@@ -20,7 +20,7 @@ from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race, simplest
 from flowgraph.kernel.gain_totals import gain_moment, shortfall, transform_laws
 from flowgraph.kernel.periods import Move, Period, Role, period_from
-from flowgraph.laws.terms import ONE, TimeFunction, density, survival
+from flowgraph.laws.time_functions import ONE, TimeFunction, density, survival
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Entry:
     moment: Callable[[int], sp.Expr]
 
 
-class Kernel:
+class SymbolicKernel:
     """The periods that can follow from some starts, up to the first entry into `stop`."""
 
     def __init__(
@@ -54,7 +54,7 @@ class Kernel:
                 pending += [e.place for e in self.ends(state) if e.place not in self.stop]
         return visited
 
-    def cover(self) -> Kernel:
+    def cover(self) -> SymbolicKernel:
         """Add periods until every state outside `stop` occurs in one."""
         seen = {entry.place for entries in self.periods.values() for entry in entries}
         for state in self.model.states:
@@ -116,10 +116,10 @@ class Kernel:
         if not form.clocks:
             return _rate_entries(state, form)
         period = period_from(self.model, state, self.stop)
-        measures = _nested(self, period) if period.outer else _synchronous(period)
+        densities = _nested(self, period) if period.outer else _synchronous(period)
         return [
             Entry(role, place, branch, cache(function.transform), cache(function.moment))
-            for role, place, branch, function in measures
+            for role, place, branch, function in densities
             if function.terms
         ]
 
@@ -258,11 +258,11 @@ def _stage_levels(
     }
 
 
-def _nested(kernel: Kernel, period: Period) -> Described:
+def _nested(kernel: SymbolicKernel, period: Period) -> Described:
     model, stop = period.inner(kernel.model, kernel.stop)
     occupancy = dict.fromkeys(period.races, sp.S.Zero)
     flows: dict[Branch, sp.Expr] = {}
-    inner = Kernel(model, [period.start], stop)
+    inner = SymbolicKernel(model, [period.start], stop)
     for entry, visits in inner.entries_transform({period.start: sp.S.One}):
         if entry.branch is None:
             occupancy[entry.place] += visits * entry.transform()

@@ -15,13 +15,13 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name, law_transform, names_in, s
 from flowgraph.algebra.values import exact, is_inexact, to_number, whole_number
 from flowgraph.errors import InputTypeError, ModelError, warn_accuracy
-from flowgraph.laws.atoms import LawRef, cdf_of, lst_of, moment_of, pdf_of
-from flowgraph.numerics.measures import Measures, Tabulated
+from flowgraph.laws.symbolic import LawRef, cdf_of, lst_of, moment_of, pdf_of
+from flowgraph.numerics.densities import Densities, PanelDensities
 from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
-    from flowgraph.laws.terms import TimeFunction
+    from flowgraph.laws.time_functions import TimeFunction
 
 _LOW_QUANTILES = np.array([1e-12, 1e-6, 1e-3, 0.1, 0.5])
 _HIGH_QUANTILES = np.array([0.1, 1e-3, 1e-6, 1e-12, 1e-24, 1e-48, 1e-100])
@@ -200,13 +200,13 @@ class Law(ABC):
             return pdf_of(LawRef(self), time)
         return density.replace(sp.DiracDelta, lambda *_: sp.S.Zero).subs(x, time)
 
-    def _terms(self) -> TimeFunction | None:
+    def _closed_density(self) -> TimeFunction | None:
         """dF as sums of t^k e^(-at), steps and impulses, if it is such a sum."""
         return None
 
     @property
     def _fixed_times(self) -> frozenset[sp.Expr]:
-        """Where the law has atoms."""
+        """Where the law has point masses."""
         return frozenset()
 
     @property
@@ -224,8 +224,8 @@ class Law(ABC):
 
     def _lst(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = self._measures.transform(points)[:, 0]
-        if isinstance(self._measures, Tabulated) and self._longest == sp.oo:
+            values = self._densities.transform(points)[:, 0]
+        if isinstance(self._densities, PanelDensities) and self._longest == sp.oo:
             tail = -points.real * self._isf(np.array([1e-20]))[0] - 27
             if ((points.real < 0) & ~(tail < np.log(np.minimum(abs(values), 1e3) + 1e-300))).any():
                 warn_accuracy(f"the transform of {self} is inaccurate or infinite at this Re s < 0")
@@ -256,44 +256,44 @@ class Law(ABC):
         return first_crossing(excess, levels, scale if 0 < scale < np.inf else 1.0)
 
     def _typical_time(self) -> float:
-        return float(self._measures.moments(1)[1, 0])
+        return float(self._densities.moments(1)[1, 0])
 
     def _sample(self, count: int, generator: np.random.Generator) -> Array:
         return self._ppf(generator.random(count))
 
     @property
-    def _atoms(self) -> Mapping[float, float]:
+    def _point_masses(self) -> Mapping[float, float]:
         return {}
 
     @property
-    def _breaks(self) -> frozenset[float]:
+    def _kinks(self) -> frozenset[float]:
         """The times where the distribution function is not smooth."""
-        return frozenset(self._atoms)
+        return frozenset(self._point_masses)
 
     @cached_property
-    def _marks(self) -> list[float]:
+    def _landmarks(self) -> list[float]:
         """Rising times that lead quadrature to the law's mass. Nothing lies past the last."""
         with np.errstate(all="ignore"):
             quantiles = np.concatenate([self._ppf(_LOW_QUANTILES), self._isf(_HIGH_QUANTILES)])
         usable = quantiles[(quantiles > 1e-250) & (quantiles < 1e250)].tolist()
         # A quantile that all but meets a break would make a sliver of a panel.
-        apart = [x for x in usable if all(abs(x - y) > 1e-9 * x for y in self._breaks)]
-        if not apart and not self._breaks:
+        apart = [x for x in usable if all(abs(x - y) > 1e-9 * x for y in self._kinks)]
+        if not apart and not self._kinks:
             raise ModelError(f"{self} is at the limits of floating point; use another unit")
-        return sorted({*apart, *self._breaks})
+        return sorted({*apart, *self._kinks})
 
     @cached_property
-    def _measures(self) -> Measures:
+    def _densities(self) -> Densities:
         """The law, and its survival function as a density."""
         panels = Panels(
             lambda times: np.column_stack([self._pdf(times), self._sf(times)]),
-            graded(self._marks, self._marks[-1]),
+            graded(self._landmarks, self._landmarks[-1]),
             self._noise,
         )
-        atoms = {time: np.array([mass, 0.0]) for time, mass in self._atoms.items()}
-        measures = Tabulated(panels, self._breaks, atoms)
-        check_total(measures.moments(0)[0, 0], str(self))
-        return measures
+        point_masses = {time: np.array([mass, 0.0]) for time, mass in self._point_masses.items()}
+        densities = PanelDensities(panels, self._kinks, point_masses)
+        check_total(densities.moments(0)[0, 0], str(self))
+        return densities
 
 
 def check_total(total: float, what: str) -> None:

@@ -22,9 +22,9 @@ from flowgraph.errors import InputTypeError, ModelError, SingularError
 from flowgraph.laws.base import Law
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.standard import Discrete
-from flowgraph.laws.terms import TimeFunction, density
+from flowgraph.laws.time_functions import TimeFunction, density
+from flowgraph.numerics.densities import Combined, Densities
 from flowgraph.numerics.markov import Propagator
-from flowgraph.numerics.measures import Combined, Measures
 from flowgraph.numerics.panels import Array
 
 _MAX_CLOSED_ATOMS = 30
@@ -72,10 +72,12 @@ class Empirical(Discrete):
         self._masses = {x: sp.Rational(n, len(times)) for x, n in Counter(self.samples).items()}
 
     def _lst_formula(self, point: sp.Expr) -> sp.Expr:
-        return super()._lst_formula(point) if self._terms() else Law._lst_formula(self, point)
+        return (
+            super()._lst_formula(point) if self._closed_density() else Law._lst_formula(self, point)
+        )
 
-    def _terms(self) -> TimeFunction | None:  # type: ignore[override]
-        return super()._terms() if len(self._masses) <= _MAX_CLOSED_ATOMS else None
+    def _closed_density(self) -> TimeFunction | None:  # type: ignore[override]
+        return super()._closed_density() if len(self._masses) <= _MAX_CLOSED_ATOMS else None
 
 
 class Mixture(Parametric):
@@ -103,7 +105,7 @@ class Mixture(Parametric):
     def _sf_formula(self, time: sp.Expr) -> sp.Expr:
         return sp.Add(*(w * law._sf_formula(time) for w, law in self._parts))
 
-    def _terms(self) -> TimeFunction:
+    def _closed_density(self) -> TimeFunction:
         return sum((density(law) * w for w, law in self._parts), TimeFunction())
 
     @property
@@ -142,27 +144,27 @@ class Mixture(Parametric):
         return times
 
     @cached_property
-    def _atoms(self) -> Mapping[float, float]:
-        atoms: dict[float, float] = {}
+    def _point_masses(self) -> Mapping[float, float]:
+        point_masses: dict[float, float] = {}
         for weight, law in self._parts:
-            for time, mass in law._atoms.items():
-                atoms[time] = atoms.get(time, 0.0) + float(weight) * mass
-        return atoms
+            for time, mass in law._point_masses.items():
+                point_masses[time] = point_masses.get(time, 0.0) + float(weight) * mass
+        return point_masses
 
     @property
-    def _breaks(self) -> frozenset[float]:
-        return frozenset().union(*(law._breaks for _, law in self._parts))
+    def _kinks(self) -> frozenset[float]:
+        return frozenset().union(*(law._kinks for _, law in self._parts))
 
     @cached_property
-    def _marks(self) -> list[float]:
-        return sorted({mark for _, law in self._parts for mark in law._marks})
+    def _landmarks(self) -> list[float]:
+        return sorted({mark for _, law in self._parts for mark in law._landmarks})
 
     @cached_property
-    def _measures(self) -> Measures:
+    def _densities(self) -> Densities:
         mixing = scipy.sparse.vstack(
             [float(w) * scipy.sparse.eye_array(2) for w, _ in self._parts]
         ).tocsr()
-        return Combined([law._measures for _, law in self._parts], mixing)
+        return Combined([law._densities for _, law in self._parts], mixing)
 
 
 class PhaseType(Parametric):
@@ -228,7 +230,7 @@ class PhaseType(Parametric):
     def _sf_formula(self, time: sp.Expr) -> sp.Expr:
         return inverse_laplace((1 - self._transform) / s, time, self._inexact)
 
-    def _terms(self) -> TimeFunction | None:
+    def _closed_density(self) -> TimeFunction | None:
         terms = TimeFunction.with_transform(self._transform)
         return terms if all(term.factors == 1 for term in terms.terms) else None
 
@@ -280,7 +282,7 @@ class _Frozen(Parametric):
     _frozen: Any
 
     @property
-    def _breaks(self) -> frozenset[float]:
+    def _kinks(self) -> frozenset[float]:
         return frozenset(float(end) for end in self._frozen.support() if end < np.inf)
 
     def _cdf(self, times: Array) -> Array:
@@ -325,7 +327,7 @@ class TruncatedNormal(_Frozen):
         return stats.truncnorm((low - mu) / sigma, (high - mu) / sigma, mu, sigma)
 
     @property
-    def _breaks(self) -> frozenset[float]:
+    def _kinks(self) -> frozenset[float]:
         return frozenset(self._values[2:])
 
     @property
@@ -383,11 +385,11 @@ class SciPyLaw(_Frozen):
         return self._high
 
     def _moment_formula(self, order: int) -> sp.Expr:
-        value = float(self._measures.moments(order)[order, 0]) if order else 1.0
+        value = float(self._densities.moments(order)[order, 0]) if order else 1.0
         return exact(value) if value < np.inf else sp.oo
 
     @cached_property
-    def _atoms(self) -> Mapping[float, float]:
+    def _point_masses(self) -> Mapping[float, float]:
         if not self._discrete:
             return {}
         low, high = self._frozen.ppf([1e-300, 1 - 1e-16])
@@ -400,11 +402,11 @@ class SciPyLaw(_Frozen):
 
     @property
     def _fixed_times(self) -> frozenset[sp.Expr]:
-        return frozenset(map(exact, self._atoms))
+        return frozenset(map(exact, self._point_masses))
 
     @cached_property
-    def _breaks(self) -> frozenset[float]:
-        return frozenset(self._atoms) if self._discrete else super()._breaks
+    def _kinks(self) -> frozenset[float]:
+        return frozenset(self._point_masses) if self._discrete else super()._kinks
 
     def _pdf(self, times: Array) -> Array:
         return np.zeros(len(times)) if self._discrete else super()._pdf(times)

@@ -12,13 +12,13 @@ import sympy as sp
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import to_number
 from flowgraph.errors import ModelError
-from flowgraph.laws.atoms import LawFunction, LawRef, pdf_of
 from flowgraph.laws.base import Law
-from flowgraph.laws.terms import TIME, Term, TimeFunction, TimeIntegral, inverse_of
+from flowgraph.laws.symbolic import LawFunction, LawRef, pdf_of
+from flowgraph.laws.time_functions import TIME, Term, TimeFunction, TimeIntegral, inverse_of
 from flowgraph.numerics.convolution import Fed
+from flowgraph.numerics.densities import PanelDensities, singularities
 from flowgraph.numerics.inversion import INVERSION_NOISE, Inversion
 from flowgraph.numerics.markov import Propagator
-from flowgraph.numerics.measures import Tabulated, singularities
 from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
 
 Function = Callable[[Array], Array]
@@ -32,8 +32,10 @@ class _Integrand:
         self.marks: set[float] = set()
         self.breaks: set[float] = set()
         self.noise = NEGLIGIBLE
-        self.atoms: dict[float, float] = defaultdict(float)
-        self._terms = [self._term(term, to_number(c)) for term, c in function.terms.items()]
+        self.point_masses: dict[float, float] = defaultdict(float)
+        self._closed_density = [
+            self._term(term, to_number(c)) for term, c in function.terms.items()
+        ]
 
     def _term(self, term: Term, coefficient: float) -> Function:
         decay, fired = to_number(term.decay), None
@@ -55,16 +57,16 @@ class _Integrand:
 
         if fired is None:
             return others
-        if fired._atoms:
-            times = np.array([time for time in fired._atoms if time < self.end])
+        if fired._point_masses:
+            times = np.array([time for time in fired._point_masses if time < self.end])
             with np.errstate(all="ignore"):
                 for time, value in zip(times.tolist(), others(times), strict=True):
-                    self.atoms[time] += fired._atoms[time] * value
+                    self.point_masses[time] += fired._point_masses[time] * value
         return lambda times: others(times) * fired._pdf(times)
 
     def _note(self, law: Law) -> None:
-        self.marks.update(law._marks)
-        self.breaks |= law._breaks
+        self.marks.update(law._landmarks)
+        self.breaks |= law._kinks
         self.noise = max(self.noise, law._noise)
 
     def _factor(self, factor: sp.Expr) -> tuple[Function, float]:
@@ -74,7 +76,7 @@ class _Integrand:
             return getattr(factor.law, f"_{factor.word}"), 0.0
         if isinstance(factor, inverse_of):
             inversion = _inversion(factor.transform)
-            rough = singularities(inversion.measures, self.end, self.end / 100)
+            rough = singularities(inversion.densities, self.end, self.end / 100)
             if any(atom.any() for atom in rough.values()):
                 raise ModelError(
                     f"cannot integrate {factor}, which has impulses; "
@@ -90,16 +92,18 @@ class _Integrand:
         self.noise = max(self.noise, inner.noise)
         table = inner.tabulated()
         chain = Propagator(np.zeros((1, 1)), np.array([float(growth)]))
-        fed = Fed(chain, 1, table.panels, table.atoms)
+        fed = Fed(chain, 1, table.panels, table.point_masses)
         return lambda times: fed(times)[:, 0], float(growth)
 
-    def tabulated(self) -> Tabulated:
+    def tabulated(self) -> PanelDensities:
         def values(times: Array) -> Array:
-            return sum((term(times) for term in self._terms), np.zeros(len(times)))[:, None]
+            return sum((term(times) for term in self._closed_density), np.zeros(len(times)))[
+                :, None
+            ]
 
         panels = Panels(values, graded(self.marks | self.breaks, self.end), self.noise)
-        atoms = {time: np.array([mass]) for time, mass in self.atoms.items()}
-        return Tabulated(panels, self.breaks | {self.end}, atoms)
+        point_masses = {time: np.array([mass]) for time, mass in self.point_masses.items()}
+        return PanelDensities(panels, self.breaks | {self.end}, point_masses)
 
 
 def _horizon(function: TimeFunction) -> float:
@@ -107,7 +111,7 @@ def _horizon(function: TimeFunction) -> float:
     ends = []
     for term in function.terms:
         factors = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(term.factors)]
-        bounds = [f.law._marks[-1] for f in factors if getattr(f, "word", "") in ("sf", "pdf")]
+        bounds = [f.law._landmarks[-1] for f in factors if getattr(f, "word", "") in ("sf", "pdf")]
         if not bounds and term.decay.is_positive:
             bounds = [(250 + 5 * term.power) / float(term.decay)]
         if not bounds:
@@ -116,19 +120,19 @@ def _horizon(function: TimeFunction) -> float:
     return 1.5 * max(ends, default=1.0) or 1.0
 
 
-def _tabulated(function: TimeFunction, upper: sp.Expr) -> Tabulated:
+def _tabulated(function: TimeFunction, upper: sp.Expr) -> PanelDensities:
     end = _horizon(function) if upper == sp.oo else float(upper)
     return _Integrand(function, end).tabulated()
 
 
 @lru_cache(maxsize=256)
-def weighted_measure(law: Law, order: int) -> Tabulated:
+def weighted_density(law: Law, order: int) -> PanelDensities:
     """t^order dF(t)."""
     return _tabulated(TimeFunction.term(power=order, factors=pdf_of(LawRef(law), TIME)), sp.oo)
 
 
 @lru_cache(maxsize=256)
-def integral_measure(integral: TimeIntegral) -> Tabulated:
+def integral_density(integral: TimeIntegral) -> PanelDensities:
     """The measure whose transform is this integral."""
     function = integral.integrand * TimeFunction.term(decay=-s)
     if any(s in (term.smooth() * c).free_symbols for term, c in function.terms.items()):
@@ -150,9 +154,9 @@ def integral_value(integral: TimeIntegral) -> complex:
 
 
 def _inversion(transform: sp.Expr) -> Inversion:
-    from flowgraph.laws.formulas import Formulas
+    from flowgraph.laws.formula_densities import FormulaDensities
 
-    return Inversion(Formulas([transform]), cumulative=False)
+    return Inversion(FormulaDensities([transform]), cumulative=False)
 
 
 def inverse_value(inverse: inverse_of) -> float:

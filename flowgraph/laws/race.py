@@ -11,11 +11,11 @@ import sympy as sp
 
 from flowgraph.algebra.symbols import s
 from flowgraph.errors import ModelError
-from flowgraph.laws.atoms import LawRef, cdf_of, pdf_of, sf_of
 from flowgraph.laws.base import Law
 from flowgraph.laws.composite import as_law
 from flowgraph.laws.substitution import is_law_like
-from flowgraph.laws.terms import ONE, TIME, TimeIntegral, density, survival
+from flowgraph.laws.symbolic import LawRef, cdf_of, pdf_of, sf_of
+from flowgraph.laws.time_functions import ONE, TIME, TimeIntegral, density, survival
 
 
 def race(winner: Any, running: Any = (), finished: Any = ()) -> sp.Expr:

@@ -14,8 +14,8 @@ import sympy as sp
 from flowgraph.algebra.values import is_negative
 from flowgraph.errors import ModelError
 from flowgraph.laws.parametric import Parametric
-from flowgraph.laws.terms import TimeFunction
-from flowgraph.numerics.measures import FixedTimes, GammaTimes, Measures
+from flowgraph.laws.time_functions import TimeFunction
+from flowgraph.numerics.densities import Densities, GammaDensities, PointMasses
 from flowgraph.numerics.panels import Array
 
 _MAX_CLOSED_SHAPE = 30
@@ -31,8 +31,8 @@ class Gamma(Parametric):
         self._rate = self.rate if self.shape == 1 else None
 
     @cached_property
-    def _measures(self) -> GammaTimes:
-        return GammaTimes(float(self.shape), float(self.rate))
+    def _densities(self) -> GammaDensities:
+        return GammaDensities(float(self.shape), float(self.rate))
 
     def _lst_formula(self, point: sp.Expr) -> sp.Expr:
         if self.shape.is_number and self.shape > _MAX_POWER:
@@ -44,7 +44,7 @@ class Gamma(Parametric):
 
     def _sf_formula(self, time: sp.Expr) -> sp.Expr:
         scaled = self.rate * time
-        if self._terms():
+        if self._closed_density():
             return sp.exp(-scaled) * sum(scaled**k / math.factorial(k) for k in range(self.shape))
         return sp.uppergamma(self.shape, scaled) / sp.gamma(self.shape)
 
@@ -52,7 +52,7 @@ class Gamma(Parametric):
         scaled = self.rate * time
         return self.rate * scaled ** (self.shape - 1) * sp.exp(-scaled) / sp.gamma(self.shape)
 
-    def _terms(self) -> TimeFunction | None:
+    def _closed_density(self) -> TimeFunction | None:
         if not self.shape.is_Integer or self.shape > _MAX_CLOSED_SHAPE:
             return None
         k = int(self.shape)
@@ -61,13 +61,13 @@ class Gamma(Parametric):
         )
 
     def _cdf(self, times: Array) -> Array:
-        return scipy.special.gammainc(self._measures.shape, self._measures.rate * times)
+        return scipy.special.gammainc(self._densities.shape, self._densities.rate * times)
 
     def _sf(self, times: Array) -> Array:
-        return scipy.special.gammaincc(self._measures.shape, self._measures.rate * times)
+        return scipy.special.gammaincc(self._densities.shape, self._densities.rate * times)
 
     def _pdf(self, times: Array) -> Array:
-        shape, rate = self._measures.shape, self._measures.rate
+        shape, rate = self._densities.shape, self._densities.rate
         scaled = np.minimum(rate * times, 1e300)
         if shape < 100:
             return rate * np.exp(
@@ -82,13 +82,13 @@ class Gamma(Parametric):
         return super()._hazard(times) if self.shape != 1 else np.full(len(times), float(self.rate))
 
     def _ppf(self, levels: Array) -> Array:
-        return scipy.special.gammaincinv(self._measures.shape, levels) / self._measures.rate
+        return scipy.special.gammaincinv(self._densities.shape, levels) / self._densities.rate
 
     def _isf(self, levels: Array) -> Array:
-        return scipy.special.gammainccinv(self._measures.shape, levels) / self._measures.rate
+        return scipy.special.gammainccinv(self._densities.shape, levels) / self._densities.rate
 
     def _sample(self, count: int, generator: np.random.Generator) -> Array:
-        return generator.standard_gamma(self._measures.shape, count) / self._measures.rate
+        return generator.standard_gamma(self._densities.shape, count) / self._densities.rate
 
 
 class Erlang(Gamma):
@@ -231,7 +231,7 @@ class Uniform(Parametric):
         falling = (self.high - time) / (self.high - self.low)
         return sp.Piecewise((1, time < self.low), (falling, time < self.high), (0, True))
 
-    def _terms(self) -> TimeFunction:
+    def _closed_density(self) -> TimeFunction:
         height = 1 / (self.high - self.low)
         return TimeFunction.term(height, start=self.low) - TimeFunction.term(
             height, start=self.high
@@ -242,11 +242,11 @@ class Uniform(Parametric):
         return self.high
 
     @property
-    def _breaks(self) -> frozenset[float]:
+    def _kinks(self) -> frozenset[float]:
         return frozenset(self._values)
 
     @cached_property
-    def _marks(self) -> list[float]:
+    def _landmarks(self) -> list[float]:
         return list(self._values)
 
     def _cdf(self, times: Array) -> Array:
@@ -278,7 +278,7 @@ class Discrete(Parametric):
     def _sf_formula(self, time: sp.Expr) -> sp.Expr:
         return sp.Add(*(mass * sp.Heaviside(x - time, 0) for x, mass in self._masses.items()))
 
-    def _terms(self) -> TimeFunction:
+    def _closed_density(self) -> TimeFunction:
         impulses = (TimeFunction.term(m, start=x, impulse=True) for x, m in self._masses.items())
         return TimeFunction(item for impulse in impulses for item in impulse.terms.items())
 
@@ -291,16 +291,16 @@ class Discrete(Parametric):
         return max(self._masses)
 
     @cached_property
-    def _atoms(self) -> Mapping[float, float]:
+    def _point_masses(self) -> Mapping[float, float]:
         return {float(time): float(self._masses[time]) for time in sorted(self._masses)}
 
     @cached_property
-    def _marks(self) -> list[float]:
-        return list(self._atoms)
+    def _landmarks(self) -> list[float]:
+        return list(self._point_masses)
 
     @cached_property
-    def _measures(self) -> Measures:
-        return FixedTimes(self._atoms)
+    def _densities(self) -> Densities:
+        return PointMasses(self._point_masses)
 
     @cached_property
     def _levels(self) -> Array:
@@ -308,7 +308,7 @@ class Discrete(Parametric):
         return running.astype(float)
 
     def _cdf(self, times: Array) -> Array:
-        return self._levels[np.searchsorted(self._marks, times, "right")]
+        return self._levels[np.searchsorted(self._landmarks, times, "right")]
 
     def _sf(self, times: Array) -> Array:
         return 1 - self._cdf(times)
@@ -317,7 +317,7 @@ class Discrete(Parametric):
         return np.zeros(len(times))
 
     def _ppf(self, levels: Array) -> Array:
-        return np.array(self._marks)[np.searchsorted(self._levels[1:], levels)]
+        return np.array(self._landmarks)[np.searchsorted(self._levels[1:], levels)]
 
 
 class Deterministic(Discrete):

@@ -18,11 +18,11 @@ from flowgraph.algebra.symbols import (
 )
 from flowgraph.algebra.values import exact, is_inexact
 from flowgraph.errors import InputTypeError, ModelError, located
-from flowgraph.laws.atoms import LawFunction, LawRef, general_name, weighted
 from flowgraph.laws.base import Law
 from flowgraph.laws.composite import as_law, is_scipy_law
-from flowgraph.laws.terms import TimeIntegral, laws_in
+from flowgraph.laws.symbolic import LawFunction, LawRef, general_name, weighted
 from flowgraph.laws.text import looks_like_law
+from flowgraph.laws.time_functions import TimeIntegral, laws_in
 
 _MOMENT = re.compile(r"m([2-9]|[1-9][0-9])?_(\w+)")
 

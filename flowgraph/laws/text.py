@@ -15,10 +15,10 @@ from flowgraph.algebra.symbols import as_transform, canonical_name, law_moment, 
 from flowgraph.algebra.syntax import Node, quoted, read_tree, walk
 from flowgraph.errors import ModelError, ParseError, located, suggestion
 from flowgraph.laws import composite, standard
-from flowgraph.laws.atoms import LawRef, cdf_of, pdf_of, sf_of, weighted
 from flowgraph.laws.base import Law
 from flowgraph.laws.parametric import General, Parametric
-from flowgraph.laws.terms import FREQUENCY, INNER, TIME, TimeIntegral, inverse_of, laws_in
+from flowgraph.laws.symbolic import LawRef, cdf_of, pdf_of, sf_of, weighted
+from flowgraph.laws.time_functions import FREQUENCY, INNER, TIME, TimeIntegral, inverse_of, laws_in
 
 LAWS: dict[str, Any] = {
     law.__name__: law

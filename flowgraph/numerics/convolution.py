@@ -11,12 +11,16 @@ from flowgraph.numerics.panels import NODES, ORDER, WEIGHTS, Array, Panels
 
 
 class Fed:
-    """u(t) for an inflow with the density `panels` and the given atoms."""
+    """u(t) for an inflow with the density `panels` and the given point masses."""
 
     def __init__(
-        self, chain: Propagator, size: int, panels: Panels | None, atoms: Mapping[float, Array]
+        self,
+        chain: Propagator,
+        size: int,
+        panels: Panels | None,
+        point_masses: Mapping[float, Array],
     ) -> None:
-        self.chain, self.size, self.panels, self.atoms = chain, size, panels, atoms
+        self.chain, self.size, self.panels, self.point_masses = chain, size, panels, point_masses
         if panels is not None:
             widths = np.diff(panels.edges)
             gained = self._recent(panels, panels.edges[1:], widths)
@@ -42,7 +46,7 @@ class Fed:
     def __call__(self, times: Array) -> Array:
         """u just before each time."""
         total = np.zeros((len(times), self.size))
-        for time, masses in self.atoms.items():
+        for time, masses in self.point_masses.items():
             later = times > time if time else times >= 0
             total[later] += self.chain(masses[None], times[later] - time)
         if self.panels is not None:

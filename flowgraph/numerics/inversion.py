@@ -21,10 +21,10 @@ import numpy as np
 import scipy
 
 from flowgraph.errors import TooLargeError
-from flowgraph.numerics.measures import (
+from flowgraph.numerics.densities import (
     INFINITE_FREQUENCY,
     SAME_INSTANT,
-    Measures,
+    Densities,
     TooManyDelays,
     lattice_step,
 )
@@ -64,13 +64,13 @@ def _fourier(times: Array, frequencies: Array, terms: Array) -> Array:
 
 @dataclass
 class Inversion:
-    """The distribution functions of some measures if `cumulative`, and otherwise their densities.
+    """The distribution functions of some densities if `cumulative`, and otherwise their densities.
 
-    Both are continuous from the right, and a density leaves the atoms out. An error below
+    Both are continuous from the right, and a density leaves the point masses out. An error below
     `enough` is not worth more work, however small the value.
     """
 
-    measures: Measures
+    densities: Densities
     cumulative: bool
     enough: Array | float = 0.0
 
@@ -78,7 +78,7 @@ class Inversion:
         """The values and their estimated errors, one row for each finite time from 0 up."""
         if (times > 1e300).any():
             raise TooLargeError(f"t = {times.max():g} is at the limits of floating point")
-        values = np.zeros((len(times), self.measures.size))
+        values = np.zeros((len(times), self.densities.size))
         errors = values.copy()
         if (times == 0).any():
             values[times == 0] = self._at_zero()
@@ -93,19 +93,21 @@ class Inversion:
         return np.where(abs(values) > errors, values, 0.0), errors
 
     def _at_zero(self) -> Array:
-        atoms, huge = self.measures.transform(np.array([1e150, 1e25], complex)).real
-        atoms = np.where(abs(atoms) > 1e-30, np.nan_to_num(atoms), 0.0)
+        point_masses, huge = self.densities.transform(np.array([1e150, 1e25], complex)).real
+        point_masses = np.where(abs(point_masses) > 1e-30, np.nan_to_num(point_masses), 0.0)
         if self.cumulative:
-            return atoms
-        near = self.measures.transform(np.array([1e8], complex)).real[0]
-        density = np.where(atoms == 0, 1e25 * np.nan_to_num(huge), 1e8 * (near - atoms))
+            return point_masses
+        near = self.densities.transform(np.array([1e8], complex)).real[0]
+        density = np.where(
+            point_masses == 0, 1e25 * np.nan_to_num(huge), 1e8 * (near - point_masses)
+        )
         return np.where(abs(density) > 1e-20, density, 0.0)
 
     def _saddles(self, times: Array) -> tuple[Array, Array]:
         """For each time, a power of two c near the least of Chernoff's bounds e^(ct) X(c)."""
         exponents = np.ceil(np.log2(3.5 / times))[:, None] + np.arange(7)
         grid, place = np.unique(exponents, return_inverse=True)
-        sizes = abs(self.measures.transform(2.0**grid + 0j)).max(axis=1)
+        sizes = abs(self.densities.transform(2.0**grid + 0j)).max(axis=1)
         logs = np.log(np.maximum(sizes, 1e-305))[place.reshape(exponents.shape)]
         logs += 2.0**exponents * times[:, None]
         chosen = (logs <= logs.min(axis=1, keepdims=True) + 5).argmax(axis=1)
@@ -119,7 +121,7 @@ class Inversion:
         period = max(4 * times.max(), (30 - np.log(min(bound, 1))) / damping)
         step = 2 * np.pi / period
         cutoff = SEEN / times.min()
-        ringing = self.measures.ringing(float(times.max()))
+        ringing = self.densities.ringing(float(times.max()))
         ringing = np.append(ringing, self._lattice_peaks(damping, cutoff))
         reachable = 4 * ringing <= _MAX_POINTS * step
         cutoff = ringing[reachable].max(initial=cutoff)
@@ -127,15 +129,15 @@ class Inversion:
         unresolved = np.zeros(len(times), bool)
         must_restore = reachable.any() and not reachable.all()
 
-        values = np.zeros((len(times), self.measures.size))
+        values = np.zeros((len(times), self.densities.size))
         errors = np.full_like(values, np.inf)
-        spectrum = np.zeros((0, self.measures.size), complex)
+        spectrum = np.zeros((0, self.densities.size), complex)
         pending = np.arange(len(times))
-        splits, rounds = bool(self.measures.delays), 0
+        splits, rounds = bool(self.densities.delays), 0
         while pending.size:
             frequencies = step * np.arange(int(4 * cutoff / step) + 1)
             s = damping + 1j * frequencies[len(spectrum) :]
-            fresh = self.measures.transform(s) / (s[:, None] if self.cumulative else 1)
+            fresh = self.densities.transform(s) / (s[:, None] if self.cumulative else 1)
             spectrum = np.vstack([spectrum, fresh])
             now = times[pending]
             growth = np.exp(damping * now)[:, None]
@@ -176,14 +178,14 @@ class Inversion:
 
     def _lattice_peaks(self, damping: float, cutoff: float) -> Array:
         """The frequencies of evenly spaced jumps, which a low cut-off takes for a smooth rise."""
-        delays = sorted(self.measures.delays)
+        delays = sorted(self.densities.delays)
         if not delays:
             return np.zeros(0)
         gaps = np.diff([0.0, *map(float, delays)])
         peaks = 2 * np.pi / np.array([lattice_step(delays), gaps[0], np.median(gaps)])
         peaks = peaks[(peaks > cutoff) & (peaks < 1e7 * damping)]
         points = damping + 1j * np.append(0, np.outer(peaks, [1, 0.63, 1.37]))
-        whole, *sizes = abs(self.measures.transform(points))
+        whole, *sizes = abs(self.densities.transform(points))
         on, below, above = np.reshape(sizes, (len(peaks), 3, len(whole))).transpose(1, 0, 2)
         share = damping / peaks[:, None] if self.cumulative else 1
         stands_out = (on > 3 * np.maximum(below, above)) & (on * share > 1e-8 * whole)
@@ -196,18 +198,18 @@ class Inversion:
         """
         horizon = times.max() + _WINDOW / cutoff
         probe = damping + 1j * cutoff * np.array([0.5, 1, 2, 4])
-        delays = np.array([float(d) for d, _ in self.measures.split(probe, horizon)])
+        delays = np.array([float(d) for d, _ in self.densities.split(probe, horizon)])
         closest = min(abs(_offsets(times, delay)).min() for delay in delays)
         count = max(1, int(np.log2(_WINDOW / (cutoff * closest))) + 1)
         cutoffs = cutoff * 2.0 ** np.arange(count)
         s = np.append(damping + 1j * np.outer(cutoffs, _OCTAVE), INFINITE_FREQUENCY)
         shape = (_octave(_OCTAVE) / _WINDOW)[:, None]
 
-        above = np.zeros((len(times), self.measures.size))
+        above = np.zeros((len(times), self.densities.size))
         expected, stray = above.astype(complex), above.copy()
-        for delay, part in self.measures.split(s, horizon):
+        for delay, part in self.densities.split(s, horizon):
             offsets = _offsets(times, float(delay))
-            atoms = part[-1].real * (abs(part[-1]) > 1e-18) * (not self.cumulative)
+            point_masses = part[-1].real * (abs(part[-1]) > 1e-18) * (not self.cumulative)
             for j, level in enumerate(cutoffs):
                 near = np.flatnonzero(abs(offsets) * level < _WINDOW)
                 if not near.size:
@@ -216,10 +218,10 @@ class Inversion:
                 growth = np.exp(damping * lag)[:, None]
                 rows = slice(j * len(_OCTAVE), (j + 1) * len(_OCTAVE))
                 terms = part[rows] / s[rows, None] if self.cumulative else part[rows]
-                if j and np.any(atoms):
+                if j and np.any(point_masses):
                     # What is left of the real part, far up, is only the atom's rounding.
-                    terms = terms - atoms
-                    terms.real[abs(terms.real) < 4e-15 * abs(atoms)] = 0
+                    terms = terms - point_masses
+                    terms.real[abs(terms.real) < 4e-15 * abs(point_masses)] = 0
                 terms = terms * shape * level
                 added = growth * (np.exp(1j * np.outer(lag * level, _OCTAVE)) @ terms)
                 margin = abs(_MARGIN @ terms).max(axis=0) - 1e-13 * abs(terms).sum(axis=0)
@@ -228,7 +230,7 @@ class Inversion:
                     above[near] += added.real
                 else:
                     expected[near] += added
-                    above[near] -= growth * _blurred_impulse(lag, 2 * level)[:, None] * atoms
+                    above[near] -= growth * _blurred_impulse(lag, 2 * level)[:, None] * point_masses
         return above, expected, stray
 
 

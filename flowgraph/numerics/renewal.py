@@ -1,7 +1,7 @@
 """The Markov renewal equations y = α + y K, in transforms.
 
 Every measure of a period belongs to one regeneration state, its `owner`. A move leads to the
-state `head`. The other measures are marked by a negative head: an exit from the system, the time
+state `head`. The other densities are marked by a negative head: an exit from the system, the time
 spent in some state, or an event that is only counted. Exits and times spent make up
 1 - Σ K = Σ exits + s Σ stays without a subtraction, which is what keeps a transform accurate at
 s = 1e-30.
@@ -19,20 +19,20 @@ import numpy as np
 import scipy
 
 from flowgraph.errors import TooLargeError
-from flowgraph.numerics.gth import Factors, Plan
-from flowgraph.numerics.measures import (
+from flowgraph.numerics.densities import (
     INFINITE_FREQUENCY,
     SAME_INSTANT,
-    Measures,
+    Densities,
     Parts,
     TooManyDelays,
     lattice_step,
 )
+from flowgraph.numerics.gth import Factors, Plan
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.resonance import DECAYED, SEEN
 from flowgraph.numerics.transient import TransientSolver
 
-EXIT, STAY, COUNTED = -1, -2, -3
+EXIT, TIME_SPENT, COUNTED = -1, -2, -3
 _MAX_WORK = 50_000_000
 _BATCH_NUMBERS = 8_000_000
 
@@ -45,12 +45,12 @@ def summing(groups: Array, size: int, chosen: Array) -> scipy.sparse.sparray:
     )
 
 
-class Renewal(Measures):
-    """The outputs Σ y[owner] · measure · outputs[measure, :], as measures of their own."""
+class Renewal(Densities):
+    """The outputs Σ y[owner] · measure · outputs[measure, :], as densities of their own."""
 
     def __init__(
         self,
-        kernel: Measures,
+        kernel: Densities,
         owners: Array,
         heads: Array,
         start: Array,
@@ -89,7 +89,7 @@ class Renewal(Measures):
         for batch in self._batches(s):
             values = self.kernel.transform(batch)
             leaks = self._by_owner(values, self.heads == EXIT)
-            leaks += batch[:, None] * self._by_owner(values, self.heads == STAY)
+            leaks += batch[:, None] * self._by_owner(values, self.heads == TIME_SPENT)
             entries = Factors(self._plan, values[:, self._moves], leaks).solve_left(self.start)
             found.append((entries[:, self.owners] * values) @ self.outputs)
         return np.vstack(found)
@@ -136,10 +136,10 @@ class Renewal(Measures):
             parts = self.kernel.split(
                 np.array([INFINITE_FREQUENCY]), float(max(self.delays, default=0))
             )
-            atoms = sum(part[0, moves].real for _, part in parts)
+            point_masses = sum(part[0, moves].real for _, part in parts)
         except TooManyDelays:
             return False
-        return bool(np.allclose(atoms, self.kernel.moments(0)[0, moves], rtol=1e-13, atol=0))
+        return bool(np.allclose(point_masses, self.kernel.moments(0)[0, moves], rtol=1e-13, atol=0))
 
     def staircase(self, times: Array) -> Array:
         """The distribution functions, if there are only jumps, by adding the jumps up."""

@@ -9,8 +9,8 @@ import sympy as sp
 
 from flowgraph.errors import NoClosedFormError, TooLargeError
 from flowgraph.graph.model import Model
-from flowgraph.laws.atoms import LawRef
-from flowgraph.laws.terms import TimeIntegral
+from flowgraph.laws.symbolic import LawRef
+from flowgraph.laws.time_functions import TimeIntegral
 
 
 def exact_or_numeric(

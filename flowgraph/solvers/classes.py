@@ -11,13 +11,13 @@ import sympy as sp
 
 from flowgraph.algebra.field import tidy
 from flowgraph.graph.model import Start
-from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
-from flowgraph.kernel.symbolic import Kernel, left_solve
+from flowgraph.kernel.symbolic import SymbolicKernel, left_solve
 from flowgraph.numerics.panels import Array
 
 
-def closed_classes(kernel: Kernel) -> list[list[Hashable]]:
+def closed_classes(kernel: SymbolicKernel) -> list[list[Hashable]]:
     """The sets of periods that are never left, in the model's order."""
     order = kernel.model.index.__getitem__
     classes = []
@@ -28,7 +28,7 @@ def closed_classes(kernel: Kernel) -> list[list[Hashable]]:
     return sorted(classes, key=lambda part: order(part[0]))
 
 
-def transient_entries(kernel: Kernel, start: Start) -> dict[Hashable, sp.Expr]:
+def transient_entries(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
     """The expected entries into each state, the start included, until a closed class is reached."""
     closed = {state for part in closed_classes(kernel) for state in part}
     index = {state: i for i, state in enumerate(x for x in kernel.periods if x not in closed)}
@@ -47,7 +47,7 @@ def transient_entries(kernel: Kernel, start: Start) -> dict[Hashable, sp.Expr]:
     return {state: tidy(count) for state, count in entries.items()}
 
 
-def exact_visits(kernel: Kernel, start: Start) -> dict[Hashable, sp.Expr]:
+def exact_visits(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
     visits = transient_entries(kernel, start)
     for part in closed_classes(kernel):
         moves = (entry for state in part for entry in kernel.periods[state] if entry.branch)
@@ -66,7 +66,7 @@ def exact_stationary(
     return {anchor: sp.S.One, **dict(zip(others, visits, strict=True))}
 
 
-def numeric_classes(table: Table, periods: Array) -> Array:
+def numeric_classes(table: NumericKernel, periods: Array) -> Array:
     """The number of each marked period's closed class, or -1 for any other."""
     tails, heads = table.owners[table.steps], table.places[table.steps]
     graph = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(table.size,) * 2)
@@ -78,7 +78,7 @@ def numeric_classes(table: Table, periods: Array) -> Array:
     return np.where(periods & ~is_open, part, -1)
 
 
-def numeric_transient_entries(table: Table, start: Array, classes: Array) -> Array:
+def numeric_transient_entries(table: NumericKernel, start: Array, classes: Array) -> Array:
     transient = table.after(start) & (classes < 0)
     if not transient.any():
         return start
@@ -86,7 +86,7 @@ def numeric_transient_entries(table: Table, start: Array, classes: Array) -> Arr
     return start + table.renewal(start, transient, table.by_place(entering)).moments(0)[0]
 
 
-def numeric_visits(table: Table, start: Array) -> dict[Hashable, float]:
+def numeric_visits(table: NumericKernel, start: Array) -> dict[Hashable, float]:
     classes = numeric_classes(table, table.after(start))
     visits = numeric_transient_entries(table, start, classes).copy()
     recurrent = (classes[table.owners] >= 0) & (table.roles <= Role.PASS) & table.live

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from flowgraph.errors import TooLargeError, warn_accuracy
+from flowgraph.numerics.densities import Densities
 from flowgraph.numerics.inversion import Inversion
 from flowgraph.numerics.markov import Propagator, after_steps, steps_needed, walk
-from flowgraph.numerics.measures import Measures
 from flowgraph.numerics.panels import Array
 
 SMOOTH_ACCURACY = 1e-8
@@ -53,15 +53,15 @@ def chain_curves(
 
 
 def inverted(
-    measures: Measures, times: Array, cumulative: bool, what: str, enough: float = 0.0
+    densities: Densities, times: Array, cumulative: bool, what: str, enough: float = 0.0
 ) -> tuple[Array, Array]:
     """Values and errors by numerical inversion, with a warning where the accuracy is not met."""
-    values, errors = Inversion(measures, cumulative, enough)(times)
-    allowed = (ROUGH_ACCURACY if measures.delays else SMOOTH_ACCURACY) * np.maximum(abs(values), 1)
+    values, errors = Inversion(densities, cumulative, enough)(times)
+    allowed = (ROUGH_ACCURACY if densities.delays else SMOOTH_ACCURACY) * np.maximum(abs(values), 1)
     if cumulative:
         # Just after a fixed delay, a probability that is truly zero comes out as noise.
-        values = np.where(values > 10 * errors, values, 0.0) if measures.delays else values
-        beside_kink = bool(measures.delays) & (values > 1e-10) & (errors < 1e-12)
+        values = np.where(values > 10 * errors, values, 0.0) if densities.delays else values
+        beside_kink = bool(densities.delays) & (values > 1e-10) & (errors < 1e-12)
         relative = np.where((values > 1e-15) & ~beside_kink, RELATIVE_ACCURACY * values, np.inf)
         allowed = np.minimum(allowed, relative)
     missed = ~(errors <= allowed)

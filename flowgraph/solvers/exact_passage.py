@@ -23,7 +23,7 @@ from flowgraph.engine.transfer import network_gain
 from flowgraph.errors import ModelError, SingularError
 from flowgraph.graph.model import Model, Start
 from flowgraph.kernel.numeric import too_much
-from flowgraph.kernel.symbolic import Kernel
+from flowgraph.kernel.symbolic import SymbolicKernel
 
 
 class ExactPassage:
@@ -31,7 +31,7 @@ class ExactPassage:
 
     def __init__(self, model: Model, start: Start, targets: list[Hashable]) -> None:
         self.model, self.start = model, start
-        self.kernel = Kernel(model, start, targets)
+        self.kernel = SymbolicKernel(model, start, targets)
         skeleton = self.kernel.skeleton()
         arriving = [
             state

@@ -11,11 +11,11 @@ import scipy
 
 from flowgraph.graph.chain import Chain
 from flowgraph.graph.model import Model, Start
-from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
-from flowgraph.numerics.measures import TooManyDelays
+from flowgraph.numerics.densities import TooManyDelays
 from flowgraph.numerics.panels import Array
-from flowgraph.numerics.renewal import STAY, Renewal
+from flowgraph.numerics.renewal import TIME_SPENT, Renewal
 from flowgraph.solvers.curves import chain_curves, inverted
 
 ARRIVED, ON_THE_WAY, LOST, DENSITY, WILL_ARRIVE = range(5)
@@ -26,7 +26,7 @@ class NumericPassage:
     """The passage of a model with no unknowns from `start` into `targets`."""
 
     def __init__(self, model: Model, start: Start, targets: list[Hashable]) -> None:
-        self.table = table = Table.of(model, start, targets)
+        self.table = table = NumericKernel.of(model, start, targets)
         self.start = table.vector(start)
         reached = table.after(self.start)
         self.periods = reached & table.before(
@@ -68,7 +68,7 @@ class NumericPassage:
     def _slowest_mode(self) -> tuple[float, float, Array]:
         """A and τ in R(t) → A e^(-t/τ), and the other modes' shares of the first three moments."""
         system = self.arrival
-        holding = system.kernel.moments(0)[0][system.heads == STAY]
+        holding = system.kernel.moments(0)[0][system.heads == TIME_SPENT]
         vector, ratios = np.ones(system.states), []
         for _ in range(5):  # inverse iteration; the ratios are E T^n / (n E T^(n-1))
             vector = system.solver.solve(holding * vector)

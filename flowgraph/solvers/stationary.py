@@ -13,9 +13,9 @@ from flowgraph.algebra.field import Field, is_zero
 from flowgraph.errors import ModelError, OverlapError
 from flowgraph.graph.model import Model, Start
 from flowgraph.graph.states import Race, clocks_of, outlasting
-from flowgraph.kernel.numeric import Table
+from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
-from flowgraph.kernel.symbolic import Kernel
+from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.numerics.transient import stationary
 from flowgraph.solvers.arithmetic import exact_or_numeric
 from flowgraph.solvers.classes import (
@@ -72,7 +72,7 @@ def _no_time(state: Hashable, length: Any) -> ModelError:
 
 
 def _exact(model: Model, start: Start | None) -> Stationary:
-    kernel = Kernel(model, start) if start else Kernel(model, []).cover()
+    kernel = SymbolicKernel(model, start) if start else SymbolicKernel(model, []).cover()
     for state in kernel.periods:
         if kernel.shortfall(state)[0] != 0:
             raise _leaks(state)
@@ -88,7 +88,7 @@ def _exact(model: Model, start: Start | None) -> Stationary:
 
 
 def _add_exact_class(
-    result: Stationary, kernel: Kernel, part: list[Hashable], weight: sp.Expr
+    result: Stationary, kernel: SymbolicKernel, part: list[Hashable], weight: sp.Expr
 ) -> None:
     assert result.embedded is not None
     if not kernel.ends(part[0]):
@@ -122,7 +122,7 @@ def _add_exact_class(
 
 
 def _numeric(model: Model, start: Start | None) -> Stationary:
-    table, names = Table.of(model, start), model.states
+    table, names = NumericKernel.of(model, start), model.states
     vector = table.vector(start or {})
     periods = table.after(vector) if start else np.bincount(table.owners, None, table.size) > 0
     for owner in table.owners[(table.roles == Role.LOST) & table.live & periods[table.owners]]:
@@ -133,7 +133,7 @@ def _numeric(model: Model, start: Start | None) -> Stationary:
         raise _several_classes([names[i] for i in np.flatnonzero(classes >= 0)[sorted(firsts)]])
     entered = numeric_transient_entries(table, vector, classes) if len(labels) > 1 else None
 
-    masses, stays = table.measures.moments(0)[0], table.roles == Role.STAY
+    masses, stays = table.densities.moments(0)[0], table.roles == Role.STAY
     shares, rates, embedded = np.zeros(table.size), np.zeros(table.size), np.zeros(table.size)
     for label in labels:
         members = classes == label

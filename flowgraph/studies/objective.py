@@ -30,7 +30,7 @@ MEASURES = OF_PASSAGE + IN_TIME + OF_LONG_RUN
 
 
 @dataclass
-class Measure:
+class Objective:
     """A named measure of a graph, or the user's own function of it."""
 
     graph: nx.DiGraph
@@ -38,7 +38,7 @@ class Measure:
     t: Any = None
 
     @classmethod
-    def of(cls, graph: nx.DiGraph, measure: Any, t: Any, source: Any, target: Any) -> Measure:
+    def of(cls, graph: nx.DiGraph, measure: Any, t: Any, source: Any, target: Any) -> Objective:
         if not callable(measure):
             if measure not in MEASURES:
                 raise ModelError(
@@ -74,11 +74,11 @@ class Measure:
     def known(self, keys: Iterable[Any]) -> list[str]:
         return known_parameters(keys, self.parameters)
 
-    def varying(self, names: list[str]) -> Measure:
+    def varying(self, names: list[str]) -> Objective:
         """The measure with the graph's own `parameters` put in for all but `names`."""
         given = self.graph.graph.get("parameters", {})
         fixed = {key: value for key, value in given.items() if parameter_name(key) not in names}
-        return Measure(substituted(self.graph, fixed), self.measure, self.t) if fixed else self
+        return Objective(substituted(self.graph, fixed), self.measure, self.t) if fixed else self
 
     def value(self, graph: nx.DiGraph, method: str = "auto") -> Any:
         if callable(self.measure):

@@ -14,7 +14,7 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.laws.standard import Deterministic
 from flowgraph.numerics.panels import Array
-from flowgraph.studies.objective import Measure
+from flowgraph.studies.objective import Objective
 
 _MINIMISED = ("cdf", "hazard", "unavailability", "failure_frequency", "mean_down", "cost_rate")
 _SAME = 1e-10
@@ -86,7 +86,7 @@ def optimize(
     >>> print(fg.optimize(G, "age", (0.5, 20)))
     the best age is 2.4378, which gives 594.09
     """
-    function = Measure.of(G, measure, t, source, target)
+    function = Objective.of(G, measure, t, source, target)
     (name,) = function.known([parameter])
     function = function.varying([name])
     try:
@@ -123,13 +123,13 @@ def optimize(
     return Optimum(name, best, sign * least, None, never)
 
 
-def _is_age(function: Measure, name: str) -> bool:
+def _is_age(function: Objective, name: str) -> bool:
     laws = (branch.law for branch in function.model.branches)
     values = (law.value for law in laws if isinstance(law, Deterministic))
     return any(value.is_Symbol and canonical_name(value.name) == name for value in values)
 
 
-def _scan(function: Measure, low: float, high: float) -> Array:
+def _scan(function: Objective, low: float, high: float) -> Array:
     """Points from low to high: even in ratio, and if the range is finite, even in step too."""
     if high < math.inf:
         even = np.linspace(low, high, 13)

@@ -15,10 +15,10 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.algebra.values import exact, to_number
 from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
 from flowgraph.graph.flowgraph import substituted
-from flowgraph.laws.atoms import LawRef
 from flowgraph.laws.substitution import Substitution, is_law_like, parameter_name
-from flowgraph.laws.terms import TimeIntegral
-from flowgraph.studies.objective import Measure
+from flowgraph.laws.symbolic import LawRef
+from flowgraph.laws.time_functions import TimeIntegral
+from flowgraph.studies.objective import Objective
 
 _MAX_SYMBOLIC_STATES = 10
 
@@ -52,13 +52,13 @@ def sensitivity(
     >>> fg.sensitivity(G)["mu"]
     1/(2*lambda**2)
     """
-    function = Measure.of(G, measure, t, source, target)
+    function = Objective.of(G, measure, t, source, target)
     if at is None:
         return _formulas(function, relative)
     given = dict(zip(function.known(at), at.values(), strict=True))
     given = {parameter_name(k): v for k, v in G.graph.get("parameters", {}).items()} | given
     laws = {name: value for name, value in given.items() if is_law_like(value)}
-    function = Measure(substituted(function.graph, laws), measure, t)
+    function = Objective(substituted(function.graph, laws), measure, t)
     point = {name: given[name] for name in function.parameters if name in given}
     if not all(exact(value).is_number for value in point.values()):
         raise ModelError("`at` takes numbers and laws; leave it out for formulas")
@@ -72,7 +72,7 @@ def sensitivity(
     return {name: x * point[name] / value if relative else x for name, x in slopes.items()}
 
 
-def _formulas(function: Measure, relative: bool) -> dict[str, Any]:
+def _formulas(function: Objective, relative: bool) -> dict[str, Any]:
     formula = sp.S(function.value(function.graph))
     if formula == sp.oo:
         raise ModelError(f"the {function.name} is infinite, so it has no derivative")
@@ -89,7 +89,7 @@ def _formulas(function: Measure, relative: bool) -> dict[str, Any]:
     return found
 
 
-def _from_formulas(function: Measure, point: dict[str, float]) -> dict[str, float] | None:
+def _from_formulas(function: Objective, point: dict[str, float]) -> dict[str, float] | None:
     """Exact derivatives, for a small model whose formula is elementary and holds at the point."""
     small = len(function.model.states) <= _MAX_SYMBOLIC_STATES
     if callable(function.measure) or function.t is not None or not small:
@@ -106,7 +106,7 @@ def _from_formulas(function: Measure, point: dict[str, float]) -> dict[str, floa
         return None
 
 
-def _by_differences(function: Measure, point: dict[str, float], name: str, value: float) -> float:
+def _by_differences(function: Objective, point: dict[str, float], name: str, value: float) -> float:
     centre = point[name]
     step = 0.05 * abs(centre) or 1e-3
 

@@ -15,7 +15,7 @@ from flowgraph.analysis.jobs import progress_bar, run_jobs
 from flowgraph.errors import InputTypeError, TooLargeError
 from flowgraph.laws.composite import sequence
 from flowgraph.numerics.panels import Array
-from flowgraph.studies.objective import Measure
+from flowgraph.studies.objective import Objective
 from flowgraph.studies.vectorised import over_grid
 
 MAX_POINTS = 10_000_000
@@ -61,7 +61,7 @@ def sweep(
     """
     if not isinstance(grid, Mapping) or not grid:
         raise InputTypeError(f"the grid maps parameter names to lists of values, not {grid!r:.60}")
-    function = Measure.of(G, measure, t, source, target)
+    function = Objective.of(G, measure, t, source, target)
     names = function.known(grid)
     function = function.varying(names)
     labels, axes = [], []
@@ -91,7 +91,7 @@ def sweep(
     return Sweep(dict(zip(names, labels, strict=True)), function.name, values.reshape(shape))
 
 
-def _evaluate(function: Measure, points: list[dict[str, Any]]) -> list[float]:
+def _evaluate(function: Objective, points: list[dict[str, Any]]) -> list[float]:
     return [function.at(point) for point in points]
 
 

@@ -17,10 +17,10 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race
-from flowgraph.laws.formulas import with_error
+from flowgraph.laws.formula_densities import with_error
 from flowgraph.laws.standard import Deterministic, Erlang, Exponential, Gamma
 from flowgraph.numerics.panels import Array
-from flowgraph.studies.objective import Measure
+from flowgraph.studies.objective import Objective
 
 _MAX_STATES = 40
 _MIN_POINTS = 20
@@ -28,7 +28,7 @@ _MAX_LOSS = 1e5  # a relative error of 1e-11
 _CHUNK = 2_048
 
 
-def over_grid(function: Measure, names: list[str], axes: list[list[Any]]) -> Array:
+def over_grid(function: Objective, names: list[str], axes: list[list[Any]]) -> Array:
     """The values in C order, with nan wherever the short cut does not apply."""
     values = np.full(math.prod(map(len, axes)), np.nan)
     model = function.model

@@ -20,7 +20,7 @@ from flowgraph.algebra.symbols import t
 from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.algebra.values import with_decimals
 from flowgraph.graph.branches import Branch
-from flowgraph.laws.atoms import LawRef, general_name
+from flowgraph.laws.symbolic import LawRef, general_name
 
 SIZE, SMALL = 12.0, 9.0
 _LINE_GAP = 2.0

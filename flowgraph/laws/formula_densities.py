@@ -1,4 +1,4 @@
-"""Transforms that are given as formulas in s, as measures for the numerical methods.
+"""Transforms that are given as formulas in s, as densities for the numerical methods.
 
 A formula is evaluated in floats together with a bound on its rounding error. Where that shows
 cancellation, as in (1 - e^(-s))/s at small s, it is evaluated again in ball arithmetic, or by
@@ -23,10 +23,10 @@ from flowgraph.algebra.series import PoleError, transform_moments
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import to_number
 from flowgraph.errors import ModelError, warn_accuracy
-from flowgraph.laws.atoms import lst_of
-from flowgraph.laws.quadrature import integral_measure, weighted_measure
-from flowgraph.laws.terms import TimeIntegral
-from flowgraph.numerics.measures import Measures, Parts, TooManyDelays, as_delay
+from flowgraph.laws.quadrature import integral_density, weighted_density
+from flowgraph.laws.symbolic import lst_of
+from flowgraph.laws.time_functions import TimeIntegral
+from flowgraph.numerics.densities import Densities, Parts, TooManyDelays, as_delay
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.resonance import DECAYED, resonances
 
@@ -59,12 +59,12 @@ def _moments(expr: sp.Expr, order: int) -> tuple[float, ...]:
         return (*(_moments(expr, order - 1) if order else ()), math.inf)
 
 
-def _measure_of(atom: sp.Expr) -> tuple[Measures, sp.Expr]:
+def _density_of(atom: sp.Expr) -> tuple[Densities, sp.Expr]:
     """The measure behind an atom that needs quadrature, and the point at which it is taken."""
     if isinstance(atom, TimeIntegral):
-        return integral_measure(atom), s
+        return integral_density(atom), s
     order = int(atom.args[2])
-    return weighted_measure(atom.law, order) if order else atom.law._measures, atom.args[1]
+    return weighted_density(atom.law, order) if order else atom.law._densities, atom.args[1]
 
 
 def with_error(expr: sp.Expr, known: dict[sp.Expr, Any]) -> tuple[Any, Any]:
@@ -81,7 +81,7 @@ def with_error(expr: sp.Expr, known: dict[sp.Expr, Any]) -> tuple[Any, Any]:
     if isinstance(expr, lst_of | TimeIntegral):
         if not (expr.args[0].is_number if isinstance(expr, lst_of) else expr.free_symbols == {s}):
             raise ModelError(f"cannot evaluate {expr} over an array")
-        measure, point = _measure_of(expr)
+        measure, point = _density_of(expr)
         found = measure.transform(with_error(point, known)[0] + 0j)[:, 0], 30.0
     else:
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or type(expr).__name__ in _FUNCTIONS):
@@ -136,8 +136,8 @@ def _precisely(expr: sp.Expr, point: complex) -> complex:
     return complex(value)
 
 
-class Formulas(Measures):
-    """Measures whose transforms are formulas with no unknown but s."""
+class FormulaDensities(Densities):
+    """Densities whose transforms are formulas with no unknown but s."""
 
     def __init__(self, formulas: Sequence[sp.Expr]) -> None:
         self.formulas, self.size = formulas, len(formulas)
@@ -150,7 +150,7 @@ class Formulas(Measures):
             for expr in walk:
                 if isinstance(expr, lst_of | TimeIntegral):
                     walk.skip()
-                    found |= _measure_of(expr)[0].delays if _varies(expr) else set()
+                    found |= _density_of(expr)[0].delays if _varies(expr) else set()
                 elif isinstance(expr, sp.exp):
                     found.add(abs(_delay_of(expr)[0]))
         return frozenset(found - {0})
@@ -238,14 +238,14 @@ def _denominators(formula: sp.Expr) -> Iterator[sp.Expr]:
 def _logarithm(expr: sp.Expr, points: Array) -> Array:
     """ln(expr), which is finite where a high power overflows. NaN where quadrature cancels."""
     if not any(map(_varies, expr.atoms(lst_of, TimeIntegral))):
-        return Formulas([sp.log(expr, evaluate=False)]).transform(points)[:, 0]
+        return FormulaDensities([sp.log(expr, evaluate=False)]).transform(points)[:, 0]
     with np.errstate(all="ignore"):
         values, loss = with_error(expr, {s: (points, 1.0)})
         return np.where(loss < 1e7, np.log(values), np.nan)
 
 
 def _delayed_ringing(denominator: sp.Expr, time: float) -> Array:
-    delays = Formulas([denominator]).delays
+    delays = FormulaDensities([denominator]).delays
     if not delays:
         return np.zeros(0)
     longest = float(max(delays))
@@ -277,16 +277,16 @@ class _Splitter:
         self.points, self.horizon = points, horizon
 
     def whole(self, expr: sp.Expr) -> Any:
-        return Formulas([expr]).transform(self.points)[:, 0]
+        return FormulaDensities([expr]).transform(self.points)[:, 0]
 
     def series(self, expr: sp.Expr) -> Series:
-        if not Formulas([expr]).delays:
+        if not FormulaDensities([expr]).delays:
             return {Fraction(0): self.whole(expr)}
         if isinstance(expr, sp.exp):
             delay, rest = _delay_of(expr)
             return {delay: self.whole(rest)}
         if isinstance(expr, lst_of | TimeIntegral):
-            measure, point = _measure_of(expr)
+            measure, point = _density_of(expr)
             if not _varies(point - s):
                 shift = _constant(point - s)
                 parts = measure.split(self.points + shift, self.horizon)

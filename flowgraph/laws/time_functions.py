@@ -18,8 +18,8 @@ from flowgraph.algebra.field import shortest, tidy
 from flowgraph.algebra.inverse import exponential_terms
 from flowgraph.algebra.symbols import s, unknown_functions
 from flowgraph.errors import ModelError
-from flowgraph.laws.atoms import LawFunction, LawRef, cdf_of, pdf_of, sf_of, weighted
 from flowgraph.laws.base import Law
+from flowgraph.laws.symbolic import LawFunction, LawRef, cdf_of, pdf_of, sf_of, weighted
 
 TIME = sp.Dummy("t", dummy_index=2)
 # The variables of running integrals, from the innermost out.
@@ -294,7 +294,7 @@ def _from_zero(term: Term, upper: sp.Expr) -> sp.Expr:
 
 def density(law: Law) -> TimeFunction:
     """dF, in closed form if it has one."""
-    return law._terms() or TimeFunction.term(factors=pdf_of(LawRef(law), TIME))
+    return law._closed_density() or TimeFunction.term(factors=pdf_of(LawRef(law), TIME))
 
 
 def survival(law: Law) -> TimeFunction:

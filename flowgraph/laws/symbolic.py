@@ -142,7 +142,7 @@ class lst_of(LawFunction):
 
     def _value(self, bits: int) -> Any:
         point, order = self.args[1], int(self.args[2])
-        if point.is_positive and not self.law._atoms:
+        if point.is_positive and not self.law._point_masses:
             precise = _precise_transform(self.law, point, order, -(-bits // 32) * 32)
             if precise is not None:
                 return precise
@@ -156,9 +156,9 @@ class lst_of(LawFunction):
 
 
 def _weighted_transform(law: Law, points: np.ndarray, order: int) -> np.ndarray:
-    from flowgraph.laws.quadrature import weighted_measure
+    from flowgraph.laws.quadrature import weighted_density
 
-    return weighted_measure(law, order).transform(points)[:, 0] if order else law._lst(points)
+    return weighted_density(law, order).transform(points)[:, 0] if order else law._lst(points)
 
 
 @lru_cache(maxsize=1024)
@@ -171,8 +171,8 @@ def _precise_transform(law: Law, point: sp.Expr, order: int, bits: int) -> Any:
     function = sp.lambdify(x, density * x**order, "mpmath")
     with mpmath.workprec(bits):
         rate = point._to_mpmath(bits)
-        end = law._marks[-1]  # less than 1e-100 of the law lies beyond
-        marks = sorted({0.0, *law._marks, *(min(float(k / rate), end) for k in (1, 8, 64))})
+        end = law._landmarks[-1]  # less than 1e-100 of the law lies beyond
+        marks = sorted({0.0, *law._landmarks, *(min(float(k / rate), end) for k in (1, 8, 64))})
         return mpmath.quad(lambda u: function(u) * mpmath.exp(-rate * u), marks)
 
 
@@ -184,7 +184,7 @@ class moment_of(LawFunction):
 
     def _value(self, bits: int) -> Any:
         order = int(self.args[1])
-        return float(self.law._measures.moments(order)[order, 0])
+        return float(self.law._densities.moments(order)[order, 0])
 
     def _tex(self, law: str, argument: str) -> str:
         return (

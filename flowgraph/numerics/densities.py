@@ -1,4 +1,4 @@
-"""Measures on [0, ∞) as the numerical methods see them: moments, transforms and delays."""
+"""Densities on [0, ∞) as the numerical methods see them: moments, transforms and delays."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import scipy
 
 from flowgraph.numerics.panels import Array, Panels
 
-# At this s only the atoms of a measure are left in its transform.
+# At this s only the point masses of a measure are left in its transform.
 INFINITE_FREQUENCY = 1e25j
 # Times that differ by less than this share are the same instant.
 SAME_INSTANT = 2e-14
@@ -41,8 +41,8 @@ def lattice_step(delays: Collection[Fraction]) -> float:
     return max(math.gcd(*(int(delay * scale) for delay in delays)) / scale, 1e-300)
 
 
-class Measures(ABC):
-    """`size` measures, handled together. `delays` are the times after 0 where one is not smooth."""
+class Densities(ABC):
+    """`size` densities, side by side. `delays` are the later times where one is not smooth."""
 
     size: int
     delays: frozenset[Fraction] = frozenset()
@@ -67,7 +67,7 @@ class Measures(ABC):
         return np.zeros(0)
 
 
-class GammaTimes(Measures):
+class GammaDensities(Densities):
     """A gamma law and its survival function."""
 
     size = 2
@@ -83,29 +83,31 @@ class GammaTimes(Measures):
         return _with_survival(logarithm, s, self.shape / self.rate)
 
 
-class FixedTimes(Measures):
+class PointMasses(Densities):
     """A law on finitely many times, and its survival function."""
 
     size = 2
 
-    def __init__(self, atoms: Mapping[float, float]) -> None:
-        self.atoms = atoms
-        self.delays = frozenset(as_delay(time) for time in atoms if time > 0)
+    def __init__(self, point_masses: Mapping[float, float]) -> None:
+        self.point_masses = point_masses
+        self.delays = frozenset(as_delay(time) for time in point_masses if time > 0)
 
     def moments(self, order: int) -> Array:
-        powers = np.array(list(self.atoms)) ** np.arange(1, order + 2)[:, None]
-        return with_survival_moments(powers @ list(self.atoms.values()))
+        powers = np.array(list(self.point_masses)) ** np.arange(1, order + 2)[:, None]
+        return with_survival_moments(powers @ list(self.point_masses.values()))
 
     def transform(self, s: Array) -> Array:
-        parts = (mass * _with_survival(-s * time, s, time) for time, mass in self.atoms.items())
+        parts = (
+            mass * _with_survival(-s * time, s, time) for time, mass in self.point_masses.items()
+        )
         return sum(parts, np.zeros((len(s), 2), complex))
 
     def split(self, s: Array, horizon: float) -> Parts:
         step = np.column_stack([np.ones(len(s)), -1 / s])
-        yield Fraction(0), self.atoms.get(0.0, 0.0) * step - step * [0, 1]
-        for time in sorted(self.atoms):
+        yield Fraction(0), self.point_masses.get(0.0, 0.0) * step - step * [0, 1]
+        for time in sorted(self.point_masses):
             if 0 < time <= horizon:
-                yield as_delay(time), self.atoms[time] * step
+                yield as_delay(time), self.point_masses[time] * step
 
 
 def with_survival_moments(moments: Array) -> Array:
@@ -118,35 +120,38 @@ def _with_survival(logarithm: Array, s: Array, mean: float) -> Array:
     return np.column_stack([np.exp(logarithm), survival])
 
 
-class Tabulated(Measures):
-    """Densities on panels, smooth between `breaks`, plus atoms."""
+class PanelDensities(Densities):
+    """Densities on panels, smooth between `breaks`, plus point masses."""
 
     def __init__(
-        self, panels: Panels, breaks: Iterable[float], atoms: Mapping[float, Array]
+        self, panels: Panels, breaks: Iterable[float], point_masses: Mapping[float, Array]
     ) -> None:
-        self.panels, self.atoms, self.size = panels, atoms, panels.size
+        self.panels, self.point_masses, self.size = panels, point_masses, panels.size
         inside = (time for time in breaks if 0 < time <= panels.edges[-1])
-        self._breaks = sorted({0.0, *inside, *atoms})
-        self.delays = frozenset(map(as_delay, self._breaks[1:]))
+        self._kinks = sorted({0.0, *inside, *point_masses})
+        self.delays = frozenset(map(as_delay, self._kinks[1:]))
 
     def moments(self, order: int) -> Array:
         found = self.panels.moments(order)
-        for time, masses in self.atoms.items():
+        for time, masses in self.point_masses.items():
             found += np.outer(time ** np.arange(order + 1), masses)
         return found
 
     def transform(self, s: Array) -> Array:
         found = self.panels.transform(s)
-        for time, masses in self.atoms.items():
+        for time, masses in self.point_masses.items():
             found += np.outer(np.exp(-s * time), masses)
         return found
 
     def split(self, s: Array, horizon: float) -> Parts:
-        if sum(time <= horizon for time in self._breaks) > _MAX_BREAKS:
+        if sum(time <= horizon for time in self._kinks) > _MAX_BREAKS:
             raise TooManyDelays
-        for i, time in enumerate(self._breaks):
+        for i, time in enumerate(self._kinks):
             if time <= horizon:
-                yield as_delay(time), self._piece(i).transform(s, time) + self.atoms.get(time, 0)
+                yield (
+                    as_delay(time),
+                    self._piece(i).transform(s, time) + self.point_masses.get(time, 0),
+                )
 
     @cached_property
     def _pieces(self) -> dict[int, Panels]:
@@ -155,8 +160,8 @@ class Tabulated(Measures):
     def _piece(self, i: int) -> Panels:
         """The density around one break, faded out smoothly towards the breaks on either side."""
         if i not in self._pieces:
-            around = self._breaks[max(i - 1, 0) : i + 2]
-            here, end = self._breaks[i], self.panels.edges[-1]
+            around = self._kinks[max(i - 1, 0) : i + 2]
+            here, end = self._kinks[i], self.panels.edges[-1]
 
             def faded(times: Array) -> Array:
                 share = np.ones(len(times))
@@ -172,11 +177,11 @@ class Tabulated(Measures):
         return self._pieces[i]
 
 
-class Combined(Measures):
-    """The measures of several blocks side by side, mixed by a matrix if one is given."""
+class Combined(Densities):
+    """The densities of several blocks side by side, mixed by a matrix if one is given."""
 
     def __init__(
-        self, blocks: Sequence[Measures], mixing: scipy.sparse.sparray | None = None
+        self, blocks: Sequence[Densities], mixing: scipy.sparse.sparray | None = None
     ) -> None:
         self.blocks, self.mixing = blocks, mixing
         self._offsets = np.cumsum([0, *(block.size for block in blocks)])
@@ -208,14 +213,14 @@ class Combined(Measures):
         return np.concatenate([block.ringing(time) for block in self.blocks])
 
 
-def singularities(measures: Measures, horizon: float, scale: float) -> dict[float, Array]:
-    """The times up to `horizon` where the measures are not smooth, and their atoms there.
+def singularities(densities: Densities, horizon: float, scale: float) -> dict[float, Array]:
+    """The times up to `horizon` where the densities are not smooth, and their point masses there.
 
     `scale` is a typical length of time. Of very many such times, only the first are found.
     """
     found: dict[float, Array] = {}
     with suppress(TooManyDelays):
         s = np.array([INFINITE_FREQUENCY, (1 + 30j) / scale])
-        for delay, part in islice(measures.split(s, horizon), 500):
+        for delay, part in islice(densities.split(s, horizon), 500):
             found[float(delay)] = np.where(abs(part[0]) > 1e-18, part[0].real, 0.0)
     return found
