@@ -6,7 +6,8 @@ import math
 import numbers
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -17,6 +18,11 @@ from flowgraph.errors import InputTypeError, ModelError
 
 PROBABILITY_TOLERANCE = 1e-9
 LARGEST = 1e300
+
+# What users may give for a rate, a probability or a parameter: a number, text or a formula.
+Value: TypeAlias = "complex | Fraction | Decimal | str | sp.Expr"
+# What they get back: a formula or an exact number, or a float if they gave floats.
+Result: TypeAlias = "sp.Expr | float"
 
 
 def exact(value: Any) -> sp.Expr:

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import networkx as nx
 
-from flowgraph.algebra.values import check_probabilities, is_inexact, quantity
+from flowgraph.algebra.values import Value, check_probabilities, is_inexact, quantity
 from flowgraph.errors import ModelError, UnknownStateError, located, suggestion
+
+# Where a process starts: one state, a label of one state, or a probability for each of several.
+Source: TypeAlias = "Hashable | Mapping[Hashable, Value]"
+# Where it ends: one state, a label, or several states.
+Target: TypeAlias = Hashable | Iterable[Hashable]
 
 
 def unknown_state(graph: Collection[Hashable], state: Any, role: str) -> UnknownStateError:
@@ -38,12 +43,12 @@ def _labelled(graph: nx.DiGraph, name: Any) -> Any:
     return labels.get(name, name)
 
 
-def has_terminal(graph: nx.DiGraph, value: Any, role: str) -> bool:
+def has_terminal(graph: nx.DiGraph, value: Source | Target, role: str) -> bool:
     """Whether a source or a target is given, as an argument or as the graph's default."""
     return value is not None or graph.graph.get(role) is not None
 
 
-def resolve_source(graph: nx.DiGraph, source: Any) -> dict[Hashable, Any]:
+def resolve_source(graph: nx.DiGraph, source: Source) -> dict[Hashable, Value]:
     """The probability of starting in each state."""
     source = _given(graph, source, "source")
     if not isinstance(source, Mapping):
@@ -71,7 +76,7 @@ def resolve_source(graph: nx.DiGraph, source: Any) -> dict[Hashable, Any]:
     }
 
 
-def resolve_target(graph: nx.DiGraph, target: Any) -> list[Hashable]:
+def resolve_target(graph: nx.DiGraph, target: Target) -> list[Hashable]:
     """The target states, in the graph's order. A tuple that is itself a state means that state."""
     target = _given(graph, target, "target")
     if target in graph:
@@ -90,7 +95,7 @@ def resolve_target(graph: nx.DiGraph, target: Any) -> list[Hashable]:
     return [state for state in graph if state in chosen]
 
 
-def as_attribute(states: list[Hashable]) -> Any:
+def as_attribute(states: Sequence[Hashable]) -> Target:
     """Target states as the graph attribute holds them."""
     return states[0] if len(states) == 1 else list(states)
 

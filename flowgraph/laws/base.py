@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -22,6 +22,16 @@ from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
     from flowgraph.laws.time_functions import TimeFunction
+
+
+class SciPyFrozen(Protocol):
+    """A `scipy.stats` law with its parameters, such as ``scipy.stats.weibull_min(2)``."""
+
+    def support(self) -> tuple[float, float]: ...
+
+
+# What users may give for a law. Text is read as in "Weibull(2, 8)".
+LawLike: TypeAlias = "Law | str | SciPyFrozen"
 
 _LOW_QUANTILES = np.array([1e-12, 1e-6, 1e-3, 0.1, 0.5])
 _HIGH_QUANTILES = np.array([0.1, 1e-3, 1e-6, 1e-12, 1e-24, 1e-48, 1e-100])
