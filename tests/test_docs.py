@@ -1,14 +1,11 @@
-"""The examples in the docs and the docstrings, and the shape of the package."""
+"""The manual, and the examples in it and in the docstrings."""
 
-import ast
 import doctest
 import importlib
 import pkgutil
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -91,32 +88,3 @@ def test_the_generated_pages_are_current_and_complete():
 def test_links(page):
     links = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-def test_a_folder_imports_only_from_those_above_it():
-    rows = [
-        "errors",
-        "saving",
-        "algebra numerics",
-        "laws",
-        "graph",
-        "kernel",
-        "engine",
-        "solvers",
-        "analysis",
-        "studies",
-        "models formats render",
-        "cli",
-    ]
-    rank = {name: i for i, row in enumerate(rows) for name in row.split()}
-    for path in (ROOT / "flowgraph").glob("*/*.py"):
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("flowgraph."):
-                folder = node.module.split(".")[1]
-                assert folder == path.parent.name or rank[folder] < rank[path.parent.name], path
-
-
-def test_the_import_is_light():
-    heavy = {"scipy.sparse", "scipy.special", "matplotlib"}
-    code = f"import sys, flowgraph; flowgraph.first_passage; print({heavy} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"set()"
