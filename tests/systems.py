@@ -74,6 +74,19 @@ def complete(n):
     return G, 0, n
 
 
+def random_multigraph(generator):
+    a, b, c = sp.symbols("a b c")
+    size = generator.randint(1, 6)
+    gains = [a, b, c, 1, -1, 2, sp.Rational(1, 3), a * b, 1 / (1 + c), 1 - a]
+    G = nx.MultiDiGraph()
+    G.add_nodes_from(range(size))
+    for _ in range(generator.randint(0, 12)):
+        G.add_edge(
+            generator.randrange(size), generator.randrange(size), gain=generator.choice(gains)
+        )
+    return G, generator.randrange(size), generator.randrange(size)
+
+
 def pools(m, first_rate, second_rate, repair_rate):
     """Two pools of m units with a crew each; down when either is exhausted."""
     G = nx.MultiDiGraph()

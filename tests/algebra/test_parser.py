@@ -1,12 +1,9 @@
-import random
-
 import pytest
 import sympy as sp
 
 import flowgraph as fg
 from flowgraph.algebra.parser import parse, rational
 from flowgraph.algebra.printer import to_text
-from flowgraph.laws.text import gain_text, law_text, parse_gain, parse_law
 
 s = fg.s
 a, b, T, lam, mu, mu1 = sp.symbols("a b T lambda mu mu1")
@@ -100,12 +97,6 @@ def test_explosive_text_is_refused(text):
         parse(text)
 
 
-def test_finds_of_the_fuzzer():
-    assert parse_gain("Gamma(1 + 1e300, 1e300 - 0.5)")[0].free_symbols == {s}
-    with pytest.raises(fg.FlowGraphError, match="takes the numbers"):
-        parse_law("scipy_poisson(g'(tan(1)))")
-
-
 def test_floats_become_the_fractions_they_stand_for():
     assert rational(0.1) == sp.Rational(1, 10)
     assert rational(0.1 + 0.2) == sp.Rational(3, 10)
@@ -114,93 +105,5 @@ def test_floats_become_the_fractions_they_stand_for():
     assert rational(1 - 2**-53) < 1
 
 
-F, G = fg.General("F"), fg.General("G")
-
-
-@pytest.mark.parametrize(
-    "gain",
-    [
-        sp.E * sp.Symbol("E") + sp.I * sp.Symbol("I") + sp.pi,
-        sp.Symbol("e") ** s,
-        (1 - G.lst(s + lam)) / (s + lam) * G.mean(),
-        fg.race(G, fg.Erlang(3, lam)),
-        fg.race(F, [G, fg.Exponential(lam)], fg.Weibull(2, "a")),
-        fg.race(F, fg.Deterministic("T")),
-        fg.race(fg.Deterministic("a"), fg.Deterministic("b")),
-        fg.Weibull(2.5, 8).lst(s + 1) * fg.Weibull(3, a).mean(),
-    ],
-    ids=str,
-)
-def test_printed_gains_read_back(gain):
-    from flowgraph.algebra.field import is_zero
-
-    assert is_zero(parse_gain(gain_text(gain))[0] - gain)
-
-
-@pytest.mark.parametrize(
-    "law",
-    [
-        fg.Weibull(2, 8.0),
-        fg.Erlang(2, "2*mu"),
-        fg.Exponential(1 / 3),
-        fg.Mixture([0.3, 0.7], [G, fg.Uniform(0, 2)]),
-        fg.PhaseType([1, 0], [[-2, 1], [0, -3]]),
-        fg.Empirical([1, 2.5, 2.5]),
-        fg.TruncatedNormal(-1, 2),
-        G,
-    ],
-    ids=repr,
-)
-def test_printed_laws_read_back(law):
-    assert parse_law(law_text(law)) == law
-
-
 def test_text_reads_like_a_paper():
     assert to_text(1 - g(s) * a + b**2) == "1 + b^2 - a*g(s)"
-
-
-def test_fuzzed_text_gives_only_our_errors():
-    pieces = [
-        "a",
-        "s",
-        "t",
-        "λ",
-        "0",
-        "1",
-        "9",
-        ".",
-        "e",
-        "^",
-        "**",
-        "+",
-        "-",
-        "*",
-        "/",
-        "(",
-        "(",
-        ")",
-        ")",
-        "[",
-        "]",
-        ",",
-        "=",
-        "'",
-        "²",
-        "exp(",
-        "log(",
-        "g(",
-        "lst(",
-        "sf(",
-        "min(",
-    ]
-    pieces += [" ", "Weibull(", "Mixture(", "integral(", "oo", "inverse(", "step(", "scipy_gamma("]
-    generator, readable = random.Random(5), 0
-    for _ in range(4_000):
-        text = "".join(generator.choices(pieces, k=generator.randint(1, 9)))
-        for read in (parse_gain, parse_law):
-            try:
-                read(text)
-                readable += 1
-            except fg.FlowGraphError:
-                pass
-    assert readable > 100

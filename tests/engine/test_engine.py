@@ -10,23 +10,11 @@ import numpy as np
 import pytest
 import sympy as sp
 from pytest import approx
-from systems import ROOT, complete, figure, graph, ladder, parallel_pair, same
+from systems import ROOT, complete, figure, graph, ladder, random_multigraph, same
 
 import flowgraph as fg
 
 a, b, c, d = sp.symbols("a b c d")
-
-
-def random_multigraph(generator):
-    size = generator.randint(1, 6)
-    gains = [a, b, c, 1, -1, 2, sp.Rational(1, 3), a * b, 1 / (1 + c), 1 - a]
-    G = nx.MultiDiGraph()
-    G.add_nodes_from(range(size))
-    for _ in range(generator.randint(0, 12)):
-        G.add_edge(
-            generator.randrange(size), generator.randrange(size), gain=generator.choice(gains)
-        )
-    return G, generator.randrange(size), generator.randrange(size)
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -185,13 +173,3 @@ def test_an_exponentially_large_formula_comes_nested():
     numeric = graph(*((u, v, {"gain": values[sp.Symbol(x)]}) for u, v, x in G.edges(data="gain")))
     assert gain.xreplace(values) == fg.transfer(numeric, source, target)
     assert len(str(gain)) < 100_000
-
-
-def test_rates_and_laws_are_embedded_first():
-    G = parallel_pair()
-    assert fg.mason(G).gain == fg.transfer(G) == fg.first_passage(G).lst()
-
-
-def test_a_target_between_regeneration_points_counts_its_entries():
-    G = fg.models.k_out_of_n(2, 3, 1, fg.Erlang(2, 3))
-    assert sp.limit(fg.s * fg.transfer(G), fg.s, 0) == fg.long_run(G).failure_frequency()

@@ -17,8 +17,8 @@ from systems import (
     graph,
     ladder,
     parallel_pair,
+    random_multigraph,
 )
-from test_engine import random_multigraph
 
 import flowgraph as fg
 
