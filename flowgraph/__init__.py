@@ -1,6 +1,7 @@
 """Signal flow graphs and Mason's gain formula for Markov renewal reliability models.
 
-The names in `__init__.pyi` are the public interface. The subpackages, bar `models`, are internal.
+The names in `__init__.pyi` are the public interface, with `flowgraph.errors`, `flowgraph.models`
+and `flowgraph.cli.main`. All other module paths are internal.
 """
 
 import lazy_loader

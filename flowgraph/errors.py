@@ -1,4 +1,8 @@
-"""The errors and the warning. Only the base class, TooLargeError and the warning are public."""
+"""The errors and the warning. Each class is public, here and as `flowgraph.<name>`.
+
+Every error derives from `FlowGraphError` and from the built-in error that fits, so either catches
+it. The functions below the classes are internal.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from contextvars import ContextVar
 
 
 class FlowGraphError(Exception):
-    """The base of every error that flowgraph raises."""
+    """The base of every error that flowgraph raises. Catch it to catch them all."""
 
 
 class ModelError(FlowGraphError, ValueError):
@@ -24,7 +28,7 @@ class InputTypeError(FlowGraphError, TypeError):
 
 
 class ParseError(ModelError):
-    """Text is not an expression or a law."""
+    """Text cannot be read as a formula or a law."""
 
 
 class UnknownStateError(ModelError, KeyError):
@@ -35,11 +39,16 @@ class UnknownStateError(ModelError, KeyError):
 
 
 class SingularError(ModelError, ZeroDivisionError):
-    """The graph's determinant is zero."""
+    """The graph's determinant Δ is zero, so Mason's formula gives no gain."""
 
 
 class OverlapError(ModelError):
-    """General clocks overlap, so the process is not Markov renewal."""
+    """General clocks overlap, so the process is not Markov renewal.
+
+    A general clock is one whose law is not exponential. If one starts while another is part-way
+    through, there may be no moment at which all start afresh, and so no transform. The message
+    names the clocks. `simulate` still works.
+    """
 
 
 class NoClosedFormError(ModelError):
@@ -51,7 +60,7 @@ class FileError(FlowGraphError, OSError):
 
 
 class MissingFileError(FileError, FileNotFoundError):
-    """A file or its folder does not exist."""
+    """A file, or the folder to write it in, does not exist."""
 
 
 class TooLargeError(FlowGraphError, ValueError):
@@ -59,7 +68,11 @@ class TooLargeError(FlowGraphError, ValueError):
 
 
 class AccuracyWarning(UserWarning):
-    """A number may miss its stated accuracy."""
+    """A number may miss its stated accuracy.
+
+    The number is still returned. To get an error in its place, call
+    ``warnings.simplefilter("error", fg.AccuracyWarning)``.
+    """
 
 
 _COLLECTOR: ContextVar[list[str] | None] = ContextVar("collector", default=None)
