@@ -2,10 +2,13 @@
 
 import doctest
 import importlib
+import os
 import pkgutil
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -28,11 +31,10 @@ def assert_runs(test):
     assert not doctest.DocTestRunner().run(test, out=output.append).failed, "".join(output)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
+@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "pycon")], ids=lambda x: x.name)
 def test_python_examples(page):
-    test = doctest.DocTestParser().get_doctest(
-        "\n".join(blocks(page, "pycon")), {"fg": fg}, page, page, 0
-    )
+    text = "\n".join(blocks(page, "pycon"))
+    test = doctest.DocTestParser().get_doctest(text, {"fg": fg}, page.name, str(page), 0)
     assert test.examples
     assert_runs(test)
 
@@ -65,26 +67,56 @@ def test_the_sample_files_describe_the_same_system():
     assert fg.steady_state(fg.read("a.toml").subs()) == approx(fg.steady_state(fg.read("a.csv")))
 
 
-def test_the_tutorial():
-    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
-    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
-    # An inherited backend would keep the kernel from showing its plots.
-    notebook.cells.insert(0, nbformat.v4.new_code_cell("%matplotlib inline"))
-    nbclient.NotebookClient(notebook, timeout=120).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    kinds = {kind for output in outputs for kind in output.get("data", ())}
-    assert {"image/svg+xml", "image/png", "text/latex", "text/html"} <= kinds
-    assert "the best age is 1.60" in outputs[-1]["text"]
+def test_the_gallery_page_is_current():
+    made = runpy.run_path(str(ROOT / "docs/make_pictures.py"))["gallery_page"]()
+    assert (ROOT / "docs/gallery.md").read_text("utf-8") == made, "run docs/make_pictures.py"
 
 
-def test_the_generated_pages_are_current_and_complete():
-    build = runpy.run_path(str(ROOT / "docs/build.py"))
-    for name in ("api", "gallery"):
-        assert (ROOT / f"docs/{name}.md").read_text("utf-8") == build[name](), "run docs/build.py"
-    assert {*" ".join(build["SECTIONS"].values()).split(), "s", "t", "models"} == set(fg.__all__)
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    listed = re.findall(r"^\.\. (?:auto\w+|data):: (?:flowgraph\.)?([\w.]+)", page, re.MULTILINE)
+    assert sorted(listed) == sorted([*fg.__all__, "cli.main"])
+
+
+def test_every_error_is_exported():
+    errors = importlib.import_module("flowgraph.errors")
+    classes = [x for x in vars(errors).values() if isinstance(x, type) and issubclass(x, Exception)]
+    assert fg.FlowGraphError in classes
+    assert [x for x in classes if getattr(fg, x.__name__, None) is not x] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     links = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.fixture
+def manual(tmp_path):
+    """The folder of the built manual. CI has built it already, and names it."""
+    if built := os.environ.get("FLOWGRAPH_MANUAL"):
+        return Path(built)
+    pytest.importorskip("myst_nb", reason="needs the extra 'docs'")
+    folder = tmp_path / "manual"
+    subprocess.run([sys.executable, "-m", "sphinx", "-qW", ROOT / "docs", folder], check=True)
+    return folder
+
+
+def test_the_built_manual(manual):
+    """One test for all its pages, since each test worker would build the manual anew."""
+    pages = {path.stem: path.read_text("utf-8") for path in manual.glob("*.html")}
+
+    names = [*fg.__all__, *(f"models.{name}" for name in fg.models.__all__), "cli.main"]
+    entries = re.findall(r'id="(?:module-)?flowgraph\.([\w.]+)"', pages["api"])
+    assert set(names) - set(entries) == set()
+
+    outputs = pages["tutorial"].partition('class="cell_output')[2]
+    for shown in ('.svg"', '.png"', '<div class="math"><math', '<article class="fg'):
+        assert shown in outputs
+    assert "the best age is 1.60" in outputs
+    assert "<mfrac>" in pages["index"]
+
+    for name, page in pages.items():
+        assert not re.findall(r'<(?:script|link|img)\b[^>]*="(?:https?:)?//', page), name
+        links = re.findall(r'<(?:a|img)\b[^>]* (?:href|src)="([^"#:]+)["#]', page)
+        assert [link for link in links if not (manual / link).exists()] == [], name
