@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
+import pytest
 import sympy as sp
 from matplotlib.patches import Circle, FancyBboxPatch
 
@@ -11,6 +13,23 @@ import flowgraph as fg
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((ROOT / "tests/data/reference_models.json").read_text())
+
+
+def approx(expected, rel=None, abs=None):
+    """pytest's approx, less its default absolute tolerance of 1e-12, by which 0 equals 1e-20.
+
+    The tolerance is 1e-6 relative unless one is given. A comparison that could not tell the
+    expected values from zeros, or that has no values, is refused.
+    """
+    values = list(expected.values()) if isinstance(expected, dict) else expected
+    sizes = np.abs(np.asarray(values, complex))
+    if not sizes.size:
+        raise ValueError("there is nothing to compare")
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 0
+    if sizes.any() and (sizes.max() <= abs or (rel or 0) >= 1):
+        raise ValueError(f"zero would pass for {expected} with rel={rel}, abs={abs}")
+    return pytest.approx(expected, rel=rel, abs=abs)
 
 
 def argument(value):

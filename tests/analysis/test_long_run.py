@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from pytest import approx
-from systems import graph, same
+from systems import approx, graph, same
 
 import flowgraph as fg
 

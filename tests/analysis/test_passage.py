@@ -4,8 +4,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from pytest import approx
-from systems import figure, graph, parallel_pair, pools, same
+from systems import approx, figure, graph, parallel_pair, pools, same
 
 import flowgraph as fg
 

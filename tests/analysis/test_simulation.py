@@ -4,9 +4,8 @@ from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import stats
-from systems import graph, parallel_pair
+from systems import approx, graph, parallel_pair
 
 import flowgraph as fg
 

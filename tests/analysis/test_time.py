@@ -6,9 +6,8 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from pytest import approx
 from scipy import integrate, stats
-from systems import graph, parallel_pair, same
+from systems import approx, graph, parallel_pair, same
 
 import flowgraph as fg
 
@@ -67,7 +66,7 @@ def test_no_closed_form_says_so():
 )
 def test_inversion_gives_back_a_smooth_law(law):
     T, times = series(law), law.ppf([1e-13, 1e-6, 0.01, 0.3, 0.5, 0.9, 1 - 1e-6])
-    assert T.cdf(times) == approx(law.cdf(times), rel=1e-7, abs=0)
+    assert T.cdf(times) == approx(law.cdf(times), rel=1e-7)
     assert T.sf(times) == approx(law.sf(times), abs=1e-10)
     assert T.pdf(times[2:]) == approx(law.pdf(times[2:]), rel=1e-8, abs=1e-9)
     assert T.ppf([0.3, 0.9]) == approx(law.ppf([0.3, 0.9]), rel=1e-8)
@@ -282,8 +281,8 @@ def test_rare_failures_with_a_general_repair(time):
         exact = mpmath.invertlaplace(
             lambda x: mpmath.polyval(numerator, x) / mpmath.polyval(denominator, x) / x, time
         )
-    assert T.cdf(time) == approx(float(exact), rel=1e-8, abs=0)
-    assert fg.first_passage(fg.embed(G, 5)).cdf(time) == approx(float(exact), rel=1e-8, abs=0)
+    assert T.cdf(time) == approx(float(exact), rel=1e-8)
+    assert fg.first_passage(fg.embed(G, 5)).cdf(time) == approx(float(exact), rel=1e-8)
 
 
 def test_discrete_time_chains_take_exact_steps():

@@ -5,8 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from pytest import approx
-from systems import ROOT, pools
+from systems import ROOT, approx, pools
 
 import flowgraph as fg
 from flowgraph.cli import main

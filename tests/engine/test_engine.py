@@ -9,8 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import sympy as sp
-from pytest import approx
-from systems import ROOT, complete, figure, graph, ladder, random_multigraph, same
+from systems import ROOT, approx, complete, figure, graph, ladder, random_multigraph, same
 
 import flowgraph as fg
 

@@ -9,9 +9,8 @@ import networkx as nx
 import openpyxl
 import pytest
 import sympy as sp
-from pytest import approx
 from scipy import stats
-from systems import GENERAL_SYSTEMS, REFERENCE, ROOT, graph, parallel_pair, reference_graph
+from systems import GENERAL_SYSTEMS, REFERENCE, ROOT, approx, graph, parallel_pair, reference_graph
 
 import flowgraph as fg
 from flowgraph.algebra.field import is_zero

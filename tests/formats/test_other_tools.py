@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pytest
 import sympy as sp
-from pytest import approx
-from systems import graph
+from systems import approx, graph
 
 import flowgraph as fg
 

@@ -7,8 +7,8 @@ import numpy as np
 import openpyxl
 import pytest
 import sympy as sp
-from pytest import approx
 from scipy import sparse
+from systems import approx
 
 import flowgraph as fg
 

@@ -3,7 +3,7 @@ import pickle
 import networkx as nx
 import pytest
 import sympy as sp
-from systems import graph, parallel_pair
+from systems import approx, graph, parallel_pair
 
 import flowgraph as fg
 
@@ -100,7 +100,7 @@ def test_subs_makes_a_new_graph():
     assert H[0][1][0]["rate"] == 1.0
     assert H[1][0][0]["law"] == fg.Erlang(2, 3)
     assert G[0][1][0]["rate"] == "2*lambda"
-    assert fg.first_passage(H).mean() == pytest.approx(2 + 1 / (1 - (3 / 3.5) ** 2))
+    assert fg.first_passage(H).mean() == approx(2 + 1 / (1 - (3 / 3.5) ** 2))
     with pytest.raises(ValueError, match="branch 0 -> 1.*zero or more"):
         G.subs({"λ": -1})
     with pytest.raises(TypeError, match="G is a General law"):

@@ -5,9 +5,8 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from pytest import approx
 from scipy import integrate, stats
-from systems import graph, same
+from systems import approx, graph, same
 
 import flowgraph as fg
 

@@ -6,9 +6,8 @@ import re
 
 import numpy as np
 import sympy as sp
-from pytest import approx
 from scipy import integrate
-from systems import ROOT, figure, same
+from systems import ROOT, approx, figure, same
 from test_papers import exponentials, gains
 
 import flowgraph as fg

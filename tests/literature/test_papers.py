@@ -5,8 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from pytest import approx
-from systems import ROOT, same
+from systems import ROOT, approx, same
 
 import flowgraph as fg
 

@@ -3,8 +3,7 @@
 import math
 
 import pytest
-from pytest import approx
-from systems import REFERENCE, reference_graph
+from systems import REFERENCE, approx, reference_graph
 
 import flowgraph as fg
 

@@ -1,6 +1,5 @@
 import pytest
-from pytest import approx
-from systems import GENERAL_SYSTEMS
+from systems import GENERAL_SYSTEMS, approx
 
 import flowgraph as fg
 

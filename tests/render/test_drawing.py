@@ -10,8 +10,16 @@ import numpy as np
 import pygraphviz
 import pytest
 from matplotlib import pyplot
-from pytest import approx
-from systems import AWKWARD_NAMES, GENERAL_SYSTEMS, ROOT, assert_tidy, figure, graph, parallel_pair
+from systems import (
+    AWKWARD_NAMES,
+    GENERAL_SYSTEMS,
+    ROOT,
+    approx,
+    assert_tidy,
+    figure,
+    graph,
+    parallel_pair,
+)
 
 import flowgraph as fg
 

@@ -6,8 +6,8 @@ import random
 import networkx as nx
 import numpy as np
 import pytest
-from pytest import approx
 from scipy.linalg import expm
+from systems import approx
 
 import flowgraph as fg
 

@@ -6,8 +6,7 @@ from fractions import Fraction
 import networkx as nx
 import numpy as np
 import pytest
-from pytest import approx
-from systems import pools
+from systems import approx, pools
 
 import flowgraph as fg
 from flowgraph.numerics import transient
@@ -35,7 +34,7 @@ def exact_mean(size, up, down):
 def test_two_pools(repair, mean):
     T = fg.first_passage(*pools(12, 1.0, 2.0, repair))
     assert T.mean() == approx(mean, rel=1e-13)
-    assert T.sf([mean / 10, mean, 30 * mean]) == approx(np.exp([-0.1, -1, -30]), rel=1e-10, abs=0)
+    assert T.sf([mean / 10, mean, 30 * mean]) == approx(np.exp([-0.1, -1, -30]), rel=1e-10)
     assert T.cdf(mean * 1e-13) == approx(1e-13, rel=1e-3)
     assert T.ppf(0.5) == approx(mean * math.log(2), rel=1e-10)
 
@@ -54,10 +53,10 @@ def test_long_chains(size):
     assert (T.mean(), T.var()) == approx((mean, mean**2), rel=1e-10)
     ratio = Fraction(20, 21)
     last = ratio**size * (1 - ratio) / (1 - ratio ** (size + 1))
-    assert fg.steady_state(G)[size] == approx(float(last), rel=1e-10, abs=0)
+    assert fg.steady_state(G)[size] == approx(float(last), rel=1e-10)
     G.remove_edge(0, 1)
     reaches = (1 / ratio - 1) / (ratio**-size - 1)
-    assert fg.first_passage(G, 1).probability() == approx(float(reaches), rel=1e-10, abs=0)
+    assert fg.first_passage(G, 1).probability() == approx(float(reaches), rel=1e-10)
 
 
 def test_reliability_of_two_thousand_states_near_the_mean():
@@ -86,7 +85,7 @@ def test_a_large_chain_by_sparse_lu_and_by_uniformisation():
     G = nx.DiGraph((i, i + 1, {"rate": 2.0}) for i in range(5_000))
     T, law = fg.first_passage(G, 0, 5_000), fg.Erlang(5_000, 2.0)
     assert (T.mean(), T.var()) == approx((2_500, 1_250), rel=1e-10)
-    assert T.cdf([2_250, 2_500]) == approx(law.cdf([2_250, 2_500]), rel=1e-8, abs=0)
+    assert T.cdf([2_250, 2_500]) == approx(law.cdf([2_250, 2_500]), rel=1e-8)
 
 
 def test_too_large_to_fall_back_warns(monkeypatch):

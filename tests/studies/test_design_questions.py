@@ -5,9 +5,8 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from pytest import approx
 from scipy import optimize, special
-from systems import graph, parallel_pair, same
+from systems import approx, graph, parallel_pair, same
 
 import flowgraph as fg
 
@@ -35,7 +34,7 @@ def test_a_large_sweep_equals_its_points_even_where_the_formula_cancels(repair, 
     for row in list(table)[::3]:
         H = G.subs({name: float(row[name]) for name in grid})
         result = fg.long_run(H) if measure == "unavailability" else fg.first_passage(H)
-        assert row[measure] == approx(getattr(result, measure)(), rel=1e-9, abs=0)
+        assert row[measure] == approx(getattr(result, measure)(), rel=1e-9)
 
 
 def test_a_sweep_checks_each_point():
