@@ -1,4 +1,15 @@
-"""Densities on [0, ∞) as the numerical methods see them: moments, transforms and delays."""
+"""Densities on [0, ∞) as the numerical methods see them: moments, transforms and delays.
+
+A *density* here is a function of time f of any total mass ∫ f dt, possibly with *point masses*:
+amounts that sit at single instants. A law has a density of mass 1, which for a fixed time is one
+point mass. A branch has one whose mass is the probability that it is taken. A survival function
+is one too, and its mass is the mean. Every integral over a density includes its point masses.
+
+A *delay* is a time after 0 at which a density is not smooth: it has a point mass, a jump or a kink
+there. Delays come from fixed times and from the ends of a law's range. To *split* a transform is
+to write it as Σ e^(-sd) X_d(s), over 0 and the delays d. Each *part* X_d is the transform of a
+function that is smooth except at its own time 0.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +26,29 @@ import scipy
 
 from flowgraph.numerics.panels import Array, Panels
 
-# At this s only the point masses of a measure are left in its transform.
+# At this s only the point masses of a density are left in its transform. A jump of height h leaves
+# h/|s|, which is below the smallest point mass for heights up to 1e7.
 INFINITE_FREQUENCY = 1e25j
-# Times that differ by less than this share are the same instant.
+SMALLEST_POINT_MASS = 1e-18
+# Times that differ by less than this share, about a hundred roundings, are the same instant.
 SAME_INSTANT = 2e-14
+# A time is read as a fraction with a numerator up to about this, if one is within rounding of it.
+# That leaves room for the decimals that people type, at any scale of time.
+_LARGEST_NUMERATOR = 1e7
+# Floors that keep a quotient by a time finite.
+_SHORTEST_TIME, _SHORTEST_STEP = 1e-100, 1e-300
+
+# Limits of work and memory: the parts of a density on panels, each of which is fitted anew; the
+# complex numbers in all the parts of a split, 800 MB; and the delays that `singularities` lists.
 _MAX_BREAKS = 64
+_MAX_NUMBERS = 5e7
+_MAX_SINGULARITIES = 500
+# A part only corrects the inversion, so it needs no digits below the rounding of its integral.
+_NEGLIGIBLE_IN_PART = 1e-17
+# A part fades as erfc(x)/2, with x from -6 at its own break to 6 at the next: 1 and 0 to 1e-17.
+_FADE = 12
+# An ordinary s, in units of 1/(a typical time), at which a part with no point mass still shows.
+_ORDINARY_POINT = 1 + 30j
 
 Parts = Iterator[tuple[Fraction, Array]]
 
@@ -31,39 +60,39 @@ class TooManyDelays(Exception):
 def as_delay(time: float) -> Fraction:
     """A fixed time as a fraction, so that 0.1 + 0.2 and 0.3 are the same instant."""
     whole = Fraction(time)
-    simple = whole.limit_denominator(max(1, int(1e7 / max(time, 1e-100))))
+    simple = whole.limit_denominator(max(1, int(_LARGEST_NUMERATOR / max(time, _SHORTEST_TIME))))
     return simple if abs(simple - whole) <= 2 * math.ulp(time) else whole
 
 
 def lattice_step(delays: Collection[Fraction]) -> float:
     """The largest step of which every delay is a multiple."""
     scale = math.lcm(*(delay.denominator for delay in delays))
-    return max(math.gcd(*(int(delay * scale) for delay in delays)) / scale, 1e-300)
+    return max(math.gcd(*(int(delay * scale) for delay in delays)) / scale, _SHORTEST_STEP)
 
 
 class Densities(ABC):
-    """`size` densities, side by side. `delays` are the later times where one is not smooth."""
+    """`size` densities and their `delays`. Every result has a column for each density."""
 
     size: int
     delays: frozenset[Fraction] = frozenset()
 
     @abstractmethod
     def moments(self, order: int) -> Array:
-        """∫ t^k dμ, one row for each k up to `order`."""
+        """∫ t^k f(t) dt, one row for each k up to `order`."""
 
     @abstractmethod
     def transform(self, s: Array) -> Array:
-        """∫ e^(-st) dμ, one row for each s."""
+        """∫ e^(-st) f(t) dt, one row for each s."""
 
     def split(self, s: Array, horizon: float) -> Parts:
-        """Pairs (d, part), by rising d up to `horizon`, with transform = Σ e^(-sd) part.
+        """The pairs (d, X_d(s)), by rising d up to `horizon`. May raise TooManyDelays.
 
-        Each part is the transform of something that is smooth except at its own time zero.
+        Where cycles add delays up without end, those with negligible parts may be left out.
         """
         yield Fraction(0), self.transform(s)
 
     def ringing(self, time: float) -> Array:
-        """Frequencies, low and high, at which nearly periodic cycles may still show at `time`."""
+        """The frequencies at which nearly periodic cycles may still show a ripple at `time`."""
         return np.zeros(0)
 
 
@@ -103,6 +132,7 @@ class PointMasses(Densities):
         return sum(parts, np.zeros((len(s), 2), complex))
 
     def split(self, s: Array, horizon: float) -> Parts:
+        # A unit point mass, and the step down that it makes in the survival function.
         step = np.column_stack([np.ones(len(s)), -1 / s])
         yield Fraction(0), self.point_masses.get(0.0, 0.0) * step - step * [0, 1]
         for time in sorted(self.point_masses):
@@ -116,6 +146,7 @@ def with_survival_moments(moments: Array) -> Array:
 
 
 def _with_survival(logarithm: Array, s: Array, mean: float) -> Array:
+    """The transforms X of a law and (1 - X)/s of its survival function, from ln X."""
     survival = np.divide(-np.expm1(logarithm), s, out=np.full(len(s), mean, complex), where=s != 0)
     return np.column_stack([np.exp(logarithm), survival])
 
@@ -166,19 +197,19 @@ class PanelDensities(Densities):
             def faded(times: Array) -> Array:
                 share = np.ones(len(times))
                 for other in set(around) - {here}:
-                    share *= (
-                        scipy.special.erfc(12 * (times - (here + other) / 2) / (other - here)) / 2
-                    )
+                    x = _FADE * (times - (here + other) / 2) / (other - here)
+                    share *= scipy.special.erfc(x) / 2
                 return self.panels(times) * share[:, None]
 
             edges = np.union1d(self.panels.edges, around)
             high = around[-1] if around[-1] > here else max(end, here)
-            self._pieces[i] = Panels(faded, edges[(edges >= around[0]) & (edges <= high)], 1e-17)
+            edges = edges[(edges >= around[0]) & (edges <= high)]
+            self._pieces[i] = Panels(faded, edges, _NEGLIGIBLE_IN_PART)
         return self._pieces[i]
 
 
 class Combined(Densities):
-    """The densities of several blocks side by side, mixed by a matrix if one is given."""
+    """The columns of several Densities side by side, times the matrix `mixing` if one is given."""
 
     def __init__(
         self, blocks: Sequence[Densities], mixing: scipy.sparse.sparray | None = None
@@ -202,7 +233,7 @@ class Combined(Densities):
         for block, offset in zip(self.blocks, self._offsets, strict=False):
             for delay, part in block.split(s, horizon):
                 if delay not in parts:
-                    if len(parts) * len(s) * self._offsets[-1] > 5e7:
+                    if len(parts) * len(s) * self._offsets[-1] > _MAX_NUMBERS:
                         raise TooManyDelays
                     parts[delay] = np.zeros((len(s), self._offsets[-1]), complex)
                 parts[delay][:, offset : offset + block.size] += part
@@ -220,7 +251,7 @@ def singularities(densities: Densities, horizon: float, scale: float) -> dict[fl
     """
     found: dict[float, Array] = {}
     with suppress(TooManyDelays):
-        s = np.array([INFINITE_FREQUENCY, (1 + 30j) / scale])
-        for delay, part in islice(densities.split(s, horizon), 500):
-            found[float(delay)] = np.where(abs(part[0]) > 1e-18, part[0].real, 0.0)
+        s = np.array([INFINITE_FREQUENCY, _ORDINARY_POINT / scale])
+        for delay, part in islice(densities.split(s, horizon), _MAX_SINGULARITIES):
+            found[float(delay)] = np.where(abs(part[0]) > SMALLEST_POINT_MASS, part[0].real, 0.0)
     return found

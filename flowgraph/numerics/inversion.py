@@ -1,16 +1,21 @@
 """Numerical inversion of Laplace transforms, with an estimate of the error.
 
-The Bromwich integral along Re s = c is summed by the trapezoid rule under a smooth low-pass
-filter. That needs the transform only where Re s > 0, and converges faster than any power of the
-cut-off except near a time where the function is not smooth. The size of the last octave of
-frequencies is the error estimate; taking it as a complex number keeps it from vanishing at the
-middle of a jump. c sits near the saddle point, which keeps small probabilities accurate.
+A function of time is the Bromwich integral of its transform X along the line s = c + iω. Here c
+is called the *damping* and ω the *frequency*. The integral is summed by the trapezoid rule (Abate
+and Whitt, "The Fourier-Series Method for Inverting Transforms of Probability Distributions"),
+which needs X only where Re s > 0. The steps are these.
 
-Fixed times put kinks and jumps at sums d of delays. The transform is then Σ e^(-sd) X_d(s), and
-the frequencies that the filter cut are restored for each d close to t, octave by octave. Each
-octave is confined to a short stretch around d, so it takes the same 200 points however high.
-That fails if X_d has a sharp rise of its own, from a narrow law. Such a rise shows in the margin of
-a stretch, counts as an error, and so raises the cut-off until the filter resolves it.
+1. Choose the damping. The *bound* e^(ct) X(c) is at least the distribution function at t
+   (Chernoff, "A Measure of Asymptotic Efficiency for Tests of a Hypothesis Based on the Sum of
+   Observations"), and the errors of the sum are in proportion to it. A damping that makes it
+   nearly least therefore keeps the digits of a small probability.
+2. Choose the first cut-off of the filter that ends the sum (see `low_pass`). It must be above
+   each frequency at which the function *rings*, that is, shows the ripple of a nearly periodic
+   cycle. A lower one would smooth the ripple away and seem to have converged.
+3. Double the cut-off until the last octave, which is what the last doubling added, is negligible.
+   Its size is the error estimate. It is taken as a complex number, since its real part vanishes
+   at the middle of a jump.
+4. Where fixed times keep that from converging, put their kinks and jumps back (see `kinks`).
 """
 
 from __future__ import annotations
@@ -18,37 +23,211 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from flowgraph.errors import TooLargeError
-from flowgraph.numerics.densities import (
-    INFINITE_FREQUENCY,
-    SAME_INSTANT,
-    Densities,
-    TooManyDelays,
-    lattice_step,
-)
+from flowgraph.numerics.densities import Densities, TooManyDelays, lattice_step
+from flowgraph.numerics.kinks import restore
+from flowgraph.numerics.low_pass import OCTAVE_END, REACH, low_pass, octave
 from flowgraph.numerics.panels import Array
-from flowgraph.numerics.resonance import SEEN
 
-# The share of an integral over inverted values that their rounding may reach.
+# Accuracy, as shares of the bound. The sum aims at _TOLERANCE while that is cheap. Past
+# _CHEAP_POINTS frequencies, or once kinks are restored, it settles for INVERSION_NOISE, so an
+# integral over inverted values should ask for no more than that.
+_TOLERANCE = 1e-13
 INVERSION_NOISE = 1e-11
-
-_WINDOW = 150
-_OCTAVE = np.arange(0.5, 192) * np.pi / _WINDOW
-_MARGIN = np.exp(1j * np.outer(np.arange(78, 2 * _WINDOW - 77, 12), _OCTAVE))
+_CHEAP_POINTS = 4_000
+# No error estimate is below this share, which allows for errors in the transform itself.
+_LEAST_ERROR = 1e-14
+# About ten roundings, for each term of the sum.
+_ROUNDING = 2e-15
+# The limit of work: the cut-off is not doubled to where it takes more frequencies than this.
 _MAX_POINTS = 2**17
-_PATIENT_POINTS = 4_000
-_NEGLIGIBLE = 1e-60
+# The period of the sum is some tens of times t, and must still be a float.
+_LATEST_TIME = 1e300
+# Under a bound this small the value is given as 0, with no sum.
+_NEGLIGIBLE_BOUND = 1e-60
+
+# The least c·t. A lower damping needs a longer period, and so more points; a higher one multiplies
+# rounding by e^(ct). Rounded up to a power of two, c·t is below 7, which costs up to 3 digits.
+_LEAST_DAMPING = 3.5
+# The dampings tried, each twice the last. They end below c·t = 448; one more could overflow e^(ct).
+_DAMPINGS_TRIED = 7
+# The lowest damping is taken whose bound is within e^5, or two digits, of the best.
+_BOUND_SLACK = 5
+# Stands for a transform that has underflowed, so that it has a logarithm.
+_UNDERFLOW = 1e-305
+
+# The trapezoid rule adds to the value at t the one at t + period, times e^(-c·period). The period
+# makes that factor e^-30, or 1e-13, of the bound.
+_ALIAS_DECAY = 30
+# It also adds the one at t - period, magnified. That is zero only well before the filter's blur of
+# time 0, so the period is at least this many times t.
+_LEAST_PERIOD = 4
 
 
-def _low_pass(ratio: Array) -> Array:
-    """The filter at frequency/cut-off. It is 1 at 0 and 0 from 2 on, to double precision."""
-    return scipy.special.erfc(6 * (ratio - 1)) / 2
+@dataclass
+class Inversion:
+    """Some densities in time, or their distribution functions if `cumulative`.
+
+    Both are continuous from the right, and the values of a density leave its point masses out.
+    An error below `enough` is not worth more work, however small the value.
+    """
+
+    densities: Densities
+    cumulative: bool
+    enough: Array | float = 0.0
+
+    def __call__(self, times: Array) -> tuple[Array, Array]:
+        """The values and their estimated errors, one row for each finite time from 0 up.
+
+        A value that is smaller than its error is given as 0.
+        """
+        if (times > _LATEST_TIME).any():
+            raise TooLargeError(f"t = {times.max():g} is at the limits of floating point")
+        values = np.zeros((len(times), self.densities.size))
+        errors = values.copy()
+        if (times == 0).any():
+            values[times == 0] = _at_zero(self.densities, self.cumulative)
+        later = np.flatnonzero(times > 0)
+        if later.size:
+            dampings, bounds = self._dampings(times[later])
+            matters = bounds > _NEGLIGIBLE_BOUND
+            for damping in np.unique(dampings[matters]):
+                members = (dampings == damping) & matters
+                group = later[members]
+                found = self._invert(times[group], damping, bounds[members].min())
+                values[group], errors[group] = found
+        return np.where(abs(values) > errors, values, 0.0), errors
+
+    def _dampings(self, times: Array) -> tuple[Array, Array]:
+        """The damping and the bound for each time. Powers of two let nearby times share a sum."""
+        lowest = np.ceil(np.log2(_LEAST_DAMPING / times))
+        exponents = lowest[:, None] + np.arange(_DAMPINGS_TRIED)
+        distinct, place = np.unique(exponents, return_inverse=True)
+        sizes = abs(self.densities.transform(2.0**distinct + 0j)).max(axis=1)
+        log_bounds = np.log(np.maximum(sizes, _UNDERFLOW))[place.reshape(exponents.shape)]
+        log_bounds += 2.0**exponents * times[:, None]
+        good = log_bounds <= log_bounds.min(axis=1, keepdims=True) + _BOUND_SLACK
+        chosen = np.arange(len(times)), good.argmax(axis=1)
+        dampings, bounds = 2.0 ** exponents[chosen], np.exp(log_bounds[chosen])
+        # A density is a slope, and the bound's slope is c times the bound.
+        return dampings, bounds if self.cumulative else bounds * np.maximum(dampings, 1)
+
+    def _invert(self, times: Array, damping: float, bound: float) -> tuple[Array, Array]:
+        """The values and errors at times that share a damping. `bound` is their least."""
+        period = max(_LEAST_PERIOD * times.max(), (_ALIAS_DECAY - np.log(min(bound, 1))) / damping)
+        line = _BromwichSum(self.densities, self.cumulative, damping, 2 * np.pi / period)
+        cutoff = REACH / times.min()  # the least that keeps the jump at time 0 out of reach
+        ringing = np.append(
+            self.densities.ringing(float(times.max())),
+            _lattice_peaks(self.densities, self.cumulative, damping, cutoff),
+        )
+        reachable = line.can_reach(ringing)
+        cutoff = ringing[reachable].max(initial=cutoff)
+        values, errors, restored = self._converge(line, times, cutoff, reachable)
+        # What rings above any cut-off that can be afforded is an error, unless it was restored.
+        if not reachable.all() and not restored.all():
+            ripple = values
+            if self.cumulative:  # it is at most the rise over one period of the ripple
+                ripple = line.slopes(times) * (2 * np.pi / ringing[~reachable].min())
+            errors[~restored] += abs(ripple[~restored])
+        return values, errors
+
+    def _converge(
+        self, line: _BromwichSum, times: Array, cutoff: float, reachable: Array
+    ) -> tuple[Array, Array, Array]:
+        """Double the cut-off until each time is accurate, or the work is at its limit.
+
+        `reachable` says of each ringing frequency whether the cut-off is above it. The results are
+        the values, their errors, and whether kinks were restored at each time.
+        """
+        values = np.zeros((len(times), self.densities.size))
+        errors = np.full_like(values, np.inf)
+        restored = np.zeros(len(times), bool)
+        can_restore = bool(self.densities.delays)
+        # Restoring is dear, so one doubling is tried first, unless something is known to ring.
+        worth_restoring = reachable.size > 0
+        # If the ringing goes on above the cut-off, a small last octave proves nothing.
+        rings_on = reachable.any() and not reachable.all()
+        pending = np.arange(len(times))
+        while pending.size:
+            now = times[pending]
+            line.extend(cutoff)
+            total, last_octave = line.values(now)
+            bounds, noise = line.bounds(now), line.rounding(now)
+            share = _TOLERANCE if len(line.spectrum) < _CHEAP_POINTS else INVERSION_NOISE
+            tolerance = bounds * share + self.enough
+            rough = (abs(last_octave) > tolerance).any(axis=1) | rings_on
+            restored[pending] = False
+            if can_restore and worth_restoring and rough.any():
+                try:
+                    kinks = restore(
+                        self.densities, self.cumulative, now[rough], line.damping, cutoff
+                    )
+                except TooManyDelays:
+                    can_restore = False
+                else:
+                    total[rough] += kinks.above
+                    unexplained = abs(last_octave[rough] - kinks.last_octave)
+                    last_octave[rough] = unexplained + kinks.in_margins
+                    tolerance[rough] = INVERSION_NOISE * bounds[rough] + self.enough
+                    restored[pending[rough]] = True
+            values[pending] = total
+            errors[pending] = abs(last_octave) + noise + _LEAST_ERROR * bounds
+            pending = pending[~(abs(last_octave) <= tolerance + noise).all(axis=1)]
+            cutoff, worth_restoring = 2 * cutoff, True
+            if not line.can_reach(cutoff):
+                break
+        return values, errors, restored
 
 
-def _octave(ratio: Array) -> Array:
-    return _low_pass(ratio / 2) - _low_pass(ratio)
+class _BromwichSum:
+    """The trapezoid rule along Re s = `damping`, at frequencies `step` apart.
+
+    `spectrum` holds the transform at the frequencies so far, so a higher cut-off pays only for
+    the new ones. Every result has a row for each time and a column for each density.
+    """
+
+    def __init__(self, densities: Densities, cumulative: bool, damping: float, step: float) -> None:
+        self.densities, self.cumulative = densities, cumulative
+        self.damping, self.step = damping, step
+        self.spectrum = np.zeros((0, densities.size), complex)
+
+    def can_reach(self, cutoff: Array | float) -> Array:
+        """Whether a cut-off is within the limit of work."""
+        return np.asarray(OCTAVE_END * cutoff <= _MAX_POINTS * self.step)
+
+    def extend(self, cutoff: float) -> None:
+        """Take in the octave at `cutoff`, which puts the filter at twice that."""
+        self.frequencies = self.step * np.arange(int(OCTAVE_END * cutoff / self.step) + 1)
+        s = self.damping + 1j * self.frequencies[len(self.spectrum) :]
+        fresh = self.densities.transform(s) / (s[:, None] if self.cumulative else 1)
+        self.spectrum = np.vstack([self.spectrum, fresh])
+        self._weights = np.where(self.frequencies == 0, 0.5, 1.0) * self.step / np.pi
+        self._filtered = (self._weights * low_pass(self.frequencies / (2 * cutoff)))[:, None]
+        self._last_octave = (self._weights * octave(self.frequencies / cutoff))[:, None]
+
+    def _growth(self, times: Array) -> Array:
+        return np.exp(self.damping * times)[:, None]
+
+    def values(self, times: Array) -> tuple[Array, Array]:
+        """The filtered function, and its last octave as a complex number."""
+        terms = np.hstack([self.spectrum * self._filtered, self.spectrum * self._last_octave])
+        total, last = np.hsplit(self._growth(times) * _fourier(times, self.frequencies, terms), 2)
+        return total.real, last
+
+    def slopes(self, times: Array) -> Array:
+        """The derivative of the filtered function."""
+        terms = self.spectrum * (self.damping + 1j * self.frequencies)[:, None] * self._filtered
+        return self._growth(times) * _fourier(times, self.frequencies, terms).real
+
+    def bounds(self, times: Array) -> Array:
+        """The bound on a distribution function; for a density, c times that."""
+        return self._growth(times) * self.damping * abs(self.spectrum[0])
+
+    def rounding(self, times: Array) -> Array:
+        """What rounding the terms can add up to."""
+        return _ROUNDING * self._growth(times) * (self._weights @ abs(self.spectrum))
 
 
 def _fourier(times: Array, frequencies: Array, terms: Array) -> Array:
@@ -62,184 +241,56 @@ def _fourier(times: Array, frequencies: Array, terms: Array) -> Array:
     return total
 
 
-@dataclass
-class Inversion:
-    """The distribution functions of some densities if `cumulative`, and otherwise their densities.
+# As s grows, X(s) = mass at 0 + f(0)/s + f'(0)/s² + ..., which gives the values at t = 0.
+# The mass is read at about the largest s whose square is a float. A density that starts like
+# t^(a - 1) leaves s^-a there, which is below the least mass for every a above 0.2.
+_S_FOR_MASS, _LEAST_MASS = 1e150, 1e-30
+# f(0) is s·X(s). A density that starts from 0 leaves f'(0)/s, well below the least density.
+_S_FOR_DENSITY, _LEAST_DENSITY = 1e25, 1e-20
+# Subtracting a mass leaves a rounding of 1e-16·s beside the neglected 1/s. This s balances them.
+_S_BESIDE_MASS = 1e8
 
-    Both are continuous from the right, and a density leaves the point masses out. An error below
-    `enough` is not worth more work, however small the value.
+
+def _at_zero(densities: Densities, cumulative: bool) -> Array:
+    """The values at t = 0, by the initial value theorem."""
+    masses, far = densities.transform(np.array([_S_FOR_MASS, _S_FOR_DENSITY], complex)).real
+    masses = np.where(abs(masses) > _LEAST_MASS, np.nan_to_num(masses), 0.0)
+    if cumulative:
+        return masses
+    near = densities.transform(np.array([_S_BESIDE_MASS], complex)).real[0]
+    density = np.where(
+        masses == 0, _S_FOR_DENSITY * np.nan_to_num(far), _S_BESIDE_MASS * (near - masses)
+    )
+    return np.where(abs(density) > _LEAST_DENSITY, density, 0.0)
+
+
+# A peak is compared with the transform at these multiples of its frequency. They are far from
+# simple fractions, where a coarser lattice would have peaks of its own.
+_BESIDE_PEAK = (0.63, 1.37)
+# A peak is this many times higher than both. A smooth density's transform mostly falls with ω.
+_PEAK_CONTRAST = 3
+# A ripple below this share of the bound is within the accuracy promised for curves.
+_FAINTEST_PEAK = 1e-8
+# Above this multiple of the damping, jumps are under 1e-6 of 1/c apart, so each is under about
+# 1e-6 of the bound: the accuracy promised with fixed times.
+_HIGHEST_PEAK = 1e7
+
+
+def _lattice_peaks(densities: Densities, cumulative: bool, damping: float, cutoff: float) -> Array:
+    """The frequencies of evenly spaced jumps, which a low cut-off takes for a smooth rise.
+
+    Jumps a time h apart give the transform a peak at 2π/h. Three likely spacings are tried: the
+    common step of all the delays, the first delay, and their median gap.
     """
-
-    densities: Densities
-    cumulative: bool
-    enough: Array | float = 0.0
-
-    def __call__(self, times: Array) -> tuple[Array, Array]:
-        """The values and their estimated errors, one row for each finite time from 0 up."""
-        if (times > 1e300).any():
-            raise TooLargeError(f"t = {times.max():g} is at the limits of floating point")
-        values = np.zeros((len(times), self.densities.size))
-        errors = values.copy()
-        if (times == 0).any():
-            values[times == 0] = self._at_zero()
-        later = np.flatnonzero(times > 0)
-        if later.size:
-            dampings, bounds = self._saddles(times[later])
-            for damping in np.unique(dampings[bounds > _NEGLIGIBLE]):
-                members = (dampings == damping) & (bounds > _NEGLIGIBLE)
-                group = later[members]
-                found = self._invert(times[group], damping, bounds[members].min())
-                values[group], errors[group] = found
-        return np.where(abs(values) > errors, values, 0.0), errors
-
-    def _at_zero(self) -> Array:
-        point_masses, huge = self.densities.transform(np.array([1e150, 1e25], complex)).real
-        point_masses = np.where(abs(point_masses) > 1e-30, np.nan_to_num(point_masses), 0.0)
-        if self.cumulative:
-            return point_masses
-        near = self.densities.transform(np.array([1e8], complex)).real[0]
-        density = np.where(
-            point_masses == 0, 1e25 * np.nan_to_num(huge), 1e8 * (near - point_masses)
-        )
-        return np.where(abs(density) > 1e-20, density, 0.0)
-
-    def _saddles(self, times: Array) -> tuple[Array, Array]:
-        """For each time, a power of two c near the least of Chernoff's bounds e^(ct) X(c)."""
-        exponents = np.ceil(np.log2(3.5 / times))[:, None] + np.arange(7)
-        grid, place = np.unique(exponents, return_inverse=True)
-        sizes = abs(self.densities.transform(2.0**grid + 0j)).max(axis=1)
-        logs = np.log(np.maximum(sizes, 1e-305))[place.reshape(exponents.shape)]
-        logs += 2.0**exponents * times[:, None]
-        chosen = (logs <= logs.min(axis=1, keepdims=True) + 5).argmax(axis=1)
-        rows = np.arange(len(times))
-        dampings = 2.0 ** exponents[rows, chosen]
-        bounds = np.exp(logs[rows, chosen])
-        return dampings, bounds if self.cumulative else bounds * np.maximum(dampings, 1)
-
-    def _invert(self, times: Array, damping: float, bound: float) -> tuple[Array, Array]:
-        # The function at t + period comes back scaled by e^(-damping·period).
-        period = max(4 * times.max(), (30 - np.log(min(bound, 1))) / damping)
-        step = 2 * np.pi / period
-        cutoff = SEEN / times.min()
-        ringing = self.densities.ringing(float(times.max()))
-        ringing = np.append(ringing, self._lattice_peaks(damping, cutoff))
-        reachable = 4 * ringing <= _MAX_POINTS * step
-        cutoff = ringing[reachable].max(initial=cutoff)
-        # What rings out of reach is restored from the delays, or else counted as an error.
-        unresolved = np.zeros(len(times), bool)
-        must_restore = reachable.any() and not reachable.all()
-
-        values = np.zeros((len(times), self.densities.size))
-        errors = np.full_like(values, np.inf)
-        spectrum = np.zeros((0, self.densities.size), complex)
-        pending = np.arange(len(times))
-        splits, rounds = bool(self.densities.delays), 0
-        while pending.size:
-            frequencies = step * np.arange(int(4 * cutoff / step) + 1)
-            s = damping + 1j * frequencies[len(spectrum) :]
-            fresh = self.densities.transform(s) / (s[:, None] if self.cumulative else 1)
-            spectrum = np.vstack([spectrum, fresh])
-            now = times[pending]
-            growth = np.exp(damping * now)[:, None]
-            scale = growth * damping * abs(spectrum[0])
-            weights = np.where(frequencies == 0, 0.5, 1.0) * step / np.pi
-            filters = [_low_pass(frequencies / (2 * cutoff)), _octave(frequencies / cutoff)]
-            terms = np.hstack([spectrum * (weights * shape)[:, None] for shape in filters])
-            total, top = np.hsplit(growth * _fourier(now, frequencies, terms), 2)
-            total = total.real
-            tolerance = scale * (1e-13 if len(spectrum) < _PATIENT_POINTS else 1e-11) + self.enough
-            rough = (abs(top) > tolerance).any(axis=1) | must_restore
-            unresolved[pending] = not reachable.all()
-            if splits and rough.any() and (rounds or ringing.size):
-                try:
-                    above, expected, stray = self._restored(now[rough], damping, cutoff)
-                    total[rough] += above
-                    top[rough] = abs(top[rough] - expected) + stray
-                    tolerance[rough] = 1e-11 * scale[rough] + self.enough
-                    unresolved[pending[rough]] = False
-                except TooManyDelays:
-                    splits = False
-            noise = 2e-15 * growth * (weights @ abs(spectrum))
-            values[pending], errors[pending] = total, abs(top) + noise + 1e-14 * scale
-            pending = pending[~(abs(top) <= tolerance + noise).all(axis=1)]
-            cutoff, rounds = 2 * cutoff, rounds + 1
-            if 4 * cutoff > _MAX_POINTS * step:
-                break
-        if unresolved.any():
-            ripple = values
-            if self.cumulative:
-                # At most the rise over one period.
-                slope = spectrum * (damping + 1j * frequencies)[:, None]
-                slope *= (weights * filters[0])[:, None]
-                ripple = np.exp(damping * times)[:, None] * _fourier(times, frequencies, slope).real
-                ripple *= 2 * np.pi / ringing[~reachable].min()
-            errors[unresolved] += abs(ripple[unresolved])
-        return values, errors
-
-    def _lattice_peaks(self, damping: float, cutoff: float) -> Array:
-        """The frequencies of evenly spaced jumps, which a low cut-off takes for a smooth rise."""
-        delays = sorted(self.densities.delays)
-        if not delays:
-            return np.zeros(0)
-        gaps = np.diff([0.0, *map(float, delays)])
-        peaks = 2 * np.pi / np.array([lattice_step(delays), gaps[0], np.median(gaps)])
-        peaks = peaks[(peaks > cutoff) & (peaks < 1e7 * damping)]
-        points = damping + 1j * np.append(0, np.outer(peaks, [1, 0.63, 1.37]))
-        whole, *sizes = abs(self.densities.transform(points))
-        on, below, above = np.reshape(sizes, (len(peaks), 3, len(whole))).transpose(1, 0, 2)
-        share = damping / peaks[:, None] if self.cumulative else 1
-        stands_out = (on > 3 * np.maximum(below, above)) & (on * share > 1e-8 * whole)
-        return peaks[stands_out.any(axis=1)]
-
-    def _restored(self, times: Array, damping: float, cutoff: float) -> tuple[Array, Array, Array]:
-        """What the delays near each time add above 2·cutoff, and to the octave below that.
-
-        The third array is what strays into the margins.
-        """
-        horizon = times.max() + _WINDOW / cutoff
-        probe = damping + 1j * cutoff * np.array([0.5, 1, 2, 4])
-        delays = np.array([float(d) for d, _ in self.densities.split(probe, horizon)])
-        closest = min(abs(_offsets(times, delay)).min() for delay in delays)
-        count = max(1, int(np.log2(_WINDOW / (cutoff * closest))) + 1)
-        cutoffs = cutoff * 2.0 ** np.arange(count)
-        s = np.append(damping + 1j * np.outer(cutoffs, _OCTAVE), INFINITE_FREQUENCY)
-        shape = (_octave(_OCTAVE) / _WINDOW)[:, None]
-
-        above = np.zeros((len(times), self.densities.size))
-        expected, stray = above.astype(complex), above.copy()
-        for delay, part in self.densities.split(s, horizon):
-            offsets = _offsets(times, float(delay))
-            point_masses = part[-1].real * (abs(part[-1]) > 1e-18) * (not self.cumulative)
-            for j, level in enumerate(cutoffs):
-                near = np.flatnonzero(abs(offsets) * level < _WINDOW)
-                if not near.size:
-                    break
-                lag = offsets[near] if j else times[near] - float(delay)
-                growth = np.exp(damping * lag)[:, None]
-                rows = slice(j * len(_OCTAVE), (j + 1) * len(_OCTAVE))
-                terms = part[rows] / s[rows, None] if self.cumulative else part[rows]
-                if j and np.any(point_masses):
-                    # What is left of the real part, far up, is only the atom's rounding.
-                    terms = terms - point_masses
-                    terms.real[abs(terms.real) < 4e-15 * abs(point_masses)] = 0
-                terms = terms * shape * level
-                added = growth * (np.exp(1j * np.outer(lag * level, _OCTAVE)) @ terms)
-                margin = abs(_MARGIN @ terms).max(axis=0) - 1e-13 * abs(terms).sum(axis=0)
-                stray[near] += growth * np.maximum(margin, 0)
-                if j:
-                    above[near] += added.real
-                else:
-                    expected[near] += added
-                    above[near] -= growth * _blurred_impulse(lag, 2 * level)[:, None] * point_masses
-        return above, expected, stray
-
-
-def _offsets(times: Array, delay: float) -> Array:
-    """t - d, where the same instant counts as just after."""
-    offsets = times - delay
-    return np.where(abs(offsets) <= SAME_INSTANT * times, 1e-17 * times, offsets)
-
-
-def _blurred_impulse(lag: Array, cutoff: float) -> Array:
-    """What the low-pass filter makes of a unit impulse."""
-    return cutoff / np.pi * np.sinc(cutoff * lag / np.pi) * np.exp(-((cutoff * lag / 12) ** 2))
+    delays = sorted(densities.delays)
+    if not delays:
+        return np.zeros(0)
+    gaps = np.diff([0.0, *map(float, delays)])
+    peaks = 2 * np.pi / np.array([lattice_step(delays), gaps[0], np.median(gaps)])
+    peaks = peaks[(peaks > cutoff) & (peaks < _HIGHEST_PEAK * damping)]
+    points = damping + 1j * np.append(0, np.outer(peaks, [1, *_BESIDE_PEAK]))
+    whole, *sizes = abs(densities.transform(points))
+    on, below, above = np.reshape(sizes, (len(peaks), 3, len(whole))).transpose(1, 0, 2)
+    share = damping / peaks[:, None] if cumulative else 1  # integrating divides by s
+    stands_out = on > _PEAK_CONTRAST * np.maximum(below, above)
+    return peaks[(stands_out & (on * share > _FAINTEST_PEAK * whole)).any(axis=1)]

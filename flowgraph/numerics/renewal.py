@@ -1,10 +1,20 @@
 """The Markov renewal equations y = α + y K, in transforms.
 
-Every measure of a period belongs to one regeneration state, its `owner`. A move leads to the
-state `head`. The other densities are marked by a negative head: an exit from the system, the time
-spent in some state, or an event that is only counted. Exits and times spent make up
-1 - Σ K = Σ exits + s Σ stays without a subtraction, which is what keeps a transform accurate at
-s = 1e-30.
+At a *regeneration* the process forgets its past. A *period* runs from one regeneration to the
+next, and belongs to the state in which it starts. α holds the starting probabilities, K_ij is the
+transform of the periods of state i that end in state j, and y_j is the transform of the density
+of all regenerations in j (Pyke, "Markov Renewal Processes with Finitely Many States").
+
+The *kernel* lists the densities of what can happen in a period, in time since its start. Each has
+an *owner*, the state of the period, and a *head*, which says what it is the density of:
+
+- a state, from 0 up: a *move*, which ends the period in that state;
+- EXIT: the end of the period by leaving the system;
+- TIME_SPENT: the probability that the period still goes on, with the process in some given state;
+- COUNTED: an event that is counted and ends nothing.
+
+A period has either ended or is going on, so 1 - Σ moves = Σ exits + s Σ times spent. The right
+side has no subtraction, which is what keeps a transform accurate at s = 1e-30 (see `gth`).
 """
 
 from __future__ import annotations
@@ -28,13 +38,34 @@ from flowgraph.numerics.densities import (
     lattice_step,
 )
 from flowgraph.numerics.gth import Factors, Plan
+from flowgraph.numerics.low_pass import REACH
 from flowgraph.numerics.panels import Array
-from flowgraph.numerics.resonance import DECAYED, SEEN
+from flowgraph.numerics.resonance import DECAYED
 from flowgraph.numerics.transient import TransientSolver
 
 EXIT, TIME_SPENT, COUNTED = -1, -2, -3
-_MAX_WORK = 50_000_000
+
+# Limits of memory, in complex numbers: 128 MB for a batch of values of s, and ten times that for
+# a split, which cannot go in batches.
 _BATCH_NUMBERS = 8_000_000
+_SPLIT_NUMBERS = 10 * _BATCH_NUMBERS
+# The limit on the multiplications of one elimination. An inversion takes hundreds of them.
+_MAX_PLAN_WORK = 3e9
+# The limit on the work of a split, in values of s. Each step also counts a fixed overhead.
+_MAX_SPLIT_WORK, _STEP_OVERHEAD = 50_000_000, 500
+# Regenerations below this share of the largest output are under its rounding, and are dropped.
+_FADED = 1e-18
+# Point masses that make up a density's mass to this share, its accuracy, are all of it.
+_WHOLE_MASS = 1e-13
+
+# A move can ring only if it fits into the time this often. The ripple of a longer one has
+# ωt under 126, and the inversion's first filter, with its cut-off at ωt = 144, lets that through.
+_LEAST_PASSES = 20
+# The frequencies tried in each doubling of frequency, which puts them 12% apart.
+_PER_OCTAVE = 6
+# The common step of the fixed times is tried as a period, unless it is this many times shorter
+# than the shortest move. Unrelated times have a tiny common step, which means nothing.
+_FINEST_LATTICE = 100
 
 
 def summing(groups: Array, size: int, chosen: Array) -> scipy.sparse.sparray:
@@ -46,7 +77,11 @@ def summing(groups: Array, size: int, chosen: Array) -> scipy.sparse.sparray:
 
 
 class Renewal(Densities):
-    """The outputs Σ y[owner] · measure · outputs[measure, :], as densities of their own."""
+    """What happens over all the periods, as densities in time since the start.
+
+    The kernel's density k, summed over all periods, has the transform y[owners[k]] · kernel[k].
+    The matrix `outputs` has a row for each k, and adds these up into the densities wanted.
+    """
 
     def __init__(
         self,
@@ -65,7 +100,7 @@ class Renewal(Densities):
     @cached_property
     def _plan(self) -> Plan:
         plan = Plan(self.states, self._tails, self._heads)
-        if plan.work > 3e9:
+        if plan.work > _MAX_PLAN_WORK:
             raise TooLargeError(
                 f"{self.states:,} states are too many for a transform; use mean() and var(), "
                 "a shorter time, or simulate"
@@ -74,6 +109,7 @@ class Renewal(Densities):
 
     @cached_property
     def _into(self) -> scipy.sparse.sparray:
+        """The matrix that adds up the moves by the state that they enter."""
         return summing(self.heads, self.states, self._moves)
 
     def _by_owner(self, values: Array, chosen: Array) -> Array:
@@ -95,12 +131,17 @@ class Renewal(Densities):
         return np.vstack(found)
 
     def split(self, s: Array, horizon: float) -> Parts:
-        if len(s) * (self._plan.storage + self.kernel.size) > 10 * _BATCH_NUMBERS:
+        """Follow the delays in order of time.
+
+        The kernel's part at delay 0 is solved as a system of its own. Each of its other parts
+        passes the regenerations at one delay on to a later one.
+        """
+        if len(s) * (self._plan.storage + self.kernel.size) > _SPLIT_NUMBERS:
             raise TooManyDelays
         parts = dict(self.kernel.split(s, horizon))
-        prompt = parts.setdefault(Fraction(0), np.zeros((len(s), self.kernel.size), complex))
+        undelayed = parts.setdefault(Fraction(0), np.zeros((len(s), self.kernel.size), complex))
         factors = Factors(
-            self._plan, prompt[:, self._moves], 1 - self._by_owner(prompt, self._moves)
+            self._plan, undelayed[:, self._moves], 1 - self._by_owner(undelayed, self._moves)
         )
         # What arrives at each delay: entries into the states, then the outputs.
         routing = scipy.sparse.hstack([self._into, self.outputs]).tocsr()
@@ -108,21 +149,21 @@ class Renewal(Densities):
         first[:, : self.states] = self.start
         arriving, queue = {Fraction(0): first}, [Fraction(0)]
         largest, work = 0.0, 0
-        while work < _MAX_WORK and len(arriving) * first.size < 10 * _BATCH_NUMBERS:
+        while work < _MAX_SPLIT_WORK and len(arriving) * first.size < _SPLIT_NUMBERS:
             if not queue:
                 return
-            work += 500 + len(s)
+            work += _STEP_OVERHEAD + len(s)
             delay = heapq.heappop(queue)
             inflow, output = np.hsplit(arriving.pop(delay), [self.states])
             entries = factors.solve_left(inflow)[:, self.owners]
-            output = output + (entries * prompt) @ self.outputs
+            output = output + (entries * undelayed) @ self.outputs
             yield delay, output
             largest = max(largest, abs(output).max(initial=0))
-            if abs(entries).max(initial=0) <= 1e-18 * min(largest, 1):
+            if abs(entries).max(initial=0) <= _FADED * min(largest, 1):
                 continue
             for lag, part in parts.items():
                 if lag and (later := delay + lag) <= horizon:
-                    work += 500 + len(s)
+                    work += _STEP_OVERHEAD + len(s)
                     if later not in arriving:
                         heapq.heappush(queue, later)
                     arriving[later] = arriving.get(later, 0) + (entries * part) @ routing
@@ -139,7 +180,8 @@ class Renewal(Densities):
             point_masses = sum(part[0, moves].real for _, part in parts)
         except TooManyDelays:
             return False
-        return bool(np.allclose(point_masses, self.kernel.moments(0)[0, moves], rtol=1e-13, atol=0))
+        masses = self.kernel.moments(0)[0, moves]
+        return bool(np.allclose(point_masses, masses, rtol=_WHOLE_MASS, atol=0))
 
     def staircase(self, times: Array) -> Array:
         """The distribution functions, if there are only jumps, by adding the jumps up."""
@@ -165,14 +207,19 @@ class Renewal(Densities):
 
     @cached_property
     def _entry_moments(self) -> list[Array]:
-        # Scaled down, since visits times the moment of a long time can overflow.
+        """The moments of y found so far, over the largest number of visits, against overflow."""
         return [self.visits / self.visits.max()]
 
     def moments(self, order: int) -> Array:
-        # Osaki's linear systems for the moments, solved from the source's side.
+        """Differentiating y = α + y K at s = 0 gives one linear system for each order.
+
+        These are Osaki's systems ("System Reliability Analysis by Markov Renewal Processes",
+        §2.4), solved from the source's side.
+        """
         kernel, entries = self.kernel.moments(order), self._entry_moments
 
         def flow(n: int, count: int) -> Array:
+            """The first `count` terms of Leibniz's rule for the n-th moment of y · kernel."""
             with np.errstate(invalid="ignore", over="ignore"):
                 terms = (
                     math.comb(n, k) * entries[k][self.owners] * kernel[n - k] for k in range(count)
@@ -204,20 +251,24 @@ class Renewal(Densities):
         shortest = lengths[timed].min()
         if self.delays:
             lattice = lattice_step(self.delays)
-            shortest = min(shortest, lattice) if lattice > shortest / 100 else shortest
+            shortest = min(shortest, lattice) if lattice > shortest / _FINEST_LATTICE else shortest
         low, high = np.pi / longest.sum(), 2 * np.pi / shortest
-        return lengths, np.geomspace(low, high, int(6 * np.log2(high / low)) + 2)
+        return lengths, np.geomspace(low, high, int(_PER_OCTAVE * np.log2(high / low)) + 2)
 
     @cached_property
     def _cycle_gains(self) -> Array:
         return abs(self.kernel.transform(1j * self._cycles[1])[:, self._moves])
 
     def ringing(self, time: float) -> Array:
-        # A cycle rings at ω until t if, pass after pass, |K(iω)| shrinks it by less than e^-25.
+        """Each move shrinks a ripple by |K(iω)|. It rings if it is above e^-DECAYED at `time`.
+
+        So each move is allowed its share of that decay. A cycle rings if its gain is then 1 or
+        more, which shows as a sum over all passes that is not positive and finite.
+        """
         found = self.kernel.ringing(time)
         lengths, frequencies = self._cycles
-        repeated = lengths < time / 20
-        hidden = np.flatnonzero(frequencies * time > SEEN)
+        repeated = lengths < time / _LEAST_PASSES
+        hidden = np.flatnonzero(frequencies * time > REACH)
         if not repeated.any():
             return found
         allowance = np.exp(DECAYED * np.where(repeated, lengths, -np.inf) / time)
