@@ -1,4 +1,10 @@
-"""The state of a Markov chain that is fed over time: u(t) = ∫₀ᵗ dμ(x) e^(Q(t - x))."""
+"""The state of a Markov chain that is fed over time.
+
+Probability flows into the chain's states with a density f (see `densities`), and then moves by
+the generator Q. What is in each state at t is the convolution u(t) = ∫₀ᵗ f(x) e^(Q(t - x)) dx.
+It is kept at the edges of f's panels, and carried on from the last edge by Gauss's rule. Every
+term is positive, so nothing cancels.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +15,13 @@ import numpy as np
 from flowgraph.numerics.markov import Propagator
 from flowgraph.numerics.panels import NODES, ORDER, WEIGHTS, Array, Panels
 
+# The first stretch of lags, in mean stays of the fastest state. Gauss's rule resolves e^(Q·lag)
+# over so many. Each later stretch is as long as all before it, since the fast terms have decayed.
+_FIRST_STRETCH = 8
+
 
 class Fed:
-    """u(t) for an inflow with the density `panels` and the given point masses."""
+    """u(t) for a chain of `size` states, fed by `panels` and by point masses at given times."""
 
     def __init__(
         self,
@@ -30,9 +40,9 @@ class Fed:
                 self._at_edges[i + 1] = carried + gained[i]
 
     def _recent(self, panels: Panels, times: Array, spans: Array) -> Array:
-        """What arrived in the `spans` before `times`. e^(Q·lag) is steep only at small lags."""
+        """The part of u at `times` that flowed in during the `spans` just before them."""
         total = np.zeros((len(times), self.size))
-        low, high = 0.0, 8 / self.chain.fastest if self.chain.fastest else np.inf
+        low, high = 0.0, _FIRST_STRETCH / self.chain.fastest if self.chain.fastest else np.inf
         while (live := np.flatnonzero(spans > low)).size:
             halves = (np.minimum(spans[live], high) - low)[:, None] / 2
             lags = low + halves * (NODES + 1)
@@ -40,11 +50,11 @@ class Fed:
             total[live] += halves * (WEIGHTS @ arrived.reshape(len(live), ORDER, -1))
             low, high = high, 2 * high
             if low < np.inf and not self.chain(np.ones((1, self.size)), np.array([low])).any():
-                break
+                break  # nothing stays in the chain for this long
         return total
 
     def __call__(self, times: Array) -> Array:
-        """u just before each time."""
+        """u just before each time. A point mass at time 0 counts from the start."""
         total = np.zeros((len(times), self.size))
         for time, masses in self.point_masses.items():
             later = times > time if time else times >= 0

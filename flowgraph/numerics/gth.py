@@ -1,27 +1,43 @@
 """Linear systems of transient Markov chains, solved without subtraction.
 
-The matrix is D - K, where K holds the weights between distinct states, and D_i = Σ_j K_ij +
-leak_i. Grassmann, Taksar and Heyman ("Regenerative Analysis and Steady State Distributions for
-Markov Chains") recompute each pivot as that sum, so every operation adds, multiplies or divides
-positive numbers, and the solution keeps its relative accuracy however small the leaks are.
+A *move* leads from one state, its *tail*, to another, its *head*. Its *weight* is a probability, a
+rate or a transform. A state's *leak* is its weight of leaving the chain altogether. The matrix is
+D - K, where K holds the weights, and D is diagonal with D_i = Σ_j K_ij + leak_i.
 
-States are eliminated in blocks, inside a dense front that moves along the matrix's band. A
-leading axis holds independent systems of the same shape, such as one for each value of s.
+Grassmann, Taksar and Heyman (GTH; "Regenerative Analysis and Steady State Distributions for Markov
+Chains") recompute each pivot as that sum, so every operation adds, multiplies or divides positive
+numbers, and the solution keeps its relative accuracy however small the leaks are.
+
+States are numbered so that moves join near neighbours (Cuthill and McKee, "Reducing the Bandwidth
+of Sparse Symmetric Matrices"), and eliminated a block at a time. Only the *front* is held, as a
+dense matrix: the block, and the later states that a move joins to it or to an earlier block (Irons,
+"A Frontal Solution Program for Finite Element Analysis").
+
+The first axis of every array of values holds independent systems with the same moves, such as one
+for each value of s.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from flowgraph.numerics.panels import Array
 
+# These set only the speed. A block is large enough for products of matrices to outweigh Python's
+# overhead, and three halvings bring it to a leaf, which is eliminated a state at a time.
 _BLOCK = 48
 _LEAF = 6
 
 
 class Plan:
-    """The order of elimination for the moves `tails` → `heads`. Self-loops are ignored."""
+    """The order of elimination for the moves `tails` → `heads`. Self-loops are ignored.
+
+    `storage` is about the count of numbers in the factors of one system, and `work` the count of
+    multiplications that find them.
+    """
 
     def __init__(self, size: int, tails: Array, heads: Array) -> None:
         self.size = size
@@ -35,6 +51,7 @@ class Plan:
             )
         place = np.argsort(self.order)
         self.tails, self.heads = place[tails], place[heads]
+        # A move enters the front with the block of its earlier end.
         first = np.minimum(self.tails, self.heads) // _BLOCK
         self.moves = np.argsort(first, kind="stable")
         self.bounds = np.searchsorted(first[self.moves], np.arange(-(-size // _BLOCK) + 1))
@@ -51,6 +68,16 @@ class Plan:
         self.work = sum(len(front) ** 2 * _BLOCK for front in self.fronts)
 
 
+class _Block(NamedTuple):
+    """One step of the elimination."""
+
+    pivots: Array  # the states eliminated
+    rest: Array  # the other states of the front
+    inverse: Array  # of D - K among the pivots
+    inward: Array  # the weights from the rest to the pivots, times that inverse
+    outward: Array  # the weights from the pivots to the rest
+
+
 class Factors:
     """The factors of D - K. `weights` has a column per move, and `leaks` one per state."""
 
@@ -58,9 +85,10 @@ class Factors:
         self.plan = plan
         kind = np.result_type(weights, leaks)
         leaks = leaks[:, plan.order].astype(kind)
-        self.blocks: list[tuple[Array, Array, Array, Array, Array]] = []
+        self.blocks: list[_Block] = []
         rest, carried = np.zeros(0, int), np.zeros((len(leaks), 0, 0), kind)
         for block, front in enumerate(plan.fronts):
+            # Assemble the front from what earlier blocks left, and this block's own moves.
             count = min(_BLOCK, plan.size - block * _BLOCK)
             matrix = np.zeros((len(leaks), len(front), len(front)), kind)
             kept = np.searchsorted(front, rest)
@@ -70,20 +98,21 @@ class Factors:
             columns = np.searchsorted(front, plan.heads[moves])
             np.add.at(matrix.transpose(1, 2, 0), (rows, columns), weights[:, moves].T)
 
+            # Replace each way through the block by a direct move, or by a leak.
             pivots, rest = front[:count], front[count:]
             outward = matrix[:, :count, count:].copy()
             inverse = _inverse(matrix[:, :count, :count], leaks[:, pivots] + outward.sum(axis=2))
             inward = matrix[:, count:, :count] @ inverse
             carried = matrix[:, count:, count:] + inward @ outward
             leaks[:, rest] += _apply(inward, leaks[:, pivots])
-            self.blocks.append((pivots, rest, inverse, inward, outward))
+            self.blocks.append(_Block(pivots, rest, inverse, inward, outward))
         self._kind, self._systems = kind, len(leaks)
 
     def _permuted(self, values: Array) -> Array:
         shape = (self._systems, self.plan.size)
         return np.broadcast_to(values, shape)[:, self.plan.order].astype(self._kind)
 
-    def _restored(self, values: Array) -> Array:
+    def _unpermuted(self, values: Array) -> Array:
         restored = np.empty_like(values)
         restored[:, self.plan.order] = values
         return restored
@@ -95,7 +124,7 @@ class Factors:
             x[:, rest] += _apply(inward, x[:, pivots])
         for pivots, rest, inverse, _, outward in reversed(self.blocks):
             x[:, pivots] = _apply(inverse, x[:, pivots] + _apply(outward, x[:, rest]))
-        return self._restored(x)
+        return self._unpermuted(x)
 
     def solve_left(self, left: Array) -> Array:
         """y with y (D - K) = left."""
@@ -105,7 +134,7 @@ class Factors:
             y[:, rest] += _apply(outward.mT, y[:, pivots])
         for pivots, rest, _, inward, _ in reversed(self.blocks):
             y[:, pivots] += _apply(inward.mT, y[:, rest])
-        return self._restored(y)
+        return self._unpermuted(y)
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:

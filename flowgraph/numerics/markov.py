@@ -1,8 +1,13 @@
 """State probabilities of Markov chains in time, from sums and products of positive numbers.
 
-Small chains square the transition matrix, so a time of 1e37 costs some 130 products. Each row
-is rescaled to sum to 1 after every product; otherwise rounding would leak more probability than
-a rare failure does. Large chains use uniformisation.
+*Uniformisation* views a chain with the generator Q as one that takes steps at the times of a
+Poisson process, at a rate q no lower than any state's own, by the matrix I + Q/q (Jensen, "Markoff
+Chains as an Aid in the Study of Markoff Processes"). Large chains are walked in that way.
+
+Small chains use it only for one short unit of time, and then square the transition matrix (Moler
+and Van Loan, "Nineteen Dubious Ways to Compute the Exponential of a Matrix"), so a time of 1e37
+costs some 130 products. Each row is rescaled to sum to 1 after every product; otherwise rounding
+would leak more probability than a rare failure does.
 """
 
 from __future__ import annotations
@@ -16,9 +21,24 @@ import scipy
 from flowgraph.errors import TooLargeError
 from flowgraph.numerics.panels import Array
 
+# Smaller entries are set to 0, since subnormal numbers slow the products a hundredfold.
+_UNDERFLOW = 1e-300
+# Added to log2 of the fastest rate, so that its rounding cannot leave q below that rate.
+_HEADROOM = 1e-9
+# Over one unit of time the k-th term is at most 1/k!, which is near underflow by this k.
+_MAX_TERMS = 170
+# A term below this share of the sum no longer changes it. The test costs as much as a term, so it
+# is made only now and then.
+_ROUNDING, _TERMS_PER_TEST = 1e-17, 4
+# A Poisson law has about 1e-19 of its mass more than 9 standard deviations above a large mean.
+# The extra steps cover a small mean, whose tail is longer.
+_DEVIATIONS, _EXTRA_STEPS = 9, 100
+# The steps whose Poisson weights are found at once. It sets only the speed and the memory.
+_STEPS_PER_BATCH = 64
+
 
 def _rescaled(matrix: Array) -> Array:
-    matrix[matrix < 1e-300] = 0  # subnormal numbers slow the products a hundredfold
+    matrix[matrix < _UNDERFLOW] = 0
     return matrix / matrix.sum(axis=1, keepdims=True)
 
 
@@ -39,35 +59,40 @@ def after_steps(step: Array, vectors: Array, counts: Array) -> Array:
 
 
 class Propagator:
-    """e^(Qt) for the generator with the off-diagonal `rates`, where each state also `leaks`."""
+    """e^(Qt) for the generator with the off-diagonal `rates`, where each state also `leaks`.
+
+    A leak is a rate of leaving the chain. `fastest` is the highest total rate of any state.
+    """
 
     def __init__(self, rates: Array, leaks: Array) -> None:
         size = len(leaks)
-        full = np.zeros((size + 1, size + 1))
+        full = np.zeros((size + 1, size + 1))  # one more state collects the leaks
         full[:size, :size], full[:size, size] = rates, leaks
         np.fill_diagonal(full, 0)
         totals = full.sum(axis=1)
         self.fastest = float(totals.max())
-        self._total = leaks if not full[:size, :size].any() else None
-        if self._total is None:
-            self._unit = 2.0 ** -np.ceil(np.log2(self.fastest) + 1e-9)
+        # With no moves between them, the states just decay, each at its own rate.
+        self._decay_rates = leaks if not full[:size, :size].any() else None
+        if self._decay_rates is None:
+            # The unit of time is 1/q. As a power of two, it divides times exactly.
+            self._unit = 2.0 ** -np.ceil(np.log2(self.fastest) + _HEADROOM)
             self._jump = full * self._unit + np.diag(1 - totals * self._unit)
             self._step = _rescaled(self._briefly(np.eye(size + 1), np.ones(size + 1)))
 
     def _briefly(self, vectors: Array, lengths: Array) -> Array:
         """Uniformisation over at most one unit of time."""
         term, total = vectors, vectors.copy()
-        for k in range(1, 170):
+        for k in range(1, _MAX_TERMS):
             term = term @ self._jump * (lengths / k)[:, None]
             total += term
-            if k % 4 == 0 and (abs(term) <= 1e-17 * abs(total)).all():
+            if k % _TERMS_PER_TEST == 0 and (abs(term) <= _ROUNDING * abs(total)).all():
                 break
         return total * np.exp(-lengths)[:, None]
 
     def __call__(self, vectors: Array, times: Array) -> Array:
         """Each row of `vectors` after its own time. One row serves all the times."""
-        if self._total is not None:
-            return vectors * np.exp(-np.outer(times, self._total))
+        if self._decay_rates is not None:
+            return vectors * np.exp(-np.outer(times, self._decay_rates))
         if math.isinf(float(times.max(initial=0)) / float(self._unit)):
             raise TooLargeError(
                 f"t = {times.max():g} times the rate {self.fastest:g} is beyond floating point"
@@ -80,7 +105,7 @@ class Propagator:
 
 def steps_needed(mean: float) -> int:
     """How far a Poisson sum with this mean must run."""
-    return int(mean + 9 * np.sqrt(mean) + 100)
+    return int(mean + _DEVIATIONS * np.sqrt(mean) + _EXTRA_STEPS)
 
 
 def walk(
@@ -94,8 +119,8 @@ def walk(
     last = steps_needed(counts.max()) if poisson else int(counts.max())
     forward, readout = step.T.tocsr(), outputs.T.tocsr()
     found, total = np.zeros((len(counts), outputs.shape[1])), np.zeros((len(counts), 1))
-    for first in range(0, last + 1, 64):
-        numbers = np.arange(first, min(first + 64, last + 1))
+    for first in range(0, last + 1, _STEPS_PER_BATCH):
+        numbers = np.arange(first, min(first + _STEPS_PER_BATCH, last + 1))
         rows = []
         for _ in numbers:
             rows.append(readout @ start)

@@ -1,8 +1,14 @@
 """Functions of time as Legendre series on adaptive panels, with exact Laplace transforms.
 
-Each panel is split until the function is resolved relative to its own size there, so small
-probabilities keep their digits. A polynomial times e^(-st) integrates in closed form, so the
-cost and the accuracy of a transform do not depend on how fast e^(-st) oscillates.
+A *panel* is an interval of time between two *edges*. On each, a function is sampled at the nodes
+of Gauss's rule and replaced by the polynomial through them, as a series of Legendre polynomials.
+The last coefficients, the *tail*, estimate the error (Trefethen, "Approximation Theory and
+Approximation Practice"). A panel is split until the tail is small beside the function's own size
+there, so small probabilities keep their digits.
+
+A polynomial times e^(-st) integrates in closed form (Bakhvalov and Vasil'eva, "Evaluation of the
+Integrals of Oscillating Functions by Interpolation at Nodes of Gaussian Quadratures"), so the cost
+and the accuracy of a transform do not depend on how fast e^(-st) oscillates.
 """
 
 from __future__ import annotations
@@ -14,16 +20,47 @@ from numpy.polynomial import legendre
 
 Array = np.ndarray
 
+# The nodes on a panel. Gauss's rule is then exact up to degree 47.
 ORDER = 24
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 _TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
 _NODE_POWERS = np.vander(NODES, ORDER, increasing=True).T
+
+# An error that is this share of the whole integral is ignored. A probability of 1e-15 in the far
+# tail then still has nine digits.
 NEGLIGIBLE = 1e-24
+# The length of the tail. One would not do: every other coefficient of an even function is zero.
+_TAIL = 3
+# A tail this small beside the values is resolved. Rounding alone gives tails of some 1e-15.
+_RESOLVED = 2e-13
+# The relative error of a node's time: two roundings.
+_NODE_ROUNDING = 4e-16
+# Halving shrinks a smooth function's tail by orders of magnitude. If it does not even shrink by
+# _LEAST_GAIN, and is below _NOISY of the values, it is the function's own noise.
+_LEAST_GAIN, _NOISY = 4, 1e-9
+# A panel this narrow beside its time holds some 500 floats, and its outer nodes begin to merge.
+_NARROWEST = 1e-13
+# Times and errors below these are close to underflow.
+_EARLIEST, _UNDERFLOW = 1e-280, 1e-290
+# The limit of work: the panels tried, beyond the first ones.
 _MAX_SPLITS = 3_000
+# A power of t is never resolved on a panel from 0, so that panel is halved many times at once.
+_HALVINGS_AT_ZERO = 8
+
+# A moment is taken as infinite if the panels run on _LONG_TAIL times beyond the heaviest one, as
+# only a heavy tail makes them, and their last three quarters still hold _UNFINISHED of it.
+_LONG_TAIL, _UNFINISHED = 1e8, 1e-9
+
+# Limits on |s| times half a panel's width. Up to the first, ORDER terms of the series of e^(-st)
+# are enough: 2^24/24! is 3e-17. Up to the second, Gauss's rule still resolves e^(-st). Beyond it
+# the recurrence for the exact integrals is safe.
+_SERIES_LIMIT, _GAUSS_LIMIT = 2, 10
+# e^-740 is about the smallest float, so a panel with Re(s)·t above this adds nothing.
+_VANISHED = 740
 
 
 def graded(marks: Iterable[float], end: float) -> Array:
-    """Edges from 0 to `end` that hold every mark, no one more than twice the one before."""
+    """Edges from 0 to `end` that include the times `marks`. They grow by at most a factor 2."""
     points = np.unique([mark for mark in marks if 0 < mark < end] + [end])
     edges = [np.zeros(1), points[:1]]
     for low, high in zip(points[:-1], points[1:], strict=True):
@@ -33,52 +70,24 @@ def graded(marks: Iterable[float], end: float) -> Array:
 
 
 class Panels:
-    """Several functions on the same panels, and zero outside them."""
+    """`size` functions on the same panels, and zero outside them.
+
+    `values` and `series` are indexed by panel, then by node or by degree, then by function.
+    """
 
     def __init__(
         self,
         function: Callable[[Array], Array],
         edges: Array,
         negligible: float = NEGLIGIBLE,
-        floor: float = 1e-290,
+        floor: float = _UNDERFLOW,
     ) -> None:
-        """Fit `function`, which maps times to one column per function.
+        """Fit `function`, which maps times to one column per function, starting from `edges`.
 
-        A panel needs no splitting if its error is a `negligible` share of the whole integral,
-        or is below `floor`.
+        A panel needs no splitting if the error of its integral is a `negligible` share of the
+        whole integral, or is below `floor`.
         """
-        lows, highs = edges[:-1], edges[1:]
-        kept: list[tuple[Array, Array]] = []
-        mass = np.zeros(1)
-        count, before = 0, np.full((len(lows), 1), np.inf)
-        while len(lows):
-            widths = highs - lows
-            times = lows[:, None] + widths[:, None] * (NODES + 1) / 2
-            with np.errstate(all="ignore"):
-                values = function(times.ravel()).reshape(len(lows), ORDER, -1)
-            values = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
-            areas = widths[:, None] / 2 * (WEIGHTS @ abs(values))
-            tails = abs(_TO_SERIES[-3:] @ values).max(axis=1)
-            sizes = abs(values).max(axis=1)
-            # Rounding the nodes themselves shakes a steep function by this much.
-            shake = 4e-16 * highs[:, None] / widths[:, None] * np.ptp(values, axis=1)
-            errors = tails * widths[:, None]
-            fine = tails <= 2e-13 * sizes + shake
-            fine |= errors <= negligible * (mass + areas.sum(axis=0)) + floor
-            fine |= (tails > before / 4) & (tails <= 1e-9 * sizes)  # only rounding is left
-            count += len(lows)
-            stuck = (
-                (widths <= 1e-13 * highs) | (highs < 1e-280) | (count > len(edges) + _MAX_SPLITS)
-            )
-            done = fine.all(axis=1) | stuck
-            mass = mass + areas[done].sum(axis=0)
-            kept.append((lows[done], values[done]))
-            lows, highs, parents = _halved(lows[~done], highs[~done])
-            before = tails[~done][parents]
-        starts = np.concatenate([part[0] for part in kept])
-        order = np.argsort(starts)
-        self.edges = np.append(starts[order], edges[-1])
-        self.values = np.concatenate([part[1] for part in kept])[order]
+        self.edges, self.values = _refined(function, edges, negligible, floor)
         self.series = _TO_SERIES @ self.values
         self.size = self.values.shape[2]
         self._halves = np.diff(self.edges) / 2
@@ -90,6 +99,7 @@ class Panels:
         return np.clip(np.searchsorted(self.edges, times, "right") - 1, 0, len(self._halves) - 1)
 
     def __call__(self, times: Array) -> Array:
+        """The functions, one row for each time."""
         panel = self.locate(times)
         position = np.clip((times - self.edges[panel]) / self._halves[panel] - 1, -1, 1)
         basis = legendre.legvander(position, ORDER - 1)
@@ -102,11 +112,11 @@ class Panels:
         """∫ t^k f(t) dt for k up to `order`; infinite where the tail has not died down."""
         found, terms = [], self._masses
         last = self.edges[1:] > self.edges[-1] / 4
-        heavy = self.edges[-1] > 1e8 * self.edges[1:][terms.sum(axis=1).argmax(axis=0)]
+        heavy = self.edges[-1] > _LONG_TAIL * self.edges[1:][terms.sum(axis=1).argmax(axis=0)]
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(order + 1):
                 total = terms.sum(axis=(0, 1))
-                diverges = heavy & (abs(terms[last].sum(axis=(0, 1))) > 1e-9 * abs(total))
+                diverges = heavy & (abs(terms[last].sum(axis=(0, 1))) > _UNFINISHED * abs(total))
                 found.append(np.where(diverges, np.inf, total))
                 terms = terms * self._times[:, :, None]
         return np.array(found)
@@ -114,37 +124,87 @@ class Panels:
     def transform(self, s: Array, origin: float = 0.0) -> Array:
         """∫ e^(-s(t - origin)) f(t) dt, one row for each s."""
         total = np.zeros((len(s), self.size), complex)
-        sizes = abs(s)
         lows, highs = self.edges[:-1] - origin, self.edges[1:] - origin
-        # Where |st| < 1 for every s, one power series covers all the panels at once.
-        near = np.maximum(-lows, highs) * sizes.max(initial=0) < 1
+        distances, sizes = np.maximum(-lows, highs), abs(s)
+        near = distances * sizes.max(initial=0) < 1
         if near.any():
-            unit = np.maximum(-lows, highs)[near].max()
-            offsets = (self._times[near].ravel() - origin) / unit
-            powers = np.vander(offsets, ORDER, increasing=True).T
-            total += _exponential_series(unit * s) @ (
-                powers @ self._masses[near].reshape(-1, self.size)
-            )
-        alive = (lows * s.real.min(initial=np.inf) < 740) & self._masses.any(axis=(1, 2))
-        for i in np.flatnonzero(~near & alive):
-            half = self._halves[i]
-            kinds = np.searchsorted([2, 10], sizes * half)
-            slow, middling, fast = (np.flatnonzero(kinds == kind) for kind in range(3))
-            if slow.size:
-                around = _exponential_series(half * s[slow]) @ (_NODE_POWERS @ self._masses[i])
-                total[slow] += np.exp(-(lows[i] + half) * s[slow, None]) * around
-            if middling.size:
-                offsets = lows[i] + half * (NODES + 1)
-                total[middling] += np.exp(-np.outer(s[middling], offsets)) @ self._masses[i]
-            if fast.size:
-                total[fast] += (
-                    _legendre_transforms(s[fast], lows[i], highs[i], half).T @ self.series[i]
-                )
+            total += self._near_transform(s, near, origin, distances[near].max())
+        alive = (lows * s.real.min(initial=np.inf) < _VANISHED) & self._masses.any(axis=(1, 2))
+        for i in np.flatnonzero(~near & alive).tolist():
+            self._add_panel(total, s, sizes, i, lows[i], highs[i])
         return total
+
+    def _near_transform(self, s: Array, near: Array, origin: float, unit: float) -> Array:
+        """The panels within `unit` of the origin, where |st| < 1: one power series for them all."""
+        offsets = (self._times[near].ravel() - origin) / unit
+        powers = np.vander(offsets, ORDER, increasing=True).T
+        return _exponential_series(unit * s) @ (powers @ self._masses[near].reshape(-1, self.size))
+
+    def _add_panel(
+        self, total: Array, s: Array, sizes: Array, i: int, low: float, high: float
+    ) -> None:
+        """Add panel i to `total`, for each s by the rule that suits its size |s|."""
+        half = self._halves[i]
+        kinds = np.searchsorted([_SERIES_LIMIT, _GAUSS_LIMIT], sizes * half)
+        slow, middling, fast = (np.flatnonzero(kinds == kind) for kind in range(3))
+        if slow.size:
+            around = _exponential_series(half * s[slow]) @ (_NODE_POWERS @ self._masses[i])
+            total[slow] += np.exp(-(low + half) * s[slow, None]) * around
+        if middling.size:
+            offsets = low + half * (NODES + 1)
+            total[middling] += np.exp(-np.outer(s[middling], offsets)) @ self._masses[i]
+        if fast.size:
+            total[fast] += _legendre_transforms(s[fast], low, high, half).T @ self.series[i]
+
+
+def _refined(
+    function: Callable[[Array], Array], edges: Array, negligible: float, floor: float
+) -> tuple[Array, Array]:
+    """Split the panels until each is done. Gives the final edges, and the values at the nodes."""
+    lows, highs = edges[:-1], edges[1:]
+    kept_lows, kept_values, kept_area = [], [], np.zeros(1)
+    tried, parent_tails = 0, np.full((len(lows), 1), np.inf)
+    while len(lows):
+        widths = highs - lows
+        values = _sampled(function, lows, widths)
+        areas = widths[:, None] / 2 * (WEIGHTS @ abs(values))
+        tails = abs(_TO_SERIES[-_TAIL:] @ values).max(axis=1)
+        fine = _is_resolved(values, tails, parent_tails, highs, widths)
+        fine |= tails * widths[:, None] <= negligible * (kept_area + areas.sum(axis=0)) + floor
+        tried += len(lows)
+        too_small = (widths <= _NARROWEST * highs) | (highs < _EARLIEST)
+        done = fine.all(axis=1) | too_small | (tried > len(edges) + _MAX_SPLITS)
+        kept_lows.append(lows[done])
+        kept_values.append(values[done])
+        kept_area = kept_area + areas[done].sum(axis=0)
+        lows, highs, parents = _halved(lows[~done], highs[~done])
+        parent_tails = tails[~done][parents]
+    starts = np.concatenate(kept_lows)
+    order = np.argsort(starts)
+    return np.append(starts[order], edges[-1]), np.concatenate(kept_values)[order]
+
+
+def _sampled(function: Callable[[Array], Array], lows: Array, widths: Array) -> Array:
+    """The values at the nodes of some panels. One that is not finite counts as 0."""
+    times = lows[:, None] + widths[:, None] * (NODES + 1) / 2
+    with np.errstate(all="ignore"):
+        values = function(times.ravel()).reshape(len(lows), ORDER, -1)
+    return np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
+
+
+def _is_resolved(
+    values: Array, tails: Array, parent_tails: Array, highs: Array, widths: Array
+) -> Array:
+    """For each panel and function, whether the tail is as small as rounding lets it be."""
+    sizes = abs(values).max(axis=1)
+    # Rounding the nodes' times moves the values of a steep function by this much.
+    jitter = _NODE_ROUNDING * highs[:, None] / widths[:, None] * np.ptp(values, axis=1)
+    only_noise = (tails > parent_tails / _LEAST_GAIN) & (tails <= _NOISY * sizes)
+    return (tails <= _RESOLVED * sizes + jitter) | only_noise
 
 
 def _exponential_series(z: Array) -> Array:
-    """The terms of the series of e^-z, one row for each z. They suffice up to |z| = 2."""
+    """The terms of the series of e^-z, one row for each z."""
     terms = np.ones((ORDER, len(z)), complex)
     for k in range(1, ORDER):
         np.multiply(terms[k - 1], z * (-1 / k), out=terms[k])
@@ -156,15 +216,19 @@ def _halved(lows: Array, highs: Array) -> tuple[Array, Array, Array]:
     others = np.flatnonzero(lows > 0)
     middles = (lows + highs)[others] / 2
     parts = [(lows[others], middles, others), (middles, highs[others], others)]
-    for first in np.flatnonzero(lows == 0):  # a power of t needs many halvings, so take several
-        edges = np.append(0, highs[first] * 0.5 ** np.arange(8, -1, -1))
-        parts.append((edges[:-1], edges[1:], np.full(9, first)))
+    for first in np.flatnonzero(lows == 0):
+        edges = np.append(0, highs[first] * 0.5 ** np.arange(_HALVINGS_AT_ZERO, -1, -1))
+        parts.append((edges[:-1], edges[1:], np.full(len(edges) - 1, first)))
     new_lows, new_highs, parents = map(np.concatenate, zip(*parts, strict=True))
     return new_lows, new_highs, parents
 
 
 def _legendre_transforms(s: Array, low: float, high: float, half: float) -> Array:
-    """∫ P_k e^(-st) dt over a panel, by a recurrence that is safe when |s|·width > 20."""
+    """∫ P_k e^(-st) dt over a panel, for each Legendre polynomial P_k and each s.
+
+    The recurrence is P'_(k+1) - P'_(k-1) = (2k + 1) P_k, integrated by parts. It magnifies
+    rounding once k is above |s|·half, but the coefficients of such k are small.
+    """
     inverse = 1 / (s * half)
     left, right = np.exp(-s * low), np.exp(-s * high)
     found = np.empty((ORDER, len(s)), complex)
