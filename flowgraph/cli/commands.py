@@ -20,7 +20,7 @@ from flowgraph.analysis.summary import summarise
 from flowgraph.errors import FileError, FlowGraphError, ModelError, located, suggestion
 from flowgraph.formats.files import load
 from flowgraph.formats.table_reader import state_name
-from flowgraph.formats.values import number_or_text
+from flowgraph.formats.value_text import number_or_text
 from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import as_attribute, resolve_source, resolve_target
@@ -187,8 +187,8 @@ _ON_A_MODEL = {
 
 
 def _check(options: Namespace) -> int:
-    draft = load(options.file, options.kind, encoding=options.encoding, sheet=options.sheet)
-    graph, problems = draft.graph, list(map(str, draft.problems))
+    reading = load(options.file, options.kind, encoding=options.encoding, sheet=options.sheet)
+    graph, problems = reading.graph, list(map(str, reading.problems))
     notes: list[str] = []
     if not problems:
         try:

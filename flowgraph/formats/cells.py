@@ -19,7 +19,7 @@ from typing import Any
 
 from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.formats.decoding import MAX_BYTES, read_bytes
-from flowgraph.formats.values import DECIMAL
+from flowgraph.formats.value_text import DECIMAL
 
 _MAX_CELLS = 20_000_000
 _LONGEST_CELL = 32_767

@@ -10,14 +10,14 @@ import sympy as sp
 from flowgraph.algebra.symbols import canonical_name, names_in, symbols_by_name, with_symbols
 from flowgraph.algebra.values import exact, is_inexact, with_decimals
 from flowgraph.errors import ModelError, located
-from flowgraph.formats.draft import Draft
+from flowgraph.formats.reading import GraphBeingRead
 
 
-def read_equations(equations: Sequence[Any], draft: Draft, source: Any) -> None:
+def read_equations(equations: Sequence[Any], reading: GraphBeingRead, source: Any) -> None:
     """The signals are the left sides, the source, and any symbol that is a term by itself."""
     sides = []
     for number, equation in enumerate(equations, 1):
-        with located(draft.where(f"equation {number}")):
+        with located(reading.where(f"equation {number}")):
             given = equation.args if isinstance(equation, sp.Equality) else str(equation).split("=")
             if len(given) != 2 or not (left := exact(given[0])).is_Symbol:
                 raise ModelError("write one signal, '=', and a sum of gains times signals")
@@ -36,10 +36,10 @@ def read_equations(equations: Sequence[Any], draft: Draft, source: Any) -> None:
         name: chosen.get(name, sp.Symbol(name))
         for name in (*(x for x in names if x not in defined), *defined)
     }
-    draft.graph.add_nodes_from(signals)
+    reading.graph.add_nodes_from(signals)
 
     for number, (name, right, inexact) in enumerate(sides, 1):
-        with draft.noting(f"equation {number}"):
+        with reading.noting_errors(f"equation {number}"):
             if defined[name] != number:
                 raise ModelError(f"{name} is already defined by equation {defined[name]}")
             right = with_symbols(right, chosen)
@@ -55,7 +55,7 @@ def read_equations(equations: Sequence[Any], draft: Draft, source: Any) -> None:
                     "source="
                 )
             for other, gain in gains.items():
-                draft.add_branch(
+                reading.add_branch(
                     f"equation {number}",
                     other,
                     name,

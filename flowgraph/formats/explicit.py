@@ -13,9 +13,10 @@ import sympy as sp
 
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.formats.decoding import read_text
-from flowgraph.formats.draft import Draft
 from flowgraph.formats.matrices import ASK_FOR_KIND, attribute_of, rescaled, surely_rates
-from flowgraph.formats.values import leave_out, number_or_text
+from flowgraph.formats.omissions import warn_left_out
+from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.value_text import number_or_text
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import has_terminal, resolve_source, resolve_target
@@ -49,22 +50,22 @@ def _weight(word: str) -> Any:
     return value
 
 
-def read_explicit(text: str, draft: Draft, path: Path, kind: str | None) -> None:
+def read_explicit(text: str, reading: GraphBeingRead, path: Path, kind: str | None) -> None:
     declared = re.search(
         r"(?im)^\s*(?:#\s*Transitions\s*\((\w+)\)|([a-z]{2,5})[ \t]*$)", text[:2_000]
     )
     said = declared and (declared[1] or declared[2]).lower()
     if said and said not in ("dtmc", "ctmc"):
-        raise draft.error("", _NOT_A_CHAIN.format(f"model of the kind {said.upper()}"))
+        raise reading.error("", _NOT_A_CHAIN.format(f"model of the kind {said.upper()}"))
     if said and kind and attribute_of(kind) != attribute_of(said):
-        raise draft.error("", f"it says that it is a {said.upper()}, but kind is {kind!r}")
+        raise reading.error("", f"it says that it is a {said.upper()}, but kind is {kind!r}")
     lines = [line for line in _lines(text) if not line[1][0].startswith(("#", "%"))]
     if not lines:
-        raise draft.error("", "the file is empty")
+        raise reading.error("", "the file is empty")
 
     size, count, first = None, None, 0
     number, words = lines[0]
-    with draft.noting(f"line {number}"):
+    with reading.noting_errors(f"line {number}"):
         if len(words) == 1:
             lines = lines[1:] if said and words[0].lower() == said else lines
         elif words[0].upper() == "STATES" and len(lines) > 1:
@@ -84,7 +85,7 @@ def read_explicit(text: str, draft: Draft, path: Path, kind: str | None) -> None
             and not said
         ):
             raise ModelError(_NOT_A_CHAIN.format("Markov decision process (MDP)"))
-    if draft.problems:
+    if reading.problems:
         return
 
     moves = []
@@ -92,24 +93,24 @@ def read_explicit(text: str, draft: Draft, path: Path, kind: str | None) -> None
         try:
             moves += [(number, *move) for move in _moves(words, first, size)]
         except ModelError as error:
-            with draft.noting(f"line {number}"):
+            with reading.noting_errors(f"line {number}"):
                 raise error
     size = max((max(move[1:3]) + 1 for move in moves), default=0) if size is None else size
     if size > min(MAX_STATES, 100_000 + 10 * len(moves)):
         raise TooLargeError(
-            f"{draft.name}: {size:,} states are too many for its {len(moves):,} "
+            f"{reading.name}: {size:,} states are too many for its {len(moves):,} "
             f"transitions, or past the limit of {MAX_STATES:,}"
         )
-    if draft.problems:
+    if reading.problems:
         return
     if count is not None and count != len(moves):
-        raise draft.error(
+        raise reading.error(
             "",
             f"its header promises {count:,} transitions, but it has {len(moves):,}; is "
             "it cut short?",
         )
-    _add_moves(draft, size, moves, said or kind)
-    _read_labels(draft, path, first)
+    _add_moves(reading, size, moves, said or kind)
+    _read_labels(reading, path, first)
 
 
 def _moves(
@@ -137,7 +138,10 @@ def _moves(
 
 
 def _add_moves(
-    draft: Draft, size: int, moves: list[tuple[int, int, int, Any, str | None]], kind: str | None
+    reading: GraphBeingRead,
+    size: int,
+    moves: list[tuple[int, int, int, Any, str | None]],
+    kind: str | None,
 ) -> None:
     floats = any(type(move[3]) is float for move in moves)
     rows: list[dict[int, Any]] = [{} for _ in range(size)]
@@ -151,27 +155,27 @@ def _add_moves(
                 else weight
             )
     if kind is None and not surely_rates(rows):
-        raise draft.error(
+        raise reading.error(
             "",
             "it does not say whether it is a CTMC or a DTMC, and its numbers fit both; "
             f"{ASK_FOR_KIND}",
         )
     attribute = attribute_of(kind or "ctmc")
-    graph = draft.graph
+    graph = reading.graph
     graph.add_nodes_from(range(size))
     for row in rows:
         for i, weight in (rescaled(row) if attribute == "prob" else row).items():
             number, tail, head, _, action = moves[i]
             data = {attribute: weight} | ({"action": action} if action else {})
             if attribute == "prob" and weight > 1:
-                draft.add_branch(f"line {number}", tail, head, data)
+                reading.add_branch(f"line {number}", tail, head, data)
             else:  # checked already, and there may be millions
-                draft.places[tail, head, nx.MultiDiGraph.add_edge(graph, tail, head, **data)] = (
+                reading.places[tail, head, nx.MultiDiGraph.add_edge(graph, tail, head, **data)] = (
                     f"line {number}"
                 )
 
 
-def _read_labels(draft: Draft, path: Path, first: int) -> None:
+def _read_labels(reading: GraphBeingRead, path: Path, first: int) -> None:
     stem = path.stem
     while not (beside := path.with_name(f"{stem}.lab")).is_file():
         stem, found = _DIALECT_WORDS.subn("", stem)
@@ -200,7 +204,7 @@ def _read_labels(draft: Draft, path: Path, first: int) -> None:
                 declaring = storm
                 continue
             state = _whole(words[0].rstrip(":"), "a state") - (first if storm else 0)
-            if state not in draft.graph:
+            if state not in reading.graph:
                 raise ModelError(f"{path.name} has no state {words[0].rstrip(':')}")
             for word in words[1:]:
                 if word not in names:
@@ -208,11 +212,11 @@ def _read_labels(draft: Draft, path: Path, first: int) -> None:
                 labels[names[word]].add(state)
         except ModelError as error:
             raise ModelError(f"{beside}, line {number}: {error}") from None
-    draft.graph.graph["labels"] = labels
+    reading.graph.graph["labels"] = labels
     if len(labels.get("init", ())) == 1:
-        (draft.graph.graph["source"],) = labels["init"]
+        (reading.graph.graph["source"],) = labels["init"]
     if labels.get("target"):
-        draft.graph.graph["target"] = sorted(labels["target"])
+        reading.graph.graph["target"] = sorted(labels["target"])
 
 
 def explicit_texts(graph: nx.DiGraph) -> tuple[str, str]:
@@ -252,7 +256,7 @@ def explicit_texts(graph: nx.DiGraph) -> tuple[str, str]:
         for x in ("reward", "cost")
         if nx.get_node_attributes(graph, x) or nx.get_edge_attributes(graph, x)
     ]
-    leave_out(renamed + amounts, "a .tra file")
+    warn_left_out(renamed + amounts, "a .tra file")
     declared = " ".join(f'{number}="{name}"' for number, name in enumerate(labels))
     return (
         header + "".join(f"{tail} {head} {weight}\n" for tail, head, weight in moves),

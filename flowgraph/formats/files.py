@@ -13,10 +13,10 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located
 from flowgraph.formats import cells, table_reader
 from flowgraph.formats.decoding import read_text
-from flowgraph.formats.draft import Draft, check_amounts
 from flowgraph.formats.equations import read_equations
 from flowgraph.formats.explicit import explicit_texts, read_explicit
 from flowgraph.formats.matrices import attribute_of, read_matrix
+from flowgraph.formats.reading import GraphBeingRead, check_amounts
 from flowgraph.formats.sfg import read_sfg, sfg_text
 from flowgraph.formats.table_writer import table_rows
 from flowgraph.formats.toml_reader import read_toml
@@ -64,15 +64,15 @@ def read(
     >>> fg.steady_state(fg.read([[-1, 1], [3, -3]], states=["up", "down"]))
     {'up': 3/4, 'down': 1/4}
     """
-    draft = load(path, kind, source, target, states, encoding, sheet)
-    if draft.problems:
-        first, more = draft.problems[0], len(draft.problems) - 1
+    reading = load(path, kind, source, target, states, encoding, sheet)
+    if reading.problems:
+        first, more = reading.problems[0], len(reading.problems) - 1
         raise (
             type(first)(f"{first} (and {more} more; `flowgraph check` lists them)")
             if more
             else first
         )
-    return draft.graph
+    return reading.graph
 
 
 def load(
@@ -83,7 +83,7 @@ def load(
     states: Sequence[Hashable] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-) -> Draft:
+) -> GraphBeingRead:
     """Read as far as possible, and gather the problems."""
     if kind is not None:
         attribute_of(kind)
@@ -96,48 +96,50 @@ def load(
         )
     if states is not None and (is_file or are_equations):
         raise ModelError("states names the rows of a matrix; a file or an equation names its own")
-    draft = Draft(
+    reading = GraphBeingRead(
         os.fspath(given) if is_file else "the equations" if are_equations else "the matrix"
     )
     try:
         if is_file:
-            _read_file(given, draft, kind, encoding, sheet)
+            _read_file(given, reading, kind, encoding, sheet)
         elif are_equations:
-            read_equations(given, draft, source)
+            read_equations(given, reading, source)
             source, target = (
                 canonical_name(str(x)) if isinstance(x, str | sp.Symbol) else x
                 for x in (source, target)
             )
         else:
-            read_matrix(given, draft, kind, states)
-        draft.graph.graph.update(
+            read_matrix(given, reading, kind, states)
+        reading.graph.graph.update(
             {k: v for k, v in (("source", source), ("target", target)) if v is not None}
         )
-        draft.finish()
+        reading.check_whole()
     except FlowGraphError as error:
-        if str(error) not in "".join(map(str, draft.problems)):
-            draft.problems.append(error)
-    return draft
+        if str(error) not in "".join(map(str, reading.problems)):
+            reading.problems.append(error)
+    return reading
 
 
 def _read_file(
-    given: Any, draft: Draft, kind: str | None, encoding: str | None, sheet: str | None
+    given: Any, reading: GraphBeingRead, kind: str | None, encoding: str | None, sheet: str | None
 ) -> None:
     suffix, path = suffix_of(given, READ, "read"), as_path(given)
     if suffix == ".xlsx":
         table_reader.read_sheet(
-            cells.workbook_sheet(path, sheet, table_reader.is_table), draft, kind
+            cells.workbook_sheet(path, sheet, table_reader.is_table), reading, kind
         )
         return
     text = read_text(path, encoding)
     if suffix == ".toml":
-        read_toml(text, draft)
+        read_toml(text, reading)
     elif suffix in (".sfg", ".json"):
-        read_sfg(text, draft)
+        read_sfg(text, reading)
     elif suffix == ".tra":
-        read_explicit(text, draft, path, kind)
+        read_explicit(text, reading, path, kind)
     else:
-        table_reader.read_sheet(cells.text_sheet(text, draft.name, table_reader.fit), draft, kind)
+        table_reader.read_sheet(
+            cells.text_sheet(text, reading.name, table_reader.fit), reading, kind
+        )
 
 
 def write(G: nx.DiGraph, path: Any) -> None:

@@ -13,7 +13,7 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import names_in
 from flowgraph.algebra.values import exact, is_negative
 from flowgraph.errors import FlowGraphError, ModelError, suggestion
-from flowgraph.formats.draft import Draft
+from flowgraph.formats.reading import GraphBeingRead
 
 KINDS = {"ctmc": "rate", "rate": "rate", "dtmc": "prob", "prob": "prob", "gain": "gain"}
 ASK_FOR_KIND = (
@@ -35,7 +35,7 @@ def attribute_of(kind: Any) -> str:
 
 
 def read_matrix(
-    matrix: Any, draft: Draft, kind: str | None, states: Sequence[Hashable] | None
+    matrix: Any, reading: GraphBeingRead, kind: str | None, states: Sequence[Hashable] | None
 ) -> None:
     """A NumPy, SciPy sparse or SymPy matrix, or a list of rows."""
     cells: Iterable[tuple[Any, ...]]
@@ -50,17 +50,17 @@ def read_matrix(
         array = np.array(matrix.tolist() if hasattr(matrix, "tolist") else matrix, object)
         shape, cells = array.shape, ((*place, x) for place, x in np.ndenumerate(array))
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
-        raise draft.error("", f"it must be square, but its shape is {shape}")
+        raise reading.error("", f"it must be square, but its shape is {shape}")
     names = list(range(shape[0]) if states is None else states)
     if len(set(names)) != shape[0] or len(names) != shape[0]:
-        raise draft.error(
+        raise reading.error(
             "", f"it has {shape[0]} rows, so states must list {shape[0]} different names"
         )
     rows: Rows = [{} for _ in names]
     for i, j, value in cells:
         rows[i][j] = value
     add_rows(
-        draft, rows, names, kind, lambda i, j: f"row {i}" + ("" if j is None else f", column {j}")
+        reading, rows, names, kind, lambda i, j: f"row {i}" + ("" if j is None else f", column {j}")
     )
 
 
@@ -81,14 +81,14 @@ def _near(total: Any, value: int, scale: float = 1) -> bool:
 
 
 def add_rows(
-    draft: Draft,
+    reading: GraphBeingRead,
     rows: Rows,
     names: Sequence[Hashable],
     kind: str | None,
     place: Callable[[int, int | None], str],
 ) -> None:
     """Add a matrix's branches. A generator's diagonal is checked against its row, and dropped."""
-    draft.graph.add_nodes_from(names)
+    reading.graph.add_nodes_from(names)
     for i, row in enumerate(rows):
         for j in list(row):
             try:
@@ -97,20 +97,20 @@ def add_rows(
                 if _is_zero(row[j]):
                     del row[j]
             except FlowGraphError as error:
-                raise type(error)(f"{draft.where(place(i, j))}: {error}") from None
-    attribute = attribute_of(kind) if kind else _kind(rows, draft)
+                raise type(error)(f"{reading.where(place(i, j))}: {error}") from None
+    attribute = attribute_of(kind) if kind else _kind(rows, reading)
     for i, row in enumerate(rows):
         if attribute == "rate" and i in row:
             total, scale = _total(row.values()), _total([row[i]])
             if not _near(total, 0, abs(scale) if isinstance(scale, float) else 0):
-                with draft.noting(place(i, i), names[i]):
+                with reading.noting_errors(place(i, i), names[i]):
                     raise ModelError(
                         f"the row of state {names[i]!r} sums to {total}, not 0; the diagonal must "
                         "be minus the other rates, or empty"
                     )
             del row[i]
         for j, value in rescaled(row).items() if attribute == "prob" else row.items():
-            draft.add_branch(place(i, j), names[i], names[j], {attribute: value})
+            reading.add_branch(place(i, j), names[i], names[j], {attribute: value})
 
 
 def rescaled(row: dict[Any, Any]) -> dict[Any, Any]:
@@ -123,7 +123,7 @@ def rescaled(row: dict[Any, Any]) -> dict[Any, Any]:
     return {key: float(exact(value)) / total for key, value in row.items()}
 
 
-def _kind(rows: Rows, draft: Draft) -> str:
+def _kind(rows: Rows, reading: GraphBeingRead) -> str:
     others = [exact(x) for row in rows for x in row.values() if type(x) not in (int, float)]
     if any("s" in names_in(x) for x in others):
         return "gain"
@@ -135,7 +135,9 @@ def _kind(rows: Rows, draft: Draft) -> str:
         return "prob"
     if not diagonal and all(isinstance(x, float) for x in totals) and surely_rates(rows):
         return "rate"
-    raise draft.error("", f"the entries do not show what they are; {ASK_FOR_KIND}, or kind='gain'")
+    raise reading.error(
+        "", f"the entries do not show what they are; {ASK_FOR_KIND}, or kind='gain'"
+    )
 
 
 def surely_rates(rows: Sequence[dict[Any, Any]]) -> bool:

@@ -11,8 +11,9 @@ import networkx as nx
 import numpy as np
 
 from flowgraph.errors import ModelError, TooLargeError
-from flowgraph.formats.draft import Draft
-from flowgraph.formats.values import extras, leave_out, stored
+from flowgraph.formats.omissions import attributes_beyond, warn_left_out
+from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name, read_gain
 from flowgraph.graph.chain import edges
 from flowgraph.graph.terminals import position
@@ -21,14 +22,14 @@ from flowgraph.laws.text import gain_text
 _SPACING = 150
 
 
-def read_sfg(text: str, draft: Draft) -> None:
+def read_sfg(text: str, reading: GraphBeingRead) -> None:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
-        raise draft.error(f"line {error.lineno}, column {error.colno}", error.msg) from None
+        raise reading.error(f"line {error.lineno}, column {error.colno}", error.msg) from None
     except (RecursionError, ValueError):
         raise TooLargeError(
-            f"{draft.name}: brackets are nested too deep, or a number is too long"
+            f"{reading.name}: brackets are nested too deep, or a number is too long"
         ) from None
     nodes, branches = (
         document.get(key) if isinstance(document, dict) else None for key in ("nodes", "branches")
@@ -36,13 +37,15 @@ def read_sfg(text: str, draft: Draft) -> None:
     if not (isinstance(nodes, list) and isinstance(branches, list)) or not all(
         isinstance(x, dict) for x in nodes + branches
     ):
-        raise draft.error("", "a SignalFlowGrapher file has a list of nodes and a list of branches")
+        raise reading.error(
+            "", "a SignalFlowGrapher file has a list of nodes and a list of branches"
+        )
 
     given = [str(node.get("name") or "").strip() for node in nodes]
     counts, taken = Counter(given), set(given)
     names: dict[str, str] = {}
     for number, (node, name) in enumerate(zip(nodes, given, strict=True), 1):
-        with draft.noting(f"node {number}"):
+        with reading.noting_errors(f"node {number}"):
             if "id" not in node or str(node["id"]) in names:
                 raise ModelError("each node needs an id of its own")
             if not name or counts[name] > 1:
@@ -51,19 +54,19 @@ def read_sfg(text: str, draft: Draft) -> None:
                     name += "'"
                 taken.add(name)
             names[str(node["id"])] = name
-            draft.graph.add_node(name)
+            reading.graph.add_node(name)
             if "x" in node or "y" in node:
                 x, y = position(name, (node.get("x"), node.get("y")))
-                draft.graph.nodes[name]["pos"] = (x, 0 - y)
+                reading.graph.nodes[name]["pos"] = (x, 0 - y)
     for number, branch in enumerate(branches, 1):
-        with draft.noting(f"branch {number}"):
+        with reading.noting_errors(f"branch {number}"):
             tail, head = (names.get(str(branch.get(end))) for end in ("start", "end"))
             if tail is None or head is None:
                 raise ModelError("its start or its end is not the id of a node")
             weight = branch.get("weight")
             if weight is None or not str(weight).strip():
                 raise ModelError(f"{branch_name(tail, head)} has no weight; give it one, such as 1")
-            draft.add_branch(f"branch {number}", tail, head, {"gain": weight})
+            reading.add_branch(f"branch {number}", tail, head, {"gain": weight})
 
 
 def sfg_text(graph: nx.DiGraph) -> str:
@@ -93,7 +96,7 @@ def sfg_text(graph: nx.DiGraph) -> str:
             first, second = (start + np.array([side, -90]) * (1 + bend) for side in (-50, 50))
         gain, _, inexact = read_gain(data["gain"])
         weight = (
-            str(stored(data["gain"], "gain"))
+            str(as_written(data["gain"], "gain"))
             if inexact and not isinstance(data["gain"], str)
             else gain_text(gain)
         )
@@ -106,7 +109,7 @@ def sfg_text(graph: nx.DiGraph) -> str:
                 for axis, x in zip("xy", p, strict=True)
             }
         )
-    leave_out(extras(graph.graph, ("name", "source", "target")), "an .sfg file")
+    warn_left_out(attributes_beyond(graph.graph, ("name", "source", "target")), "an .sfg file")
     return json.dumps(
         {"nodes": nodes, "branches": branches, "grid_pos": [0, 0], "version": "2.0"}, indent=4
     )

@@ -12,9 +12,9 @@ from typing import Any
 
 from flowgraph.errors import FlowGraphError, ModelError, suggestion
 from flowgraph.formats.cells import Row, Sheet, unmarked
-from flowgraph.formats.draft import Draft, check_amounts
 from flowgraph.formats.matrices import add_rows
-from flowgraph.formats.values import DECIMAL, number_or_text
+from flowgraph.formats.reading import GraphBeingRead, check_amounts
+from flowgraph.formats.value_text import DECIMAL, number_or_text
 from flowgraph.graph.branches import ATTRIBUTES
 from flowgraph.graph.terminals import as_attribute, position
 from flowgraph.laws.text import looks_like_law, parse_law
@@ -91,18 +91,18 @@ def folded(state: Hashable) -> str:
     return text.casefold() if len(text) > 1 else text
 
 
-def read_sheet(sheet: Sheet, draft: Draft, kind: str | None) -> None:
+def read_sheet(sheet: Sheet, reading: GraphBeingRead, kind: str | None) -> None:
     if not sheet.rows:
-        raise draft.error("", "the file is empty")
+        raise reading.error("", "the file is empty")
     if (header := _header(sheet)) is None:
-        _Reader(sheet, sheet.rows, draft).matrix(kind)
+        _Reader(sheet, sheet.rows, reading).matrix(kind)
     else:
-        _Reader(sheet, sheet.rows[header + 1 :], draft).table(sheet.rows[header])
+        _Reader(sheet, sheet.rows[header + 1 :], reading).table(sheet.rows[header])
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, body: list[Row], draft: Draft) -> None:
-        self.sheet, self.body, self.draft, self.graph = sheet, body, draft, draft.graph
+    def __init__(self, sheet: Sheet, body: list[Row], reading: GraphBeingRead) -> None:
+        self.sheet, self.body, self.reading, self.graph = sheet, body, reading, reading.graph
         self.columns: dict[str, int] = {}
 
     @cached_property
@@ -176,7 +176,7 @@ class _Reader:
         if not {"from", "to"} & set(names):
             names = [{"source": "from", "target": "to"}.get(name, name) for name in names]
         for i, name in enumerate(names):
-            with self.draft.noting(self.sheet.place(header, i)):
+            with self.reading.noting_errors(self.sheet.place(header, i)):
                 if name and name not in COLUMNS:
                     close = (
                         suggestion(name, COLUMNS)
@@ -185,17 +185,17 @@ class _Reader:
                     raise ModelError(f"unknown column {header.cells[i]!r:.60}.{close}")
                 if name and self.columns.setdefault(name, i) != i:
                     raise ModelError(f"the column {name!r} comes twice")
-        if self.draft.problems:
+        if self.reading.problems:
             return
         for name in {"from", "to"} - self.columns.keys():
-            raise self.draft.error(self.sheet.place(header), f"there is no column {name!r}")
+            raise self.reading.error(self.sheet.place(header), f"there is no column {name!r}")
         # pandas numbers its rows in a first column with no heading.
         skipped = (
             {0} if not names[0] and all(row.cells[0].isdigit() for row in self.body) else set()
         )
         records = []
         for row in (row for row in self.body if row.cells != header.cells):
-            with self.draft.noting(self.sheet.place(row)):
+            with self.reading.noting_errors(self.sheet.place(row)):
                 for i in (i for i, cell in enumerate(row.cells) if cell and i not in skipped):
                     if i >= len(names) or not names[i]:
                         hint = "; put quotes around a cell that has a comma" * (
@@ -224,8 +224,8 @@ class _Reader:
             self.graph.graph["source"] = next(iter(source))
         if "target" in self.graph.graph:
             self.graph.graph["target"] = as_attribute(self.graph.graph["target"])
-        if not self.graph and not self.draft.problems:
-            raise self.draft.error(
+        if not self.graph and not self.reading.problems:
+            raise self.reading.error(
                 self.sheet.place(header), "there are no branches under the header"
             )
 
@@ -242,7 +242,7 @@ class _Reader:
                     ),
                     None,
                 )
-                with self.draft.noting(self.draft.places.get(edge, "")):
+                with self.reading.noting_errors(self.reading.places.get(edge, "")):
                     raise ModelError(
                         f"{other!r} and {state!r} would be two states; spell them alike, or list "
                         "both "
@@ -254,9 +254,9 @@ class _Reader:
     ) -> dict[str, Any] | None:
         """The cells of some columns; None if one of them cannot be read."""
         found: dict[str, Any] = {}
-        before = len(self.draft.problems)
+        before = len(self.reading.problems)
         for name in (name for name in names if name in record):
-            with self.draft.noting(
+            with self.reading.noting_errors(
                 self.sheet.place(row, self.columns[name]), state_name(str(record.get("from", "")))
             ):
                 if name in ("from", "to", "state", "source", "target"):
@@ -269,14 +269,14 @@ class _Reader:
                     ]
                 else:
                     found[name] = self.amount(record[name])
-        return found if len(self.draft.problems) == before else None
+        return found if len(self.reading.problems) == before else None
 
     def branch(self, row: Row, record: dict[str, str]) -> None:
         if not (data := self.values(row, record, BRANCH_COLUMNS)):
             return
         place = self.sheet.place(row)
         if missing := [name for name in ("from", "to") if name not in data]:
-            with self.draft.noting(
+            with self.reading.noting_errors(
                 self.sheet.place(row, self.columns[missing[0]]), data.get("from")
             ):
                 raise ModelError(
@@ -288,11 +288,11 @@ class _Reader:
             and self.sheet.delimiter is None
         ):
             place = self.sheet.place(row, self.columns[given.pop()])
-        self.draft.add_branch(place, data.pop("from"), data.pop("to"), data)
+        self.reading.add_branch(place, data.pop("from"), data.pop("to"), data)
 
     def listed_state(self, row: Row, record: dict[str, str]) -> None:
         if data := self.values(row, record, STATE_COLUMNS):
-            with self.draft.noting(self.sheet.place(row)):
+            with self.reading.noting_errors(self.sheet.place(row)):
                 if (state := data.pop("state", None)) is None:
                     raise ModelError(
                         f"{', '.join(data)} belongs to no state; fill in the column 'state'"
@@ -311,22 +311,22 @@ class _Reader:
             ("value", "parameter"),
         ):
             if given in data and needs not in data:
-                self.draft.problems.append(
-                    self.draft.error(place, f"the {given} has no {needs} beside it")
+                self.reading.problems.append(
+                    self.reading.error(place, f"the {given} has no {needs} beside it")
                 )
                 return
         if "source" in data:
             start = self.graph.graph.setdefault("source", {})
             start[data["source"]] = data.get("source prob")
             if len(start) > 1 and None in (data.get("source prob"), next(iter(start.values()))):
-                raise self.draft.error(
+                raise self.reading.error(
                     place, "several sources need their probabilities, in a column 'source prob'"
                 )
         if "target" in data:
             self.graph.graph.setdefault("target", []).append(data["target"])
-        self.draft.places |= dict.fromkeys(data.keys() & {"source", "target"}, place)
+        self.reading.places |= dict.fromkeys(data.keys() & {"source", "target"}, place)
         if "parameter" in data:
-            self.draft.set_parameter(place, data["parameter"], data["value"])
+            self.reading.set_parameter(place, data["parameter"], data["value"])
 
     def matrix(self, kind: str | None) -> None:
         rows = self.body
@@ -355,14 +355,14 @@ class _Reader:
         elif len(rows) == width + 1 and all(top):
             names, rows, cells = top, rows[1:], cells[1:]
         elif len(rows) != width or width < 2:
-            raise self.draft.error(
+            raise self.reading.error(
                 self.sheet.place(rows[0]),
                 "this is neither a table of branches, whose header has from, to, and gain, "
                 "rate, prob or "
                 f"law, nor a square matrix (it has {len(rows)} rows and {width} columns)",
             )
         elif not corner and distinct and all(down) and len(set(across) ^ set(down)) <= 2:
-            raise self.draft.error(
+            raise self.reading.error(
                 self.sheet.place(rows[0]),
                 "the states along the top and down the side differ; if these are entries, "
                 "put 0 in the corner",
@@ -375,11 +375,11 @@ class _Reader:
         for i, line in enumerate(cells):
             for j, cell in enumerate(line[k] for k in order):
                 if cell not in ("", "0", "-"):
-                    with self.draft.noting(place(i, j)):
+                    with self.reading.noting_errors(place(i, j)):
                         entries[i][j] = self.amount(cell)
-        if not self.draft.problems:
+        if not self.reading.problems:
             add_rows(
-                self.draft,
+                self.reading,
                 entries,
                 list(map(state_name, names)) if names else range(len(rows)),
                 kind,

@@ -11,8 +11,9 @@ import networkx as nx
 
 from flowgraph.errors import ModelError, located
 from flowgraph.formats.cells import literal
+from flowgraph.formats.omissions import attributes_beyond, warn_left_out
 from flowgraph.formats.table_reader import BRANCH_COLUMNS, folded, state_name
-from flowgraph.formats.values import DECIMAL, extras, leave_out, stored
+from flowgraph.formats.value_text import DECIMAL, as_written
 from flowgraph.graph.branches import branch_name, read_branch
 from flowgraph.graph.chain import edges
 from flowgraph.graph.terminals import has_terminal, position, resolve_source, resolve_target
@@ -31,7 +32,7 @@ def _name(state: Hashable) -> Any:
 
 
 def _amount(value: Any, name: str = "") -> Any:
-    value = None if value is None else stored(value, name)
+    value = None if value is None else as_written(value, name)
     return literal(value) if isinstance(value, str) else value
 
 
@@ -42,7 +43,7 @@ def _text(value: Any) -> str | None:
 def table_rows(graph: nx.DiGraph) -> list[list[Any]]:
     """The header and the rows. Columns that would be empty are left out."""
     columns: dict[str, list[Any]] = {name: [] for name in BRANCH_COLUMNS}
-    lost = extras(graph.graph, ("name", "source", "target", "parameters"))
+    lost = attributes_beyond(graph.graph, ("name", "source", "target", "parameters"))
     for tail, head, key, data in edges(graph):
         branch = read_branch(tail, head, key, data)
         with located(branch_name(tail, head, key)):
@@ -64,7 +65,7 @@ def table_rows(graph: nx.DiGraph) -> list[list[Any]]:
         cells |= {"clock": _text(branch.clock), "label": _text(data.get("label"))}
         for name, cell in cells.items():
             columns[name].append(cell)
-        lost += extras(data, BRANCH_COLUMNS)
+        lost += attributes_beyond(data, BRANCH_COLUMNS)
 
     if has_terminal(graph, None, "source"):
         columns["source"] = list(map(_name, resolve_source(graph, None)))
@@ -94,9 +95,11 @@ def table_rows(graph: nx.DiGraph) -> list[list[Any]]:
             f"state {name}": [_amount(x.get(name)) for x in nodes] for name in ("reward", "cost")
         }
         lost += [
-            name for x in nodes for name in extras(x, ("label", "pos", "reward", "cost", "stays"))
+            name
+            for x in nodes
+            for name in attributes_beyond(x, ("label", "pos", "reward", "cost", "stays"))
         ]
-    leave_out(lost, "a table")
+    warn_left_out(lost, "a table")
     used = {
         n: cells
         for n, cells in columns.items()

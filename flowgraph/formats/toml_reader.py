@@ -10,7 +10,7 @@ from typing import Any
 
 from flowgraph.analysis.passage import first_passage
 from flowgraph.errors import ModelError, TooLargeError, suggestion
-from flowgraph.formats.draft import Draft, check_amounts
+from flowgraph.formats.reading import GraphBeingRead, check_amounts
 from flowgraph.graph.branches import ATTRIBUTES, read_gain
 from flowgraph.graph.terminals import as_attribute, unknown_state
 
@@ -33,16 +33,16 @@ RESERVED = {*ATTRIBUTES, "source", "target", "parameters", "labels", "reward", "
 _MAX_DEPTH = 20
 
 
-def read_toml(text: str, draft: Draft) -> None:
+def read_toml(text: str, reading: GraphBeingRead) -> None:
     if any(
         line.partition("=")[0].count(".") > 1_000 and "[" not in line[1:]
         for line in text.split("\n")
     ):
-        raise TooLargeError(f"{draft.name}: a key has more than 1,000 parts")
+        raise TooLargeError(f"{reading.name}: a key has more than 1,000 parts")
     try:
         document = tomllib.loads(text)
     except RecursionError:
-        raise TooLargeError(f"{draft.name}: brackets are nested too deep") from None
+        raise TooLargeError(f"{reading.name}: brackets are nested too deep") from None
     except ValueError as error:
         place = re.search(r"\(at (line \d+), (column \d+)\)", str(error))
         problem = str(error).partition(" (at ")[0]
@@ -51,20 +51,20 @@ def read_toml(text: str, draft: Draft) -> None:
             if "value" in problem or "Unclosed" in problem or "newline" in problem
             else ""
         )
-        raise draft.error(
+        raise reading.error(
             ", ".join(place.groups()) if place else "at its end", problem + hint
         ) from None
     version = document.get("format")
     if version is None:
-        raise draft.error("line 1", f"a model file begins with format = {FORMAT}")
+        raise reading.error("line 1", f"a model file begins with format = {FORMAT}")
     if type(version) is not int or version != FORMAT:
         newer = type(version) is int and version > FORMAT
         cure = "was saved by a newer flowgraph; upgrade to read it" if newer else "does not exist"
-        raise draft.error(
+        raise reading.error(
             _Lines(text).of("format"),
             f"format {version!r:.30} {cure} (this one reads format {FORMAT})",
         )
-    _Reader(draft, _Lines(text)).model(document, TOP_KEYS)
+    _Reader(reading, _Lines(text)).model(document, TOP_KEYS)
 
 
 class _Lines:
@@ -133,15 +133,15 @@ def _require(table: Mapping[str, Any], known: Collection[str], *needed: str) -> 
 
 
 class _Reader:
-    def __init__(self, draft: Draft, lines: _Lines, depth: int = 0) -> None:
-        self.draft, self.lines, self.graph, self.depth = draft, lines, draft.graph, depth
+    def __init__(self, reading: GraphBeingRead, lines: _Lines, depth: int = 0) -> None:
+        self.reading, self.lines, self.graph, self.depth = reading, lines, reading.graph, depth
 
     def model(self, document: dict[str, Any], keys: Collection[str]) -> None:
         for key in [key for key in document if key not in keys]:
-            with self.draft.noting(self.lines.of(key)):
+            with self.reading.noting_errors(self.lines.of(key)):
                 _require({key: None}, keys)
         for array, key, read in (("states", "name", self.state), ("branches", "from", self.branch)):
-            with self.draft.noting(self.lines.of(array)):
+            with self.reading.noting_errors(self.lines.of(array)):
                 _shaped(document.get(array, []), list, array)
             items = document[array] if isinstance(document.get(array), list) else []
             offsets = self.lines.items(array, key, len(items)) if not self.depth else None
@@ -157,8 +157,10 @@ class _Reader:
                 read(item, place)
         for key in ("name", "source", "start", "target", "labels", "parameters", "extra"):
             if key in document:
-                place = self.draft.places["source" if key == "start" else key] = self.lines.of(key)
-                with self.draft.noting(place):
+                place = self.reading.places["source" if key == "start" else key] = self.lines.of(
+                    key
+                )
+                with self.reading.noting_errors(place):
                     self.attribute(key, document[key])
 
     def attribute(self, key: str, value: Any) -> None:
@@ -191,8 +193,8 @@ class _Reader:
         elif key == "parameters":
             few = len(_shaped(value, dict, key)) < 200  # each look-up searches the whole text
             for name, given in value.items():
-                place = self.lines.of(name) if few else self.draft.places[key]
-                self.draft.set_parameter(place, name, given)
+                place = self.lines.of(name) if few else self.reading.places[key]
+                self.reading.set_parameter(place, name, given)
         else:
             attributes.update(_extra(value))
 
@@ -201,7 +203,7 @@ class _Reader:
         return int(key) if key not in self.graph and re.fullmatch("-?[0-9]{1,18}", key) else key
 
     def state(self, item: Any, place: str) -> None:
-        with self.draft.noting(place):
+        with self.reading.noting_errors(place):
             _require(item, STATE_KEYS, "name")
             data = {key: value for key, value in item.items() if key not in ("name", "extra")}
             check_amounts(data)
@@ -219,7 +221,7 @@ class _Reader:
 
     def branch(self, item: Any, place: str) -> None:
         tail = item.get("from") if isinstance(item, dict) else None
-        with self.draft.noting(place, tail if isinstance(tail, Hashable) else None):
+        with self.reading.noting_errors(place, tail if isinstance(tail, Hashable) else None):
             _require(item, BRANCH_KEYS, "from", "to")
             tail, head = state(item["from"]), state(item["to"])
             for name in (tail, head):
@@ -245,7 +247,7 @@ class _Reader:
             if isinstance(data.get("law"), dict):
                 data["law"] = self.passage(data["law"])
             data = _extra(item.get("extra", {})) | data
-            self.draft.add_branch(
+            self.reading.add_branch(
                 place, tail, head, data, state(item["key"]) if "key" in item else None
             )
 
@@ -254,9 +256,9 @@ class _Reader:
         _require(table, keys, "target", "branches")
         if self.depth >= _MAX_DEPTH:
             raise TooLargeError(f"passages are nested more than {_MAX_DEPTH} deep")
-        inner = Draft("its passage")
+        inner = GraphBeingRead("its passage")
         _Reader(inner, _Lines(""), self.depth + 1).model(table, keys)
-        for problem in inner.finish().problems:
+        for problem in inner.check_whole().problems:
             raise problem
         passage = first_passage(inner.graph)
         return passage.conditional() if table.get("conditional") else passage

@@ -12,8 +12,9 @@ import tomli_w
 from flowgraph.algebra.values import with_decimals
 from flowgraph.analysis.passage import Passage
 from flowgraph.errors import ModelError, located
+from flowgraph.formats.omissions import warn_left_out
 from flowgraph.formats.toml_reader import BRANCH_KEYS, FORMAT, RESERVED, STATE_KEYS
-from flowgraph.formats.values import leave_out, stored
+from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name
 from flowgraph.graph.chain import edges
 from flowgraph.graph.terminals import has_terminal, position, resolve_source, resolve_target
@@ -25,7 +26,7 @@ _AMOUNTS = ("gain", "rate", "prob", "law", "reward", "cost")
 def toml_text(graph: nx.DiGraph) -> str:
     writer = _Writer()
     text = tomli_w.dumps({"format": FORMAT, **writer.model(graph)})
-    leave_out(writer.lost, "TOML")
+    warn_left_out(writer.lost, "TOML")
     return text
 
 
@@ -78,7 +79,9 @@ class _Writer:
         if has_terminal(graph, None, "source"):
             start = resolve_source(graph, None)
             if isinstance(given := attributes["source"], Mapping):
-                table["start"] = [{"state": _state(x), "prob": stored(p)} for x, p in given.items()]
+                table["start"] = [
+                    {"state": _state(x), "prob": as_written(p)} for x, p in given.items()
+                ]
             else:
                 table["source"] = _state(next(iter(start)))
         if has_terminal(graph, None, "target"):
@@ -95,7 +98,7 @@ class _Writer:
             table["states"] = [self.state(*item) for item in graph.nodes(data=True)]
         table["branches"] = [self.branch(graph, *edge) for edge in edges(graph)]
         if parameters := attributes.get("parameters"):
-            table["parameters"] = {parameter_name(k): stored(x) for k, x in parameters.items()}
+            table["parameters"] = {parameter_name(k): as_written(x) for k, x in parameters.items()}
         if labels := attributes.get("labels"):
             order = {state: i for i, state in enumerate(graph)}
             table["labels"] = {
@@ -113,11 +116,13 @@ class _Writer:
         if data.get("pos") is not None:
             table["pos"] = list(position(state, data["pos"]))
         table |= {
-            name: stored(data[name]) for name in ("reward", "cost") if data.get(name) is not None
+            name: as_written(data[name])
+            for name in ("reward", "cost")
+            if data.get(name) is not None
         }
         if data.get("stays"):
             table["stays"] = [
-                {"state": _state(x), "transform": stored(f)} for x, f in data["stays"].items()
+                {"state": _state(x), "transform": as_written(f)} for x, f in data["stays"].items()
             ]
         return table | self.extra(data, STATE_KEYS[1:-1])
 
@@ -140,7 +145,7 @@ class _Writer:
                         "conditional": value._given_arrival
                     }
                 elif name in _AMOUNTS:
-                    table[name] = stored(value, name)
+                    table[name] = as_written(value, name)
                 elif name == "restart" and isinstance(value, list | set):
                     table[name] = sorted(map(_state, value), key=repr)
                 else:

@@ -9,25 +9,42 @@ from typing import Any
 
 import networkx as nx
 
-from flowgraph.algebra.values import LARGEST, quantity
+from flowgraph.algebra.values import LARGEST, Value, quantity
 from flowgraph.errors import FlowGraphError, ModelError, located, suggestion
 from flowgraph.graph.branches import read_branch
 from flowgraph.graph.chain import read_chain
 from flowgraph.graph.flowgraph import FlowGraph, parameters_of
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import resolve_source, resolve_target
+from flowgraph.laws.base import LawLike
+from flowgraph.laws.substitution import Substitution, parameter_name
 
+# After this many, the file is probably not a model at all, and reading stops.
 MAX_PROBLEMS = 100
 
 
-class Draft:
-    """Readers add to it and go on after a fault, so that `flowgraph check` can list them all."""
+class GraphBeingRead:
+    """A graph that a reader is filling in, with the problems found so far.
+
+    Readers go on after a fault, so that `flowgraph check` can list them all. A "place" is
+    text that tells the user where to look, such as "line 3" or "cell B7".
+
+    Attributes
+    ----------
+    name : str
+        What is being read, for messages: usually the file's path.
+    graph : FlowGraph
+    problems : list of FlowGraphError
+    places : dict
+        The place of each branch (tail, head, key), of each ("parameter", name), and of the
+        "source" and the "target".
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.graph = FlowGraph()
         self.problems: list[FlowGraphError] = []
-        self.places: dict[Hashable, str] = {}  # of branches, and of "source" and "target"
+        self.places: dict[Hashable, str] = {}
         self._incomplete: set[Hashable] = set()
 
     def where(self, place: str = "") -> str:
@@ -37,8 +54,12 @@ class Draft:
         return ModelError(f"{self.where(place)}: {message}")
 
     @contextmanager
-    def noting(self, place: str, state: Hashable = None) -> Iterator[None]:
-        """Record an error at `place` and go on. It leaves the branches of `state` incomplete."""
+    def noting_errors(self, place: str, state: Hashable = None) -> Iterator[None]:
+        """Record an error raised inside as a problem at `place`, and go on.
+
+        If the error loses a branch, `state` is its tail. `check_whole` then passes over that
+        state, so that one fault is not reported again as probabilities that miss 1.
+        """
         try:
             with located(self.where(place)):
                 yield
@@ -56,8 +77,9 @@ class Draft:
         data: Mapping[str, Any],
         key: Hashable = None,
     ) -> None:
+        """Check a branch and add it, or record what is wrong with it."""
         self.graph.add_nodes_from([tail, head])
-        with self.noting(place, tail):
+        with self.noting_errors(place, tail):
             if key is not None and self.graph.has_edge(tail, head, key):
                 raise ModelError(
                     f"there is already a branch {tail!r} -> {head!r} with the key {key!r}"
@@ -69,10 +91,8 @@ class Draft:
             self.graph.edges[tail, head, key].update(data)
             self.places[tail, head, key] = place
 
-    def set_parameter(self, place: str, name: str, value: Any) -> None:
-        from flowgraph.laws.substitution import Substitution, parameter_name
-
-        with self.noting(place):
+    def set_parameter(self, place: str, name: str, value: Value | LawLike) -> None:
+        with self.noting_errors(place):
             parameters = self.graph.graph.setdefault("parameters", {})
             Substitution({name: value})
             if ("parameter", parameter_name(name)) in self.places:
@@ -80,12 +100,12 @@ class Draft:
             parameters[name] = value
             self.places["parameter", parameter_name(name)] = place
 
-    def finish(self) -> Draft:
-        """Check what no single branch shows."""
+    def check_whole(self) -> GraphBeingRead:
+        """Check what no single branch shows: the source, the target, sums, and the parameters."""
         graph = self.graph
         for role, resolve in (("source", resolve_source), ("target", resolve_target)):
             if role in graph.graph:
-                with self.noting(self.places.get(role, "")):
+                with self.noting_errors(self.places.get(role, "")):
                     resolve(graph, None)
         if read_chain(graph, {state: i for i, state in enumerate(graph)}) is not None:
             return self
@@ -114,6 +134,7 @@ class Draft:
 
 
 def check_amounts(data: Mapping[str, Any]) -> None:
+    """Check the reward and the cost of a state or a branch."""
     for name in ("reward", "cost"):
         if name in data:
             quantity(data[name], f"the {name}", signed=True)
