@@ -7,19 +7,21 @@ import secrets
 import shutil
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from flowgraph.errors import FileError, InputTypeError, MissingFileError, ModelError, suggestion
 
+FilePath: TypeAlias = str | os.PathLike[str]
 
-def as_path(path: Any) -> Path:
+
+def as_path(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"expected a file's path, not {type(path).__name__}")
     return Path(path)
 
 
-def suffix_of(path: Any, known: Collection[str], verb: str) -> str:
-    """The suffix of a path in lower case, which must be one of those known."""
+def suffix_of(path: FilePath, known: Collection[str], verb: str) -> str:
+    """The suffix of a path in lower case. If it is not `known`, the error says "cannot `verb`"."""
     suffix = as_path(path).suffix.lower()
     if suffix not in known:
         raise ModelError(
@@ -35,7 +37,7 @@ def file_error(path: Path, verb: str, error: OSError) -> FileError:
 
 
 def save(files: Mapping[Path, bytes | str]) -> None:
-    """Write every file beside its place, and only then move them all in."""
+    """Write each file under a temporary name in its own folder, and only then rename them all."""
     staged: dict[Path, Path] = {}
     path = Path()
     try:

@@ -9,7 +9,6 @@ import sys
 from argparse import Namespace
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import networkx as nx
 
@@ -18,8 +17,9 @@ from flowgraph.algebra.values import quantity
 from flowgraph.analysis.diagnosis import diagnose
 from flowgraph.analysis.summary import summarise
 from flowgraph.errors import FileError, FlowGraphError, ModelError, located, suggestion
-from flowgraph.formats.files import load
-from flowgraph.formats.table_reader import state_name
+from flowgraph.formats.catalogue import ReadOptions
+from flowgraph.formats.files import read_with_problems
+from flowgraph.formats.sheets.state_names import state_name
 from flowgraph.formats.value_text import number_or_text
 from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of
 from flowgraph.graph.model import Model
@@ -37,7 +37,7 @@ def run(options: Namespace) -> int:
         return _check(options)
     graph = fg.read(options.file, kind=options.kind, encoding=options.encoding, sheet=options.sheet)
     with located(options.file):
-        _apply(options, graph)
+        _apply_options(options, graph)
         if options.command not in ("draw", "convert"):
             _guess_terminals(graph)
         _ON_A_MODEL[options.command](options, graph)
@@ -48,22 +48,26 @@ def _note(message: str) -> None:
     print(f"flowgraph: note: {message}", file=sys.stderr)
 
 
-def _named(graph: FlowGraph, text: str) -> Any:
+def _state_or_label(graph: FlowGraph, text: str) -> Hashable:
     """The state that some text names, or the text itself, which may be a label."""
     by_text = {str(state): state for state in graph}
     found = (x for x in (text, by_text.get(text.strip()), state_name(text.strip())) if x in graph)
     return next(found, text.strip())
 
 
-def _apply(options: Namespace, graph: FlowGraph) -> None:
+def _apply_options(options: Namespace, graph: FlowGraph) -> None:
     """Put --from, --to and --set into the graph's attributes."""
     if options.source is not None:
-        (graph.graph["source"],) = resolve_source(graph, _named(graph, options.source))
+        (graph.graph["source"],) = resolve_source(graph, _state_or_label(graph, options.source))
     if options.target:
         targets: list[Hashable] = []
         for text in options.target:
-            parts = [text] if _named(graph, text) in graph else re.split(r",(?![^(]*\))", text)
-            targets += [x for part in parts for x in resolve_target(graph, _named(graph, part))]
+            parts = (
+                [text] if _state_or_label(graph, text) in graph else re.split(r",(?![^(]*\))", text)
+            )
+            targets += [
+                x for part in parts for x in resolve_target(graph, _state_or_label(graph, part))
+            ]
         graph.graph["target"] = as_attribute(list(dict.fromkeys(targets)))
     values = {}
     for assignment in options.set:
@@ -83,24 +87,32 @@ def _apply(options: Namespace, graph: FlowGraph) -> None:
 def _guess_terminals(graph: FlowGraph) -> None:
     """A bare table names neither end, so take the obvious ones and say so."""
     if "source" not in graph.graph:
-        entries = [
-            state for state in graph if not graph.in_degree(state) and graph.out_degree(state)
-        ]
-        if not graph or len(entries) > 1 or "labels" in graph.graph:
-            raise ModelError("no source is given; name it with --from")
-        graph.graph["source"] = (entries or list(graph))[0]
-        _note(f"starting from {graph.graph['source']!r}; choose another state with --from")
+        _guess_source(graph)
     if "target" not in graph.graph:
-        ends = [state for state in graph if set(graph[state]) <= {state}]
-        ends = ends or [state for state in graph if str(state).lower() in ("down", "failed")]
-        if len(ends) != 1:
-            labels = ", ".join(graph.graph.get("labels", ()))
-            raise ModelError(
-                "no target is given; name it with --to"
-                + (f" (the labels are {labels})" if labels else "")
-            )
-        graph.graph["target"] = ends[0]
-        _note(f"the target is {ends[0]!r}; choose another with --to")
+        _guess_target(graph)
+
+
+def _guess_source(graph: FlowGraph) -> None:
+    """The one state that no branch enters, or else the first."""
+    entries = [state for state in graph if not graph.in_degree(state) and graph.out_degree(state)]
+    if not graph or len(entries) > 1 or "labels" in graph.graph:
+        raise ModelError("no source is given; name it with --from")
+    graph.graph["source"] = (entries or list(graph))[0]
+    _note(f"starting from {graph.graph['source']!r}; choose another state with --from")
+
+
+def _guess_target(graph: FlowGraph) -> None:
+    """The one absorbing state, or else the one named "down" or "failed"."""
+    ends = [state for state in graph if set(graph[state]) <= {state}]
+    ends = ends or [state for state in graph if str(state).lower() in ("down", "failed")]
+    if len(ends) != 1:
+        labels = ", ".join(graph.graph.get("labels", ()))
+        raise ModelError(
+            "no target is given; name it with --to"
+            + (f" (the labels are {labels})" if labels else "")
+        )
+    graph.graph["target"] = ends[0]
+    _note(f"the target is {ends[0]!r}; choose another with --to")
 
 
 def _times(options: Namespace) -> list[float]:
@@ -113,7 +125,7 @@ def _times(options: Namespace) -> list[float]:
     return times
 
 
-def _with_settings(options: Namespace, graph: FlowGraph) -> nx.DiGraph:
+def _with_set_values(options: Namespace, graph: FlowGraph) -> nx.DiGraph:
     """A figure keeps the file's symbols, bar those that --set names."""
     names = {parameter_name(assignment.partition("=")[0]) for assignment in options.set}
     return graph.subs({name: graph.graph["parameters"][name] for name in names}) if names else graph
@@ -129,12 +141,12 @@ def _solve(options: Namespace, graph: FlowGraph) -> None:
 
 def _draw(options: Namespace, graph: FlowGraph) -> None:
     fg.draw(
-        _with_settings(options, graph), options.output, labels=options.labels, style=options.style
+        _with_set_values(options, graph), options.output, labels=options.labels, style=options.style
     )
 
 
 def _explain(options: Namespace, graph: FlowGraph) -> None:
-    fg.explain(_with_settings(options, graph), options.output, method=options.method)
+    fg.explain(_with_set_values(options, graph), options.output, method=options.method)
 
 
 def _report(options: Namespace, graph: FlowGraph) -> None:
@@ -187,12 +199,14 @@ _ON_A_MODEL = {
 
 
 def _check(options: Namespace) -> int:
-    reading = load(options.file, options.kind, encoding=options.encoding, sheet=options.sheet)
+    reading = read_with_problems(
+        options.file, ReadOptions(options.kind, options.encoding, options.sheet)
+    )
     graph, problems = reading.graph, list(map(str, reading.problems))
     notes: list[str] = []
     if not problems:
         try:
-            _apply(options, graph)
+            _apply_options(options, graph)
             found, notes = diagnose(graph)
         except FlowGraphError as error:
             found = [str(error)]

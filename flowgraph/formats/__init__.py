@@ -1,1 +1,1 @@
-"""Model files, and graphs from matrices and equations."""
+"""Model files, and graphs from matrices and equations. `catalogue` lists the file formats."""

@@ -9,8 +9,10 @@ from pathlib import Path
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.saving import file_error
 
+# A file is held in memory several times over while it is parsed.
 MAX_BYTES = 200 * 2**20
-_MARKS = (
+_SAMPLE_BYTES = 200  # a line or two, enough to tell UTF-16
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -56,25 +58,27 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def _encoding(content: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    head = content[:200]
-    if head[1::2].count(0) > len(head) / 4 or head[::2].count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    # In UTF-16 every second byte of Latin text is 0. Half of that is proof enough.
+    head = content[:_SAMPLE_BYTES]
+    odd_zeros, even_zeros = head[1::2].count(0), head[::2].count(0)
+    if max(odd_zeros, even_zeros) > len(head) / 4:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
         pass
     else:
         return "utf-8"
-    # Western text has its accented letters among plain ones. Whole words of them are some other
-    # script, and a lone ë or ì is the Greek page's λ or μ.
+    # Western text (cp1252) has its accented letters among plain ones. Four in a row are some other
+    # script; so are bytes that cp1252 lacks, and pieces of UTF-8.
     if word := re.search(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc3\xce][\x80-\xbf]", content):
         line = content.count(b"\n", 0, word.start()) + 1
         raise ModelError(
             f"{path}, line {line}: the file is not UTF-8, and its code page cannot be "
-            "told; save it "
-            "as UTF-8, or pass its encoding, such as cp1251 or cp1253"
+            "told; save it as UTF-8, or pass its encoding, such as cp1251 or cp1253"
         )
+    # A lone ë or ì is λ or μ in the Greek code page.
     return "cp1253" if re.search(rb"(?<![A-Za-z])[\xeb\xec](?![A-Za-z])", content) else "cp1252"

@@ -4,58 +4,77 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located
-from flowgraph.formats import cells, table_reader
-from flowgraph.formats.decoding import read_text
+from flowgraph.formats.catalogue import ReadOptions, readable, writable
 from flowgraph.formats.equations import read_equations
-from flowgraph.formats.explicit import explicit_texts, read_explicit
-from flowgraph.formats.matrices import attribute_of, read_matrix
+from flowgraph.formats.matrices import Matrix, attribute_of, read_matrix
 from flowgraph.formats.reading import GraphBeingRead, check_amounts
-from flowgraph.formats.sfg import read_sfg, sfg_text
-from flowgraph.formats.table_writer import table_rows
-from flowgraph.formats.toml_reader import read_toml
-from flowgraph.formats.toml_writer import toml_text
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
+from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.substitution import Substitution
-from flowgraph.saving import as_path, save, suffix_of
+from flowgraph.saving import FilePath, as_path, save, suffix_of
 
-WRITTEN = (".toml", ".csv", ".tsv", ".xlsx", ".sfg", ".tra")
-READ = (*WRITTEN, ".txt", ".json")
+Readable: TypeAlias = "FilePath | Matrix | Sequence[str | sp.Equality]"
 
 
 def read(
-    path: Any,
+    path: Readable,
     *,
     kind: str | None = None,
-    source: Any = None,
-    target: Any = None,
+    source: Source = None,
+    target: Target = None,
     states: Sequence[Hashable] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> FlowGraph:
-    """A model from a file, a matrix or a list of linear equations.
+    """Read a model from a file, a matrix or a list of linear equations.
 
     Parameters
     ----------
-    path : path, matrix or list of equations
-        A .toml model; a .csv, .tsv or .xlsx table of branches or square matrix; SignalFlowGrapher's
-        .sfg; or PRISM's or Storm's .tra, with its .lab. Or a NumPy, SciPy sparse or SymPy matrix.
-        Or equations such as ``"y = a*x + b*z"``, as text or as `sympy.Eq`.
+    path : path-like, matrix or list of equations
+        A file, whose suffix names its format: a .toml model; a .csv, .tsv or .xlsx table of
+        branches or square matrix; SignalFlowGrapher's .sfg; or PRISM's or Storm's .tra, with
+        its .lab. Or a NumPy, SciPy sparse or SymPy matrix, whose entry (i, j) is the branch
+        from i to j. Or equations such as ``"y = a*x + b*z"``, as text or as ``sympy.Eq``.
     kind : {"ctmc", "dtmc", "gain"}, optional
-        What a matrix or a .tra file holds, where neither it nor its numbers tell.
-    source, target : optional
-        They take the place of the file's own.
+        Whether a matrix or a .tra file holds rates, probabilities or gains. It is needed only
+        where neither the file nor its numbers tell.
+    source : state or mapping, optional
+        The starting state, or a probability for each of several, in place of the file's own.
+    target : state or list of states, optional
+        The target, in place of the file's own.
     states : list, optional
-        Names for the rows of a matrix that is not in a file.
-    encoding, sheet : str, optional
-        For a code page that cannot be told, and for a workbook with several tables.
+        Names for the rows of a matrix that is not in a file. By default 0, 1, 2, ...
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251". By default it is told from the bytes.
+    sheet : str, optional
+        The name of the sheet to read, for a workbook with several tables.
+
+    Returns
+    -------
+    FlowGraph
+        The model. Its symbols stay in the branches, and the file's values for them are in
+        ``G.graph["parameters"]``; ``G.subs()`` puts them in.
+
+    Raises
+    ------
+    ModelError
+        If the input is not a sound model. The message gives the line or the cell.
+    FileError
+        If the file cannot be opened.
+    TooLargeError
+        If the file is past a size limit.
+
+    See Also
+    --------
+    write : Save a model.
 
     Examples
     --------
@@ -64,7 +83,7 @@ def read(
     >>> fg.steady_state(fg.read([[-1, 1], [3, -3]], states=["up", "down"]))
     {'up': 3/4, 'down': 1/4}
     """
-    reading = load(path, kind, source, target, states, encoding, sheet)
+    reading = read_with_problems(path, ReadOptions(kind, encoding, sheet), source, target, states)
     if reading.problems:
         first, more = reading.problems[0], len(reading.problems) - 1
         raise (
@@ -75,44 +94,29 @@ def read(
     return reading.graph
 
 
-def load(
-    given: Any,
-    kind: str | None = None,
-    source: Any = None,
-    target: Any = None,
+def read_with_problems(
+    given: Readable,
+    options: ReadOptions,
+    source: Source = None,
+    target: Target = None,
     states: Sequence[Hashable] | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
 ) -> GraphBeingRead:
-    """Read as far as possible, and gather the problems."""
-    if kind is not None:
-        attribute_of(kind)
-    is_file = isinstance(given, str | os.PathLike)
-    listed = isinstance(given, list | tuple)
-    are_equations = listed and all(isinstance(item, str | sp.Equality) for item in given)
-    if not (is_file or listed or hasattr(given, "shape")):
-        raise InputTypeError(
-            f"expected a path, a matrix or a list of equations, not {type(given).__name__}"
-        )
-    if states is not None and (is_file or are_equations):
-        raise ModelError("states names the rows of a matrix; a file or an equation names its own")
-    reading = GraphBeingRead(
-        os.fspath(given) if is_file else "the equations" if are_equations else "the matrix"
-    )
+    """Read as far as possible, and gather the problems instead of raising the first."""
+    if options.kind is not None:
+        attribute_of(options.kind)
+    reading = GraphBeingRead(_name_for_messages(given, states))
     try:
-        if is_file:
-            _read_file(given, reading, kind, encoding, sheet)
-        elif are_equations:
+        if isinstance(given, str | os.PathLike):
+            formats = readable()
+            formats[suffix_of(given, formats, "read")].read(as_path(given), reading, options)
+        elif _are_equations(given):
             read_equations(given, reading, source)
-            source, target = (
-                canonical_name(str(x)) if isinstance(x, str | sp.Symbol) else x
-                for x in (source, target)
-            )
+            source, target = _as_signal(source), _as_signal(target)
         else:
-            read_matrix(given, reading, kind, states)
-        reading.graph.graph.update(
-            {k: v for k, v in (("source", source), ("target", target)) if v is not None}
-        )
+            read_matrix(given, reading, options.kind, states)
+        for role, terminal in (("source", source), ("target", target)):
+            if terminal is not None:
+                reading.graph.graph[role] = terminal
         reading.check_whole()
     except FlowGraphError as error:
         if str(error) not in "".join(map(str, reading.problems)):
@@ -120,33 +124,55 @@ def load(
     return reading
 
 
-def _read_file(
-    given: Any, reading: GraphBeingRead, kind: str | None, encoding: str | None, sheet: str | None
-) -> None:
-    suffix, path = suffix_of(given, READ, "read"), as_path(given)
-    if suffix == ".xlsx":
-        table_reader.read_sheet(
-            cells.workbook_sheet(path, sheet, table_reader.is_table), reading, kind
-        )
-        return
-    text = read_text(path, encoding)
-    if suffix == ".toml":
-        read_toml(text, reading)
-    elif suffix in (".sfg", ".json"):
-        read_sfg(text, reading)
-    elif suffix == ".tra":
-        read_explicit(text, reading, path, kind)
+def _are_equations(given: object) -> TypeGuard[Sequence[str | sp.Equality]]:
+    return isinstance(given, list | tuple) and all(isinstance(x, str | sp.Equality) for x in given)
+
+
+def _name_for_messages(given: Readable, states: Sequence[Hashable] | None) -> str:
+    """What to call the input, which must be of a kind that can be read with these `states`."""
+    if isinstance(given, str | os.PathLike):
+        name = os.fspath(given)
+    elif _are_equations(given):
+        name = "the equations"
+    elif isinstance(given, list | tuple) or hasattr(given, "shape"):
+        return "the matrix"
     else:
-        table_reader.read_sheet(
-            cells.text_sheet(text, reading.name, table_reader.fit), reading, kind
+        raise InputTypeError(
+            f"expected a path, a matrix or a list of equations, not {type(given).__name__}"
         )
+    if states is not None:
+        raise ModelError("states names the rows of a matrix; a file or an equation names its own")
+    return name
 
 
-def write(G: nx.DiGraph, path: Any) -> None:
-    """Save a model as .toml, .csv, .tsv, .xlsx, .sfg, or .tra with its .lab.
+def _as_signal(terminal: Source | Target) -> Any:
+    """A source or a target under the name that `read_equations` gives its signal."""
+    return canonical_name(str(terminal)) if isinstance(terminal, str | sp.Symbol) else terminal
 
-    TOML holds everything. The others raise an error for what would change a result, and warn of
-    what else they leave out. A failure leaves the old file whole.
+
+def write(G: nx.DiGraph, path: FilePath) -> None:
+    """Save a model in the format that the path's suffix names.
+
+    TOML holds everything. The other formats raise an error for what would change a result, and
+    warn of what else they leave out. A failure leaves the old file whole.
+
+    Parameters
+    ----------
+    G : networkx.DiGraph or networkx.MultiDiGraph
+        The model.
+    path : path-like
+        A .toml, .csv, .tsv, .xlsx, .sfg or .tra file. A .tra file gets a .lab beside it.
+
+    Raises
+    ------
+    ModelError
+        If the suffix is unknown, the model is not sound, or the format cannot hold it.
+    FileError
+        If the file cannot be written.
+
+    See Also
+    --------
+    read : Open a saved model.
 
     Examples
     --------
@@ -154,21 +180,13 @@ def write(G: nx.DiGraph, path: Any) -> None:
     >>> fg.read("standby.toml")[0][1][0]
     {'law': 'Weibull(2.5, 10)', 'clock': 'life'}
     """
-    suffix, path = suffix_of(path, WRITTEN, "write"), as_path(path)
+    formats = writable()
+    suffix, path = suffix_of(path, formats, "write"), as_path(path)
     with located(f"cannot write {path}"):
         # What is saved must open again.
         Model.of(G)
         Substitution(G.graph.get("parameters", {}))
         for *_, data in (*G.nodes(data=True), *G.edges(data=True)):
             check_amounts(data)
-        if suffix == ".tra":
-            files: dict[Any, bytes | str] = dict(
-                zip((path, path.with_suffix(".lab")), explicit_texts(G), strict=True)
-            )
-        elif suffix in (".toml", ".sfg"):
-            files = {path: toml_text(G) if suffix == ".toml" else sfg_text(G)}
-        elif suffix == ".xlsx":
-            files = {path: cells.workbook(table_rows(G))}
-        else:
-            files = {path: cells.delimited(table_rows(G), "," if suffix == ".csv" else "\t")}
-    save(files)
+        contents = formats[suffix].contents(G, path)
+    save(contents)

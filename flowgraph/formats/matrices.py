@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import names_in
-from flowgraph.algebra.values import exact, is_negative
+from flowgraph.algebra.values import Value, exact, is_negative
 from flowgraph.errors import FlowGraphError, ModelError, suggestion
 from flowgraph.formats.reading import GraphBeingRead
 
@@ -22,10 +22,15 @@ ASK_FOR_KIND = (
 # Exported probabilities are often rounded to six digits.
 ROUNDING = 1e-5
 
+# A sum this near to 1 misses it only by floating point, which the model's own check allows.
+_FLOAT_NOISE = 1e-10
+
+Matrix: TypeAlias = "np.ndarray | sparse.sparray | sp.MatrixBase | Sequence[Sequence[Value]]"
+# For each row, its entries by column. They are as the user gave them, and not yet checked.
 Rows = list[dict[int, Any]]
 
 
-def attribute_of(kind: Any) -> str:
+def attribute_of(kind: str) -> str:
     """The branch attribute that a kind of matrix holds."""
     if not isinstance(kind, str) or kind.lower() not in KINDS:
         raise ModelError(
@@ -35,7 +40,7 @@ def attribute_of(kind: Any) -> str:
 
 
 def read_matrix(
-    matrix: Any, reading: GraphBeingRead, kind: str | None, states: Sequence[Hashable] | None
+    matrix: Matrix, reading: GraphBeingRead, kind: str | None, states: Sequence[Hashable] | None
 ) -> None:
     """A NumPy, SciPy sparse or SymPy matrix, or a list of rows."""
     cells: Iterable[tuple[Any, ...]]
@@ -64,11 +69,11 @@ def read_matrix(
     )
 
 
-def _is_zero(value: Any) -> bool:
+def _is_zero(value: Value) -> bool:
     return value == 0 or (isinstance(value, str | sp.Expr) and exact(value) == 0)
 
 
-def _total(values: Any) -> Any:
+def _total(values: Iterable[Any]) -> float | sp.Expr:
     values = list(values)
     if all(type(x) in (int, float) for x in values):
         return float(np.sum(values))
@@ -76,7 +81,7 @@ def _total(values: Any) -> Any:
     return float(total) if total.is_number and total.is_real else total
 
 
-def _near(total: Any, value: int, scale: float = 1) -> bool:
+def _near(total: float | sp.Expr, value: int, scale: float = 1) -> bool:
     return isinstance(total, float) and abs(total - value) <= ROUNDING * scale
 
 
@@ -87,7 +92,10 @@ def add_rows(
     kind: str | None,
     place: Callable[[int, int | None], str],
 ) -> None:
-    """Add a matrix's branches. A generator's diagonal is checked against its row, and dropped."""
+    """Add a matrix's branches. A generator's diagonal is checked against its row, and dropped.
+
+    ``place(i, j)`` says where an entry is, for messages.
+    """
     reading.graph.add_nodes_from(names)
     for i, row in enumerate(rows):
         for j in list(row):
@@ -98,7 +106,7 @@ def add_rows(
                     del row[j]
             except FlowGraphError as error:
                 raise type(error)(f"{reading.where(place(i, j))}: {error}") from None
-    attribute = attribute_of(kind) if kind else _kind(rows, reading)
+    attribute = attribute_of(kind) if kind else _guessed_attribute(rows, reading)
     for i, row in enumerate(rows):
         if attribute == "rate" and i in row:
             total, scale = _total(row.values()), _total([row[i]])
@@ -113,22 +121,31 @@ def add_rows(
             reading.add_branch(place(i, j), names[i], names[j], {attribute: value})
 
 
-def rescaled(row: dict[Any, Any]) -> dict[Any, Any]:
+def rescaled(row: dict[int, Any]) -> dict[int, Any]:
     """Decimal probabilities that miss 1 only by their rounding, made to sum to it."""
     if not any(type(x) is float for x in row.values()):
         return row
     total = _total(row.values())
-    if not _near(total, 1) or abs(total - 1) <= 1e-10:
+    if not _near(total, 1) or abs(total - 1) <= _FLOAT_NOISE:
         return row
     return {key: float(exact(value)) / total for key, value in row.items()}
 
 
-def _kind(rows: Rows, reading: GraphBeingRead) -> str:
-    others = [exact(x) for row in rows for x in row.values() if type(x) not in (int, float)]
-    if any("s" in names_in(x) for x in others):
+def _is_negative(value: Any) -> bool:
+    return value < 0 if type(value) in (int, float) else is_negative(exact(value))
+
+
+def _has_s(rows: Rows) -> bool:
+    formulas = [exact(x) for row in rows for x in row.values() if type(x) not in (int, float)]
+    return any("s" in names_in(x) for x in formulas)
+
+
+def _guessed_attribute(rows: Rows, reading: GraphBeingRead) -> str:
+    """Whether the entries are gains, rates or probabilities, where they leave no doubt."""
+    if _has_s(rows):
         return "gain"
     diagonal = [row[i] for i, row in enumerate(rows) if i in row]
-    if any(x < 0 if type(x) in (int, float) else is_negative(exact(x)) for x in diagonal):
+    if any(map(_is_negative, diagonal)):
         return "rate"
     totals = [_total(row.values()) for row in rows if row]
     if diagonal and any(_near(total, 1) for total in totals):
@@ -140,8 +157,11 @@ def _kind(rows: Rows, reading: GraphBeingRead) -> str:
     )
 
 
-def surely_rates(rows: Sequence[dict[Any, Any]]) -> bool:
-    """Whether numbers cannot be probabilities, not even with a slip in a row or two."""
+def surely_rates(rows: Sequence[dict[int, Any]]) -> bool:
+    """Whether the numbers cannot be probabilities: one is above 1, or most rows do not sum to 1.
+
+    A row or two that miss 1 are more likely a slip, which must not turn the model into another.
+    """
     if any(
         (x if type(x) in (int, float) else exact(x)) > 1 + ROUNDING
         for row in rows

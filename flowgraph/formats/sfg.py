@@ -5,12 +5,15 @@ from __future__ import annotations
 import json
 from collections import Counter
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from flowgraph.errors import ModelError, TooLargeError
+from flowgraph.formats.catalogue import FileContents, ReadOptions
+from flowgraph.formats.decoding import read_text
 from flowgraph.formats.omissions import attributes_beyond, warn_left_out
 from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.value_text import as_written
@@ -19,10 +22,21 @@ from flowgraph.graph.chain import edges
 from flowgraph.graph.terminals import position
 from flowgraph.laws.text import gain_text
 
+# Lengths are in pixels, and chosen to look well in SignalFlowGrapher's window.
 _SPACING = 150
+_MARGIN, _ROW_Y = 100, 300
+_BEND = 0.3  # how far a branch bows out, as a share of its length
+_LOOP_HALF_WIDTH, _LOOP_HEIGHT = 50, 90
+
+JsonObjects = list[dict[str, Any]]
 
 
-def read_sfg(text: str, reading: GraphBeingRead) -> None:
+def read_sfg(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
+    nodes, branches = _nodes_and_branches(read_text(path, options.encoding), reading)
+    _add_branches(branches, _add_nodes(nodes, reading), reading)
+
+
+def _nodes_and_branches(text: str, reading: GraphBeingRead) -> tuple[JsonObjects, JsonObjects]:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -40,7 +54,11 @@ def read_sfg(text: str, reading: GraphBeingRead) -> None:
         raise reading.error(
             "", "a SignalFlowGrapher file has a list of nodes and a list of branches"
         )
+    return nodes, branches
 
+
+def _add_nodes(nodes: JsonObjects, reading: GraphBeingRead) -> dict[str, str]:
+    """Add the nodes, and return their names by id. A missing or shared name gets a number."""
     given = [str(node.get("name") or "").strip() for node in nodes]
     counts, taken = Counter(given), set(given)
     names: dict[str, str] = {}
@@ -57,7 +75,11 @@ def read_sfg(text: str, reading: GraphBeingRead) -> None:
             reading.graph.add_node(name)
             if "x" in node or "y" in node:
                 x, y = position(name, (node.get("x"), node.get("y")))
-                reading.graph.nodes[name]["pos"] = (x, 0 - y)
+                reading.graph.nodes[name]["pos"] = (x, 0 - y)  # -y would give -0.0
+    return names
+
+
+def _add_branches(branches: JsonObjects, names: dict[str, str], reading: GraphBeingRead) -> None:
     for number, branch in enumerate(branches, 1):
         with reading.noting_errors(f"branch {number}"):
             tail, head = (names.get(str(branch.get(end))) for end in ("start", "end"))
@@ -69,12 +91,12 @@ def read_sfg(text: str, reading: GraphBeingRead) -> None:
             reading.add_branch(f"branch {number}", tail, head, {"gain": weight})
 
 
-def sfg_text(graph: nx.DiGraph) -> str:
+def write_sfg(graph: nx.DiGraph, path: Path) -> FileContents:
     if len(set(map(str, graph))) < len(graph):
         raise ModelError(
             "two states have the same name as text; rename one, or save the model as .toml"
         )
-    places = _places(graph)
+    places = _pixel_positions(graph)
     ids = {state: f"{i + 1:032x}" for i, state in enumerate(graph)}
     nodes = [
         {"id": ids[state], "name": str(state), "x": x, "y": y, "label_dx": 0, "label_dy": 30}
@@ -88,12 +110,7 @@ def sfg_text(graph: nx.DiGraph) -> str:
                 f"{branch_name(tail, head, key)}: an .sfg file holds only gains; write fg.embed(G)"
             )
         seen[tail, head] += 1
-        start, end = np.array(places[tail], float), np.array(places[head], float)
-        bend = 0.3 * (seen[tail, head] - (abs(end - start).max() <= _SPACING and end[0] > start[0]))
-        across = (end - start)[::-1] * [bend, -bend]
-        first, second = (start + share * (end - start) + across for share in (1 / 3, 2 / 3))
-        if tail == head:
-            first, second = (start + np.array([side, -90]) * (1 + bend) for side in (-50, 50))
+        first, second = _control_points(places[tail], places[head], tail == head, seen[tail, head])
         gain, _, inexact = read_gain(data["gain"])
         weight = (
             str(as_written(data["gain"], "gain"))
@@ -110,19 +127,32 @@ def sfg_text(graph: nx.DiGraph) -> str:
             }
         )
     warn_left_out(attributes_beyond(graph.graph, ("name", "source", "target")), "an .sfg file")
-    return json.dumps(
-        {"nodes": nodes, "branches": branches, "grid_pos": [0, 0], "version": "2.0"}, indent=4
-    )
+    document = {"nodes": nodes, "branches": branches, "grid_pos": [0, 0], "version": "2.0"}
+    return {path: json.dumps(document, indent=4)}
 
 
-def _places(graph: nx.DiGraph) -> dict[Hashable, tuple[int, int]]:
-    """Pixels. Without positions for all, the nodes stand in a row."""
+def _control_points(
+    tail: tuple[int, int], head: tuple[int, int], is_loop: bool, number: int
+) -> list[np.ndarray]:
+    """The two inner points of a branch's Bézier curve. `number` counts parallel ones from 1."""
+    start, end = np.array(tail, float), np.array(head, float)
+    # Only the first branch to a near neighbour on the right is straight.
+    bend = _BEND * (number - (abs(end - start).max() <= _SPACING and end[0] > start[0]))
+    if is_loop:
+        sides = (-_LOOP_HALF_WIDTH, _LOOP_HALF_WIDTH)
+        return [start + np.array([side, -_LOOP_HEIGHT]) * (1 + bend) for side in sides]
+    across = (end - start)[::-1] * [bend, -bend]
+    return [start + share * (end - start) + across for share in (1 / 3, 2 / 3)]
+
+
+def _pixel_positions(graph: nx.DiGraph) -> dict[Hashable, tuple[int, int]]:
+    """Where each node goes. Unless all have positions, they stand in a row."""
     given = [position(state, pos) for state, pos in graph.nodes(data="pos") if pos is not None]
     if len(given) < len(graph) or not given:
-        return {state: (100 + _SPACING * i, 300) for i, state in enumerate(graph)}
+        return {state: (_MARGIN + _SPACING * i, _ROW_Y) for i, state in enumerate(graph)}
     points = np.array(given) * [1, -1]
     if np.ptp(points, axis=0).max() < _SPACING:  # not pixels, so spread them out
-        points = 100 + (points - points.min(axis=0)) * _SPACING
+        points = _MARGIN + (points - points.min(axis=0)) * _SPACING
     return {
         state: (round(x), round(y)) for state, (x, y) in zip(graph, points.tolist(), strict=True)
     }

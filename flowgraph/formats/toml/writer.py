@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Collection, Hashable, Mapping
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import tomli_w
 
-from flowgraph.algebra.values import with_decimals
+from flowgraph.algebra.values import Value, with_decimals
 from flowgraph.analysis.passage import Passage
 from flowgraph.errors import ModelError, located
+from flowgraph.formats.catalogue import FileContents
 from flowgraph.formats.omissions import warn_left_out
-from flowgraph.formats.toml_reader import BRANCH_KEYS, FORMAT, RESERVED, STATE_KEYS
+from flowgraph.formats.toml.keys import BRANCH_ATTRIBUTES, FORMAT, RESERVED, STATE_ATTRIBUTES
 from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name
 from flowgraph.graph.chain import edges
@@ -23,18 +25,18 @@ from flowgraph.laws.substitution import parameter_name
 _AMOUNTS = ("gain", "rate", "prob", "law", "reward", "cost")
 
 
-def toml_text(graph: nx.DiGraph) -> str:
+def write_toml(graph: nx.DiGraph, path: Path) -> FileContents:
     writer = _Writer()
     text = tomli_w.dumps({"format": FORMAT, **writer.model(graph)})
-    warn_left_out(writer.lost, "TOML")
-    return text
+    warn_left_out(writer.left_out, "TOML")
+    return {path: text}
 
 
-def _state(state: Hashable) -> Any:
+def _state_name(state: Hashable) -> Any:
     if isinstance(state, tuple):
-        return list(map(_state, state))
+        return list(map(_state_name, state))
     if isinstance(state, frozenset):
-        return {"set": sorted(map(_state, state), key=repr)}
+        return {"set": sorted(map(_state_name, state), key=repr)}
     if isinstance(state, bool | str):
         return state
     if isinstance(state, numbers.Integral):
@@ -47,19 +49,49 @@ def _state(state: Hashable) -> Any:
     )
 
 
-def _is_plain(value: Any) -> bool:
+def _fits_toml(value: object) -> bool:
     if isinstance(value, dict):
-        return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
+        return all(isinstance(key, str) and _fits_toml(item) for key, item in value.items())
     return (
-        all(map(_is_plain, value))
+        all(map(_fits_toml, value))
         if isinstance(value, list | tuple)
         else isinstance(value, int | float | str)
     )
 
 
+def _terminals(graph: nx.DiGraph) -> dict[str, Any]:
+    """The keys "source" or "start", and "target"."""
+    table: dict[str, Any] = {}
+    if has_terminal(graph, None, "source"):
+        start = resolve_source(graph, None)
+        if isinstance(given := graph.graph["source"], Mapping):
+            table["start"] = [
+                {"state": _state_name(x), "prob": as_written(p)} for x, p in given.items()
+            ]
+        else:
+            table["source"] = _state_name(next(iter(start)))
+    if has_terminal(graph, None, "target"):
+        targets = list(map(_state_name, resolve_target(graph, None)))
+        alone = len(targets) == 1 and not isinstance(targets[0], list)
+        table["target"] = targets[0] if alone else targets
+    return table
+
+
+def _needs_list_of_states(graph: nx.DiGraph) -> bool:
+    """Whether the branches alone would lose the states' order or attributes, or mix 1 with "1"."""
+    in_branches = list(dict.fromkeys(state for edge in graph.edges() for state in edge))
+    return (
+        in_branches != list(graph)
+        or any(graph.nodes.values())
+        or len(set(map(str, graph))) < len(graph)
+    )
+
+
 class _Writer:
+    """Makes the TOML table of each part of a model, and keeps a list of what it left out."""
+
     def __init__(self) -> None:
-        self.lost: list[str] = []
+        self.left_out: list[str] = []
 
     def extra(self, data: Mapping[Any, Any], ours: Collection[str]) -> dict[str, Any]:
         others = {
@@ -68,33 +100,16 @@ class _Writer:
         kept = {
             n: x
             for n, x in others.items()
-            if isinstance(n, str) and n not in RESERVED and _is_plain(x)
+            if isinstance(n, str) and n not in RESERVED and _fits_toml(x)
         }
-        self.lost += [f"the attribute {name!r}" for name in others.keys() - kept.keys()]
+        self.left_out += [f"the attribute {name!r}" for name in others.keys() - kept.keys()]
         return {"extra": kept} if kept else {}
 
     def model(self, graph: nx.DiGraph) -> dict[str, Any]:
         attributes = graph.graph
         table: dict[str, Any] = {"name": str(graph.name)} if graph.name else {}
-        if has_terminal(graph, None, "source"):
-            start = resolve_source(graph, None)
-            if isinstance(given := attributes["source"], Mapping):
-                table["start"] = [
-                    {"state": _state(x), "prob": as_written(p)} for x, p in given.items()
-                ]
-            else:
-                table["source"] = _state(next(iter(start)))
-        if has_terminal(graph, None, "target"):
-            targets = list(map(_state, resolve_target(graph, None)))
-            table["target"] = (
-                targets[0] if len(targets) == 1 and not isinstance(targets[0], list) else targets
-            )
-        in_branches = list(dict.fromkeys(state for edge in graph.edges() for state in edge))
-        if (
-            in_branches != list(graph)
-            or any(graph.nodes.values())
-            or len(set(map(str, graph))) < len(graph)
-        ):
+        table |= _terminals(graph)
+        if _needs_list_of_states(graph):
             table["states"] = [self.state(*item) for item in graph.nodes(data=True)]
         table["branches"] = [self.branch(graph, *edge) for edge in edges(graph)]
         if parameters := attributes.get("parameters"):
@@ -103,14 +118,15 @@ class _Writer:
             order = {state: i for i, state in enumerate(graph)}
             table["labels"] = {
                 str(name): [
-                    _state(x) for x in sorted(order.keys() & set(members), key=order.__getitem__)
+                    _state_name(x)
+                    for x in sorted(order.keys() & set(members), key=order.__getitem__)
                 ]
                 for name, members in labels.items()
             }
         return table | self.extra(attributes, ("name", "source", "target", "parameters", "labels"))
 
     def state(self, state: Hashable, data: Mapping[Any, Any]) -> dict[str, Any]:
-        table = {"name": _state(state)}
+        table = {"name": _state_name(state)}
         if data.get("label") is not None:
             table["label"] = str(data["label"])
         if data.get("pos") is not None:
@@ -122,9 +138,10 @@ class _Writer:
         }
         if data.get("stays"):
             table["stays"] = [
-                {"state": _state(x), "transform": as_written(f)} for x, f in data["stays"].items()
+                {"state": _state_name(x), "transform": as_written(f)}
+                for x, f in data["stays"].items()
             ]
-        return table | self.extra(data, STATE_KEYS[1:-1])
+        return table | self.extra(data, STATE_ATTRIBUTES)
 
     def branch(
         self,
@@ -134,11 +151,11 @@ class _Writer:
         key: Hashable,
         data: Mapping[Any, Any],
     ) -> dict[str, Any]:
-        table = {"from": _state(tail), "to": _state(head)}
+        table = {"from": _state_name(tail), "to": _state_name(head)}
         if graph.is_multigraph() and list(graph[tail][head]) != list(range(len(graph[tail][head]))):
-            table["key"] = _state(key)
+            table["key"] = _state_name(key)
         with located(branch_name(tail, head, key)):
-            for name in (name for name in BRANCH_KEYS[3:-1] if data.get(name) is not None):
+            for name in (name for name in BRANCH_ATTRIBUTES if data.get(name) is not None):
                 value = data[name]
                 if name == "law" and isinstance(value, Passage):
                     table[name] = self.model(_graph_of(value)) | {
@@ -147,14 +164,16 @@ class _Writer:
                 elif name in _AMOUNTS:
                     table[name] = as_written(value, name)
                 elif name == "restart" and isinstance(value, list | set):
-                    table[name] = sorted(map(_state, value), key=repr)
+                    table[name] = sorted(map(_state_name, value), key=repr)
                 else:
-                    table[name] = str(value) if name == "label" else _state(value)
-        return table | self.extra(data, BRANCH_KEYS[3:-1])
+                    table[name] = str(value) if name == "label" else _state_name(value)
+        return table | self.extra(data, BRANCH_ATTRIBUTES)
 
 
 def _graph_of(passage: Passage) -> nx.MultiDiGraph:
-    def given(value: Any) -> Any:
+    """The graph from which a passage can be built again."""
+
+    def given(value: Value) -> Value:
         return with_decimals(value) if passage._model.inexact else value
 
     graph = nx.MultiDiGraph(

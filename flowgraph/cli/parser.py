@@ -1,0 +1,150 @@
+"""The arguments and the help of the `flowgraph` command. Nothing here may load SymPy."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+from flowgraph import __version__
+from flowgraph.formats.catalogue import readable, writable
+
+# For each command: what it does, and examples.
+_COMMANDS = {
+    "solve": (
+        "print the paths, loops, determinant, transform and measures",
+        "solve pair.toml --set lambda=0.02 --at 100 1000",
+        "solve cluster.tra --to '!minimum' --json",
+    ),
+    "draw": ("draw the diagram", "draw pair.toml -o pair.pdf --labels gains"),
+    "explain": ("write the worked solution", "explain pair.toml -o worked.html"),
+    "report": (
+        "write the diagram, formulas, measures and curves",
+        "report plant.xlsx --from up --to down -o report.pdf",
+    ),
+    "simulate": (
+        "estimate the time to the target",
+        "simulate pair.toml --runs 100000 --seed 1 --at 100",
+    ),
+    "convert": ("save a model in another format", "convert plant.csv -o plant.toml"),
+    "check": ("list every problem in a model", "check plant.csv"),
+    "example": (
+        "list the bundled models, or write one out",
+        "example",
+        "example parallel_pair -o pair.toml",
+    ),
+}
+
+
+def _either(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def _about() -> str:
+    suffixes: dict[str, list[str]] = {}
+    for suffix, entry in readable().items():
+        suffixes.setdefault(entry.description, []).append(suffix)
+    formats = "".join(f"\n  {_either(group)}: {what}" for what, group in suffixes.items())
+    return (
+        "Solve, draw and explain signal flow graphs and Markov renewal models.\n\n"
+        f"A model is a file whose suffix names its format:{formats}"
+    )
+
+
+def _outputs() -> dict[str, str]:
+    """For each command that writes a file, what that file may be."""
+    return {
+        "draw": ".svg, .png, .pdf, .tex, .tikz or .dot",
+        "explain": ".html, .tex or .md",
+        "report": ".html or .pdf",
+        "convert": _either(writable()),
+        "example": "NAME.toml by default",
+    }
+
+
+def _examples(*lines: str) -> str:
+    return "examples:\n" + "\n".join(f"  flowgraph {line}" for line in lines)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    first_steps = _examples(
+        "example parallel_pair -o pair.toml", "solve pair.toml", "report pair.toml -o report.html"
+    )
+    parser = argparse.ArgumentParser("flowgraph", description=_about(), epilog=first_steps, **style)
+    parser.add_argument("--version", action="version", version=f"flowgraph {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, (purpose, *examples) in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose.capitalize()}.",
+            epilog=_examples(*examples),
+            **style,
+        )
+        _add_options(name, command)
+    return parser
+
+
+def _add_options(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    if name == "example":
+        add("name", nargs="?", metavar="NAME")
+    else:
+        add("file", metavar="FILE", help="the model")
+        add("--from", dest="source", metavar="STATE", help="the source: a state or a label")
+        add(
+            "--to",
+            dest="target",
+            metavar="STATE",
+            action="append",
+            help="the target: states or labels, with commas between; !LABEL for all outside it",
+        )
+        add(
+            "--set",
+            metavar="NAME=VALUE",
+            action="append",
+            default=[],
+            help="a number, a formula or a law for a parameter; may be repeated",
+        )
+        add(
+            "--kind",
+            choices=["ctmc", "dtmc", "gain"],
+            type=str.lower,
+            help="what a matrix or a .tra file holds, if it does not say",
+        )
+        add("--encoding", help="the file's code page, if it cannot be told")
+        add("--sheet", help="the sheet of a workbook")
+    if name == "convert":
+        add("written", nargs="?", metavar="OUT", help="the same as -o")
+    if name in (outputs := _outputs()):
+        add(
+            "-o",
+            "--output",
+            metavar="OUT",
+            required=name not in ("example", "convert"),
+            help=f"the file to write: {outputs[name]}",
+        )
+    if name in ("solve", "simulate", "report"):
+        add("--at", metavar="TIME", nargs="+", action="extend", default=[], help="times for R(t)")
+    if name in ("solve", "simulate", "check"):
+        add("--json", action="store_true", help="print JSON")
+    if name == "solve":
+        add("--latex", action="store_true", help="print the formulas in LaTeX")
+    if name == "draw":
+        add(
+            "--labels",
+            choices=["auto", "gains", "names", "laws", "probabilities", "none"],
+            default="auto",
+        )
+        add("--style", choices=["color", "bw"], default="color")
+    if name == "explain":
+        add("--method", choices=["mason", "reduction"], default="mason")
+    if name == "simulate":
+        add("--runs", type=int, default=10_000, help="how many runs; 10,000 if not given")
+        add("--seed", type=int, help="a whole number that makes the result repeatable")
+        add("--max-steps", type=int, default=100_000, help="the most moves in one run")

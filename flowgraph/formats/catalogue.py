@@ -1,0 +1,103 @@
+"""The table of file formats, from which `read`, `write` and the command's help all work.
+
+To add a format, write one module with a reader, a writer or both::
+
+    def read_dat(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
+        for number, line in enumerate(read_text(path, options.encoding).splitlines(), 1):
+            tail, head, rate = line.split()
+            reading.add_branch(f"line {number}", tail, head, {"rate": rate})
+
+    def write_dat(graph: nx.DiGraph, path: Path) -> FileContents:
+        return {path: "".join(f"{a} {b} {x}\\n" for a, b, x in graph.edges(data="rate"))}
+
+and add one line to `FORMATS`::
+
+    Format(".dat", "a list of rates", "dat", "read_dat", "write_dat"),
+
+The reader only fills in the graph; the whole is checked afterwards. The writer gets a checked
+graph and returns the files' contents, which `write` saves. It raises ModelError for what it
+cannot hold, or calls `omissions.warn_left_out` if no result would change.
+
+Readers and writers are named by text and imported on use, so that `flowgraph --help` can list
+the formats without loading SymPy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from flowgraph.formats.reading import GraphBeingRead
+
+
+# What a writer returns. It may be several files, such as a .tra and its .lab.
+FileContents: TypeAlias = Mapping[Path, bytes | str]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of `read` that a reader may need. It ignores those that do not apply."""
+
+    kind: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Format:
+    """One file format.
+
+    Attributes
+    ----------
+    suffix : str
+        In lower case, with its dot.
+    description : str
+        What the file holds, for the command's help.
+    module : str
+        The module under `flowgraph.formats` that has the reader and the writer.
+    reader, writer : str or None
+        The functions' names, or None for a format that goes only one way.
+    """
+
+    suffix: str
+    description: str
+    module: str
+    reader: str | None
+    writer: str | None = None
+
+    def read(self, path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
+        assert self.reader is not None
+        getattr(import_module(f".{self.module}", __package__), self.reader)(path, reading, options)
+
+    def contents(self, graph: nx.DiGraph, path: Path) -> FileContents:
+        assert self.writer is not None
+        return getattr(import_module(f".{self.module}", __package__), self.writer)(graph, path)
+
+
+_SHEET = "a table of branches, or a square matrix"
+FORMATS = [
+    Format(".toml", "flowgraph's own model file", "toml", "read_toml", "write_toml"),
+    Format(".csv", _SHEET, "sheets.delimited", "read_delimited", "write_csv"),
+    Format(".tsv", _SHEET, "sheets.delimited", "read_delimited", "write_tsv"),
+    Format(".xlsx", _SHEET, "sheets.workbook", "read_workbook", "write_workbook"),
+    Format(".sfg", "SignalFlowGrapher's graph", "sfg", "read_sfg", "write_sfg"),
+    Format(".tra", "PRISM's, MRMC's or Storm's Markov chain", "prism", "read_tra", "write_tra"),
+    Format(".txt", _SHEET, "sheets.delimited", "read_delimited"),
+    Format(".json", "SignalFlowGrapher's graph", "sfg", "read_sfg"),
+]
+
+
+def readable() -> dict[str, Format]:
+    """The formats that have a reader, by suffix."""
+    return {entry.suffix: entry for entry in FORMATS if entry.reader}
+
+
+def writable() -> dict[str, Format]:
+    """The formats that have a writer, by suffix."""
+    return {entry.suffix: entry for entry in FORMATS if entry.writer}

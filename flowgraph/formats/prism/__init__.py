@@ -1,0 +1,6 @@
+"""Markov chains as PRISM, MRMC and Storm export them: a .tra file, and the .lab beside it."""
+
+from flowgraph.formats.prism.reader import read_tra
+from flowgraph.formats.prism.writer import write_tra
+
+__all__ = ["read_tra", "write_tra"]

@@ -1,0 +1,85 @@
+"""CSV and TSV files. The delimiter of a file that is read is told from its text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import networkx as nx
+
+from flowgraph.errors import ModelError
+from flowgraph.formats.catalogue import FileContents, ReadOptions
+from flowgraph.formats.decoding import read_text
+from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.sheets.cells import Sheet, filled_rows
+from flowgraph.formats.sheets.columns import (
+    is_table,
+)
+from flowgraph.formats.sheets.contents import read_sheet
+from flowgraph.formats.sheets.table_writer import Cell, table_rows
+
+_SAMPLE_CHARACTERS = 200_000  # each delimiter is tried on this much, which holds any header
+
+
+def read_delimited(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
+    read_sheet(_split_text(read_text(path, options.encoding), reading.name), reading, options.kind)
+
+
+def write_csv(graph: nx.DiGraph, path: Path) -> FileContents:
+    return {path: _joined(table_rows(graph), ",")}
+
+
+def write_tsv(graph: nx.DiGraph, path: Path) -> FileContents:
+    return {path: _joined(table_rows(graph), "\t")}
+
+
+def _delimiter_score(sheet: Sheet) -> int:
+    """How well a delimiter has split a file, from 0 (not at all) to 3 (into a known header)."""
+    if is_table(sheet):
+        return 3
+    cells = [cell for row in sheet.rows[-1:] for cell in row.cells]
+    if len(cells) < 2:
+        return 0
+    # Splitting at decimal commas leaves the true delimiter inside the cells.
+    return 1 if any(mark in cell for cell in cells for mark in ";\t") else 2
+
+
+def _split_text(text: str, name: str) -> Sheet:
+    """Split by the delimiter that scores best, or by the one that a sep= line names."""
+    delimiters = ",;\t|"
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+        delimiters, text = declared[1], text[declared.end() - 1 :]
+
+    def split(part: str, delimiter: str, strict: bool) -> Sheet:
+        reader = csv.reader(
+            io.StringIO(part), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict
+        )
+        rows, line = [], 1
+        try:
+            for cells in reader:
+                rows.append((line, cells))
+                line = reader.line_num + 1
+        except csv.Error as error:
+            if strict and "expected after" in str(error):  # only a space after a closing quote
+                return split(part, delimiter, False)
+            if part is text:
+                cause = "a cell is too long" if "limit" in str(error) else "a quote is never closed"
+                raise ModelError(f"{name}, line {line}: {cause}") from None
+        return Sheet(filled_rows(rows), delimiter)
+
+    if set(delimiters) & set('"\n'):
+        raise ModelError(f"{name}, line 1: {delimiters!r} cannot separate cells")
+    sample = text[:_SAMPLE_CHARACTERS] + "\n"
+    best = max(delimiters, key=lambda delimiter: _delimiter_score(split(sample, delimiter, False)))
+    return split(text, best, True)
+
+
+def _joined(rows: Sequence[Sequence[Cell]], delimiter: str) -> bytes:
+    buffer = io.StringIO()
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\r\n").writerows(rows)
+    text = buffer.getvalue()
+    # Excel takes a file for UTF-8 only if it has the byte-order mark.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
