@@ -1,1 +1,4 @@
-"""Diagrams, plots and worked solutions."""
+"""Diagrams, plots, reports and worked solutions.
+
+Each part imports only from those before it: `diagrams`, `plots`, `documents`, `teaching`.
+"""

@@ -16,9 +16,9 @@ from flowgraph.errors import OverlapError
 from flowgraph.laws.base import as_numbers
 from flowgraph.render.diagrams.labels import printable
 from flowgraph.render.documents.document import Block, Document, Heading, Plot, Table, say
+from flowgraph.render.documents.equations import equations
+from flowgraph.render.documents.overview import counted, from_and_to, model_picture
 from flowgraph.render.plots import natural_end, plot_states
-from flowgraph.render.teaching.explain import given_picture, question
-from flowgraph.render.teaching.notation import count, equations
 from flowgraph.saving import suffix_of
 
 _MOST_STATES_SHOWN = 12
@@ -55,7 +55,7 @@ def report(
     summary = summarise(
         G, source, target, [] if t is None else as_numbers(t, float).ravel().tolist()
     )
-    blocks: list[Block] = [Heading("The model"), *given_picture(summary.problem)]
+    blocks: list[Block] = [Heading("The model"), *model_picture(summary.problem)]
     if summary.parameters:
         blocks.append(_table(["Parameter", "Value"], list(summary.parameters.items())))
     blocks += _formulas(summary)
@@ -81,11 +81,11 @@ def _formulas(summary: Summary) -> list[Block]:
     if not summary.formulas:
         return []
     subject = "T is the gain" if summary.problem.passage is None else "T is the first-passage time"
-    text = f"{subject} {question(summary.problem)}."
+    text = f"{subject} {from_and_to(summary.problem)}."
     if listing := summary.listing:
         text += (
-            f" Its graph has {count(len(listing.paths), 'forward path')} and "
-            f"{count(len(listing.loops), 'loop')}."
+            f" Its graph has {counted(len(listing.paths), 'forward path')} and "
+            f"{counted(len(listing.loops), 'loop')}."
         )
     blocks: list[Block] = [Heading("Formulas"), say(text)]
     for name, value in summary.formulas.items():

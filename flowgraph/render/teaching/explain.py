@@ -10,13 +10,14 @@ from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import mason
 from flowgraph.engine.transfer import transfer
 from flowgraph.errors import ModelError, TooLargeError
-from flowgraph.render.diagrams.compose import compose, fits
+from flowgraph.render.diagrams.compose import fits
 from flowgraph.render.diagrams.labels import printable
-from flowgraph.render.diagrams.layout import lay_out, positions
 from flowgraph.render.documents.document import Block, Document, Heading, Math, Picture, Table, say
+from flowgraph.render.documents.equations import equations
+from flowgraph.render.documents.overview import from_and_to, model_picture
 from flowgraph.render.teaching.mason_steps import MasonSteps
 from flowgraph.render.teaching.mean_steps import mean_steps
-from flowgraph.render.teaching.notation import Notation, equations
+from flowgraph.render.teaching.notation import Notation
 from flowgraph.render.teaching.reduction_steps import reduction_steps
 from flowgraph.saving import suffix_of
 
@@ -104,35 +105,12 @@ def _by_mason(problem: Problem, notation: Notation, name: str) -> tuple[list[Blo
     return MasonSteps(result, notation, name).blocks(), result.gain
 
 
-def question(problem: Problem) -> str:
-    """From where to where."""
-    source, target = (
-        " or ".join(map(printable, list(x)[:6])) + " or …" * (len(x) > 6)
-        for x in (problem.start, problem.targets)
-    )
-    return f"from {source} to {target}"
-
-
-def given_picture(problem: Problem) -> list[Block]:
-    """The graph as the user described it."""
-    graph = problem.graph
-    if not fits(graph):
-        return [
-            say(
-                f"The graph has {len(graph):,} states and {graph.number_of_edges():,} "
-                "branches, too many to draw."
-            )
-        ]
-    diagram = compose(graph, source=problem.start, target=problem.targets)
-    return [Picture(lay_out(diagram, positions(graph, None)))]
-
-
 def _setting(problem: Problem, notation: Notation) -> list[Block]:
     blocks: list[Block] = []
     if not problem.model.has_only_gains:
         blocks += [
             Heading("The system"),
-            *given_picture(problem),
+            *model_picture(problem),
             say(
                 "Watch the system only at the moments when all its clocks start afresh. It "
                 "then moves "
@@ -143,11 +121,11 @@ def _setting(problem: Problem, notation: Notation) -> list[Block]:
         ]
     blocks.append(Heading("The graph"))
     if problem.passage is None:
-        blocks.append(say("We want the gain ", Math("T"), f" {question(problem)}."))
+        blocks.append(say("We want the gain ", Math("T"), f" {from_and_to(problem)}."))
     else:
         blocks.append(
             say(
-                f"The gain {question(problem)} is the transform ",
+                f"The gain {from_and_to(problem)} is the transform ",
                 Math(r"\varphi(s)"),
                 " of the first-passage time ",
                 Math("T"),

@@ -18,7 +18,9 @@ from flowgraph.render.documents.document import (
     Words,
     say,
 )
-from flowgraph.render.teaching.notation import Notation, count, equations, walk_text
+from flowgraph.render.documents.equations import equations
+from flowgraph.render.documents.overview import counted
+from flowgraph.render.teaching.notation import Notation, walk_text
 
 MOST_FIGURES = 16
 MOST_TERMS = 30
@@ -74,7 +76,7 @@ class MasonSteps:
                 "A forward path leads from the source to the target and visits no node "
                 "twice. Its gain "
                 "is the product of its branches' gains. This graph has "
-                f"{count(len(paths), 'path')}."
+                f"{counted(len(paths), 'path')}."
             ),
             self._cards(paths, "P", closed=False),
             *_and_the_rest(MOST_FIGURES, len(paths), "path"),
@@ -86,7 +88,7 @@ class MasonSteps:
             Heading("Loops"),
             say(
                 "A loop returns to its first node and visits no other twice. "
-                f"This graph has {count(len(loops), 'loop')}."
+                f"This graph has {counted(len(loops), 'loop')}."
             ),
             *([self._cards(loops, "L", closed=True)] if loops else []),
             *_and_the_rest(MOST_FIGURES, len(loops), "loop"),

@@ -16,7 +16,8 @@ from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import resolve_target
 from flowgraph.render.diagrams.labels import Line, branch_names, printable
 from flowgraph.render.documents.document import Block, Heading, Math, Picture, Table, say
-from flowgraph.render.teaching.notation import MOST_ROWS, Notation, equations, walk_text
+from flowgraph.render.documents.equations import equations
+from flowgraph.render.teaching.notation import MOST_ROWS, Notation, walk_text
 
 
 def mean_steps(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:

@@ -1,4 +1,4 @@
-"""How a worked solution writes branches, products of them, and long formulas."""
+"""How a worked solution writes branches and products of them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any
 import networkx as nx
 import sympy as sp
 
-from flowgraph.algebra.printer import paper_order
 from flowgraph.algebra.symbols import as_transform
 from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.graph.branches import read_branch
@@ -25,61 +24,23 @@ from flowgraph.render.diagrams.labels import (
     shown,
 )
 from flowgraph.render.diagrams.layout import lay_out, positions
-from flowgraph.render.documents.document import Block, Equation, Math, Picture, Table, Words, say
+from flowgraph.render.documents.document import Block, Math, Picture, Table, Words, say
 
-MOST_ROWS = 40
-_LONGEST_FORMULA = 1_500
-_LONGEST_FRACTION = 90
+MOST_ROWS = 40  # about a page of table
+# Sizes are those of `is_larger`: a gain of a few symbols, and one that fills a table's cell.
+_SHORT_GAIN, LONGEST_CELL = 8, 400
 
 
 def walk_text(nodes: Iterable[Hashable]) -> str:
     return " → ".join(map(printable, nodes))
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number or 'no':{',' if number else ''}} {noun}{'' if number == 1 else 's'}"
-
-
 def is_short(gain: sp.Expr) -> bool:
     """Whether a gain can stand in a product as it is."""
     factors = sp.Mul.make_args(gain)
-    return not is_larger(gain, 8) and all(x.is_Atom or x.is_Pow or as_transform(x) for x in factors)
-
-
-def _summed(expr: sp.Expr, names: dict[sp.Symbol, str] | None) -> list[Math]:
-    terms = [to_tex(term, names) for term in (paper_order(expr).args if expr.is_Add else [expr])]
-    signed = [f"- {x[1:].lstrip()}" if x.startswith("-") else f"+ {x}" for x in terms[1:]]
-    return [Math(term) for term in (terms[0], *signed)]
-
-
-def equations(left: str, value: Any, names: dict[sp.Symbol, str] | None = None) -> list[Block]:
-    """left = value. A long fraction is given as its two parts, which can break over lines."""
-    value = sp.S(value)
-    if is_larger(value, _LONGEST_FORMULA):
-        return [
-            say("The formula for ", Math(left), " is too long to print; the library returns it.")
-        ]
-    top, bottom = sp.fraction(value) if is_larger(value, _LONGEST_FRACTION) else (value, 1)
-    if bottom == 1:
-        return [Equation([Math(f"{left} ="), *_breakable(value, names)])]
-    return [
-        Equation([Math(rf"{left} = \frac{{N}}{{D}}")]),
-        Equation([Math("N ="), *_breakable(top, names)]),
-        Equation([Math("D ="), *_breakable(bottom, names)]),
-    ]
-
-
-def _breakable(value: sp.Expr, names: dict[sp.Symbol, str] | None) -> list[Math]:
-    if not value.is_Mul or not is_larger(value, _LONGEST_FRACTION):
-        return _summed(value, names)
-    sums = [factor for factor in value.args if factor.is_Add]
-    rest = sp.Mul(*(factor for factor in value.args if not factor.is_Add))
-    terms = [] if rest == 1 else [Math(to_tex(rest, names))]
-    for factor in sums:
-        inside = _summed(factor, names)
-        inside[0].tex, inside[-1].tex = "(" + inside[0].tex, inside[-1].tex + ")"
-        terms += inside
-    return terms
+    return not is_larger(gain, _SHORT_GAIN) and all(
+        x.is_Atom or x.is_Pow or as_transform(x) for x in factors
+    )
 
 
 class Notation:
@@ -133,7 +94,9 @@ class Notation:
         for edge, gain in list(self.gains.items())[:MOST_ROWS]:
             name = f"{self.named[edge].tex} = " if edge in self.named else ""
             cell: str | Math = (
-                "too long to print" if is_larger(gain, 400) else Math(name + to_tex(gain), [edge])
+                "too long to print"
+                if is_larger(gain, LONGEST_CELL)
+                else Math(name + to_tex(gain), [edge])
             )
             rows.append([[walk_text(edge[:2])], [cell]])
         more = len(self.gains) - len(rows)

@@ -16,7 +16,8 @@ from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.render.diagrams.diagram import Look
 from flowgraph.render.diagrams.labels import formula, printable
 from flowgraph.render.documents.document import Block, Card, Cards, Heading, Math, Picture, say
-from flowgraph.render.teaching.notation import Notation, equations, is_short, walk_text
+from flowgraph.render.documents.equations import equations
+from flowgraph.render.teaching.notation import Notation, is_short, walk_text
 
 MOST_STEPS = 24
 _MOST_NODES, _MOST_BRANCHES = 20, 50

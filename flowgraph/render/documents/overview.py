@@ -1,0 +1,40 @@
+"""What reports and worked solutions both say of a model: its picture, its ends, its counts."""
+
+from __future__ import annotations
+
+from flowgraph.analysis.problem import Problem
+from flowgraph.render.diagrams.compose import compose, fits
+from flowgraph.render.diagrams.labels import printable
+from flowgraph.render.diagrams.layout import lay_out, positions
+from flowgraph.render.documents.document import Block, Picture, say
+
+_MOST_STATES_NAMED = 6  # in a sentence
+
+
+def model_picture(problem: Problem) -> list[Block]:
+    """The graph as the user described it."""
+    graph = problem.graph
+    if not fits(graph):
+        return [
+            say(
+                f"The graph has {len(graph):,} states and {graph.number_of_edges():,} "
+                "branches, too many to draw."
+            )
+        ]
+    diagram = compose(graph, source=problem.start, target=problem.targets)
+    return [Picture(lay_out(diagram, positions(graph, None)))]
+
+
+def from_and_to(problem: Problem) -> str:
+    """The source and the target in words, as in "from 0 to 2 or 3"."""
+    source, target = (
+        " or ".join(map(printable, list(x)[:_MOST_STATES_NAMED]))
+        + " or …" * (len(x) > _MOST_STATES_NAMED)
+        for x in (problem.start, problem.targets)
+    )
+    return f"from {source} to {target}"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: "no loops", "1 loop", "1,200 loops"."""
+    return f"{number or 'no':{',' if number else ''}} {noun}{'' if number == 1 else 's'}"
