@@ -1,8 +1,11 @@
 """Ready systems from the literature, each described by its clocks.
 
-Each function returns a `FlowGraph` with `source` and `target` (system down) set, and a `label`
-on every state. Parameters may be numbers, symbols or text, and laws may be `General`. An argument
-marked † takes one value for identical units, or a pair for dissimilar ones. Unit 1 works first.
+Each function returns a `FlowGraph` with its source and its target (system down) set, and a label
+on every state. A rate or a probability may be a number, a symbol or text. A law may be a
+`General` one, or text such as ``"Weibull(2, 8)"``.
+
+Where an argument may be a pair, one value makes the two units identical, and a pair makes them
+dissimilar. Unit 1 works first.
 """
 
 from flowgraph.models.many_units import (

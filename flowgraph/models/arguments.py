@@ -2,54 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import sympy as sp
 
-from flowgraph.algebra.values import is_inexact, quantity, with_decimals
+from flowgraph.algebra.values import Result, Value, is_inexact, quantity, with_decimals
 from flowgraph.errors import ModelError, located
 from flowgraph.graph.flowgraph import FlowGraph
-from flowgraph.laws.base import Law
+from flowgraph.graph.terminals import Source
+from flowgraph.laws.base import Law, LawLike
 from flowgraph.laws.composite import as_law, sequence
 from flowgraph.laws.standard import Deterministic
 from flowgraph.laws.substitution import is_law_like
 
-Reader = Callable[[Any, str], Any]
+T = TypeVar("T")
+# One value for identical units, or a pair for dissimilar ones.
+PerUnit: TypeAlias = T | tuple[T, T] | list[T]
+# Checks a value, and puts the argument's name in any error.
+Reader: TypeAlias = Callable[[Any, str], T]
+
+_FLOAT_DIGITS = 17  # enough to give back any float exactly
 
 
-def law(value: Any, name: str) -> Law:
+def read_law(value: LawLike, name: str) -> Law:
     with located(name):
         return as_law(value)
 
 
-def time(value: Any, name: str) -> Law:
+def read_time(value: LawLike | Value, name: str) -> Law:
     """A law, or a number or symbol that stands for a fixed time."""
     with located(name):
         return as_law(value) if is_law_like(value) else Deterministic(value)
 
 
-def number(value: Any, name: str) -> sp.Expr:
+def read_number(value: Value, name: str) -> sp.Expr:
     """A rate or a probability. Floats stay floats, so that results do."""
     with located(name):
         expr = quantity(value, "it")
     if not is_inexact(value):
         return expr
-    return sp.Float(expr, 17) if expr.is_number else with_decimals(expr)
+    return sp.Float(expr, _FLOAT_DIGITS) if expr.is_number else with_decimals(expr)
 
 
-def each(values: Any, name: str, read: Reader, count: int | None = None) -> list[Any]:
+def read_list(
+    values: Sequence[object], name: str, read: Reader[T], count: int | None = None
+) -> list[T]:
     given = sequence(values, name)
     if count is not None and len(given) != count:
         raise ModelError(f"{name} has {len(given)} items, but {count} are needed")
     return [read(value, f"{name}[{i}]") for i, value in enumerate(given)]
 
 
-def units(**arguments: tuple[Any, Reader]) -> list[dict[str, Any]]:
-    """The arguments for one unit if all are single, or for each of two if any is a pair."""
+def read_per_unit(**arguments: tuple[object, Reader[object]]) -> list[dict[str, Any]]:
+    """The checked arguments of each unit: one dict if the units are identical, and otherwise two.
+
+    Each keyword is a value with its reader. The units are dissimilar if any value is a pair.
+    """
     count = 1 + any(isinstance(value, tuple | list) for value, _ in arguments.values())
     columns = {
-        name: each(value, name, read, 2)
+        name: read_list(value, name, read, 2)
         if isinstance(value, tuple | list)
         else [read(value, name)] * 2
         for name, (value, read) in arguments.items()
@@ -57,12 +69,15 @@ def units(**arguments: tuple[Any, Reader]) -> list[dict[str, Any]]:
     return [{name: column[i] for name, column in columns.items()} for i in range(count)]
 
 
-def system(name: str, labels: Mapping[Hashable, str], source: Any, target: Hashable) -> FlowGraph:
+def labelled_graph(
+    name: str, labels: Mapping[Hashable, str], source: Source, target: Hashable
+) -> FlowGraph:
+    """A graph that has its states, each with its label, but no branches yet."""
     graph = FlowGraph(name=name, source=source, target=target)
     graph.add_nodes_from((state, {"label": label}) for state, label in labels.items())
     return graph
 
 
-def stored(value: sp.Expr) -> Any:
+def float_or_formula(value: sp.Expr) -> Result:
     """A rate or a probability as the graph holds it: a plain float if it is one."""
     return float(value) if value.is_Float else value

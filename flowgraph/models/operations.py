@@ -2,37 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
 
-from flowgraph.algebra.values import check_probabilities, exact, is_inexact, whole_number
+from flowgraph.algebra.values import (
+    Value,
+    check_probabilities,
+    exact,
+    is_inexact,
+    whole_number,
+)
 from flowgraph.errors import ModelError, suggestion
 from flowgraph.graph.flowgraph import FlowGraph
-from flowgraph.models.arguments import each, law, number, stored, system
+from flowgraph.laws.base import LawLike
+from flowgraph.models.arguments import (
+    float_or_formula,
+    labelled_graph,
+    read_law,
+    read_list,
+    read_number,
+)
 
 
-def many_tasks(probs: Any, durations: Any, lives: Any, services: Any, repair: Any) -> FlowGraph:
+def many_tasks(
+    probs: Sequence[Value],
+    durations: Sequence[LawLike],
+    lives: Sequence[LawLike],
+    services: Sequence[LawLike],
+    repair: LawLike,
+) -> FlowGraph:
     """An object that does a random task and is then serviced, unless it fails (Grabski, §3).
-
-    With r tasks, state i is task i, state r + i is the service after it, and 0 is the repair.
 
     Parameters
     ----------
-    probs : list of numbers
-        The probability of each task.
-    durations, lives, services : list of laws
-        For each task: its length, the object's life under it, and the service after it.
+    probs : list of float or str
+        The probability of each of the r tasks.
+    durations : list of laws
+        The length of each task.
+    lives : list of laws
+        The object's time to failure under each task.
+    services : list of laws
+        The length of the service after each task.
     repair : law
+        The time to repair the object after a failure.
+
+    Returns
+    -------
+    FlowGraph
+        The system. State i is task i, state r + i is the service after it, and the target 0 is
+        the repair. It starts in a task chosen by `probs`.
+
+    Raises
+    ------
+    ModelError
+        If the probabilities do not sum to 1, or the lists differ in length.
     """
-    probs = each(probs, "probs", number)
+    probs = read_list(probs, "probs", read_number)
     check_probabilities(list(map(exact, probs)), any(map(is_inexact, probs)), "probs")
-    count, repair = len(probs), law(repair, "repair")
-    tasks = {i: stored(prob) for i, prob in enumerate(probs, 1)}
+    count, repair = len(probs), read_law(repair, "repair")
+    tasks = {i: float_or_formula(prob) for i, prob in enumerate(probs, 1)}
+    start: dict[Hashable, Value] = dict(tasks.items())
     labels: dict[Hashable, str] = {i: f"task {i}" for i in tasks}
     labels |= {count + i: f"service {i}" for i in tasks}
-    graph = system("many tasks", labels | {0: "down"}, tasks, 0)
+    graph = labelled_graph("many tasks", labels | {0: "down"}, start, 0)
     named = {"durations": durations, "lives": lives, "services": services}
-    columns = [each(values, name, law, count) for name, values in named.items()]
+    columns = [read_list(values, name, read_law, count) for name, values in named.items()]
     for i, duration, life, service in zip(tasks, *columns, strict=True):
         graph.add_edge(i, count + i, law=duration)
         graph.add_edge(i, 0, law=life)
@@ -41,46 +74,78 @@ def many_tasks(probs: Any, durations: Any, lives: Any, services: Any, repair: An
     return graph
 
 
-def standby_with_switch(life: Any, repair: Any, switch: Any, replacement: Any) -> FlowGraph:
-    """A cold standby whose switch may fail (Grabski, §4). The states count the units that are up.
+def standby_with_switch(
+    life: LawLike, repair: LawLike, switch: Value, replacement: LawLike
+) -> FlowGraph:
+    """A cold standby whose switch may fail (Grabski, §4).
 
     Parameters
     ----------
-    life, repair : law
-    switch : number
+    life : law
+        The time to failure of a working unit.
+    repair : law
+        The time to repair a unit.
+    switch : float or str
         The probability that the switch works when it is needed.
     replacement : law
         The time to replace the whole system once it is down.
+
+    Returns
+    -------
+    FlowGraph
+        The system. The states count the units that are up, so it starts in 2 and the target is
+        0.
+
+    See Also
+    --------
+    cold_standby : A switch that always works.
     """
-    works = number(switch, "switch")
+    works = read_number(switch, "switch")
     if works.is_number and works > 1:
         raise ModelError(f"switch is a probability, so it cannot be {switch}")
     fails = float(1 - exact(switch)) if works.is_Float else 1 - works
-    running = {"law": law(life, "life"), "clock": "life"}
-    graph = system("standby with a switch", {2: "both up", 1: "one in repair", 0: "down"}, 2, 0)
-    graph.add_edge(2, 1, prob=stored(works), **running)
+    running = {"law": read_law(life, "life"), "clock": "life"}
+    graph = labelled_graph(
+        "standby with a switch", {2: "both up", 1: "one in repair", 0: "down"}, 2, 0
+    )
+    graph.add_edge(2, 1, prob=float_or_formula(works), **running)
     graph.add_edge(2, 0, prob=fails, **running)
-    graph.add_edge(1, 2, law=law(repair, "repair"))
+    graph.add_edge(1, 2, law=read_law(repair, "repair"))
     graph.add_edge(1, 0, **running)
-    graph.add_edge(0, 2, law=law(replacement, "replacement"))
+    graph.add_edge(0, 2, law=read_law(replacement, "replacement"))
     return graph
 
 
-def duplicated(life: Any, repair: Any, standby: Any = "cold", crews: int = 1) -> FlowGraph:
-    """A unit and its spare (Dovgai and Matsak). States 0, 1 and 2 count the failed units.
+def duplicated(
+    life: LawLike, repair: LawLike, standby: Value = "cold", crews: int = 1
+) -> FlowGraph:
+    """A unit and its spare, put back to work after both have failed (Dovgai and Matsak).
 
-    The mean busy and idle periods are `mean_up` and `mean_down` of `long_run`. With one crew,
-    the law of a busy period is ``first_passage(G, source=1)``.
+    The mean busy and idle periods are ``mean_up`` and ``mean_down`` of ``fg.long_run``. With one
+    crew, the law of a busy period is ``fg.first_passage(G, source=1)``.
 
     Where two general clocks overlap, the long run is exact if it depends on their means alone,
-    and the first passage if it ends before the overlap. For the rest, use `simulate`.
+    and the first passage if it ends before the overlap. For the rest, use ``fg.simulate``.
 
     Parameters
     ----------
-    life, repair : law
-    standby : "cold", "hot" or number
+    life : law
+        The time to failure of a working unit.
+    repair : law
+        The time to repair a unit.
+    standby : "cold", "hot" or float, default "cold"
         The spare cannot fail, or ages as the working unit does, or fails at this rate.
-    crews : {1, 2}
+    crews : {1, 2}, default 1
+        How many units can be in repair at once.
+
+    Returns
+    -------
+    FlowGraph
+        The system. States 0, 1 and 2 count the failed units, and 2 is the target.
+
+    See Also
+    --------
+    cold_standby : The cold system up to its first failure, with units that may differ.
 
     Examples
     --------
@@ -95,12 +160,12 @@ def duplicated(life: Any, repair: Any, standby: Any = "cold", crews: int = 1) ->
         raise ModelError(
             f"standby must be 'cold', 'hot' or the spare's failure rate, not {standby!r}"
         )
-    works = {"law": law(life, "life"), "clock": "life"}
-    mends = {"law": law(repair, "repair"), "clock": "repair"}
-    graph = system("duplicated", {0: "0 failed", 1: "1 failed", 2: "down"}, 0, 2)
+    works = {"law": read_law(life, "life"), "clock": "life"}
+    mends = {"law": read_law(repair, "repair"), "clock": "repair"}
+    graph = labelled_graph("duplicated", {0: "0 failed", 1: "1 failed", 2: "down"}, 0, 2)
     graph.add_edge(0, 1, **works, **({"copies": 2} if kind == "hot" else {}))
     if kind not in ("cold", "hot"):
-        graph.add_edge(0, 1, rate=stored(number(standby, "standby")))
+        graph.add_edge(0, 1, rate=float_or_formula(read_number(standby, "standby")))
     graph.add_edge(1, 2, **works)
     graph.add_edge(1, 0, **mends)
     graph.add_edge(2, 1, **mends, **({"copies": 2} if crews == 2 else {}))

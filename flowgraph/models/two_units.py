@@ -2,6 +2,10 @@
 
 Numbered states are those of his figures. A state with a letter after its number lies between
 regeneration points, and `embed` folds it away.
+
+In the code, `count` is 1 for identical units and 2 for dissimilar ones. Unit u works, and unit v
+is the other. ``ready[u]`` is the state in which u works and v waits, and ``busy[u]`` that in which
+u works and v is with the crew.
 """
 
 from __future__ import annotations
@@ -9,8 +13,18 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+from flowgraph.algebra.values import Value
 from flowgraph.graph.flowgraph import FlowGraph
-from flowgraph.models.arguments import law, number, stored, system, time, units
+from flowgraph.laws.base import LawLike
+from flowgraph.models.arguments import (
+    PerUnit,
+    float_or_formula,
+    labelled_graph,
+    read_law,
+    read_number,
+    read_per_unit,
+    read_time,
+)
 
 
 def _label(count: int, working: int, other: str) -> str:
@@ -19,12 +33,26 @@ def _label(count: int, working: int, other: str) -> str:
     return f"{working + 1} works, {2 - working} {other}"
 
 
-def cold_standby(life: Any, repair: Any) -> FlowGraph:
+def cold_standby(life: PerUnit[LawLike], repair: PerUnit[LawLike]) -> FlowGraph:
     """Two units and one crew. The spare cannot fail while it waits (Osaki, Fig. 2.2).
 
     Parameters
     ----------
-    life, repair : law †
+    life : law or pair of laws
+        The time to failure of a working unit.
+    repair : law or pair of laws
+        The time to repair a unit.
+
+    Returns
+    -------
+    FlowGraph
+        The system, which starts in state 0 with the spare ready. The target is state 2, or
+        state 3 for dissimilar units.
+
+    See Also
+    --------
+    standby_failure : A spare that can fail while it waits.
+    duplicated : A system that is repaired after it goes down.
 
     Examples
     --------
@@ -32,19 +60,36 @@ def cold_standby(life: Any, repair: Any) -> FlowGraph:
     >>> fg.first_passage(G).mean()
     (2 - g(lambda))/(lambda*(1 - g(lambda)))
     """
-    return _standby("cold standby", units(life=(life, law), repair=(repair, law)))
+    return _standby("cold standby", read_per_unit(life=(life, read_law), repair=(repair, read_law)))
 
 
-def standby_failure(life: Any, repair: Any, standby_life: Any) -> FlowGraph:
+def standby_failure(
+    life: PerUnit[LawLike], repair: PerUnit[LawLike], standby_life: PerUnit[LawLike]
+) -> FlowGraph:
     """A spare that fails and is repaired while it waits (Osaki, Figs. 3.1 and 3.3).
 
     Parameters
     ----------
-    life, repair : law †
-    standby_life : law †
+    life : law or pair of laws
+        The time to failure of a working unit.
+    repair : law or pair of laws
+        The time to repair a unit.
+    standby_life : law or pair of laws
         The time to failure of a unit that waits. A unit that takes over starts a new `life`.
+
+    Returns
+    -------
+    FlowGraph
+        The system, which starts in state 0 with the spare ready. The target is state 2, or
+        state 3 for dissimilar units.
+
+    See Also
+    --------
+    cold_standby : A spare that cannot fail.
     """
-    pair = units(life=(life, law), repair=(repair, law), standby_life=(standby_life, law))
+    pair = read_per_unit(
+        life=(life, read_law), repair=(repair, read_law), standby_life=(standby_life, read_law)
+    )
     return _standby("standby with failure", pair)
 
 
@@ -55,7 +100,7 @@ def _standby(name: str, pair: list[dict[str, Any]]) -> FlowGraph:
     labels: dict[Hashable, str] = {0: _label(count, 0, "ready")}
     labels |= {busy[u]: _label(count, u, "in repair") for u in reversed(range(count))}
     labels |= {ready[u]: _label(count, u, "ready") for u in range(count)}
-    graph = system(name, labels | {count + 1: "down"}, 0, count + 1)
+    graph = labelled_graph(name, labels | {count + 1: "down"}, 0, count + 1)
     for u, unit in enumerate(pair):
         v = (u + 1) % count
         life = {"law": unit["life"], "clock": _clock("life", u, count)}
@@ -71,55 +116,90 @@ def _clock(name: str, unit: int, count: int) -> str:
     return name if count == 1 else f"{name} {unit + 1}"
 
 
-def stressed_standby(rate: Any, stressed_life: Any, repair: Any, standby_life: Any) -> FlowGraph:
+def stressed_standby(
+    rate: PerUnit[Value],
+    stressed_life: PerUnit[LawLike],
+    repair: PerUnit[LawLike],
+    standby_life: PerUnit[LawLike],
+) -> FlowGraph:
     """A working unit that takes another law during a repair (Osaki, Figs. 3.2 and 3.4).
 
     Parameters
     ----------
-    rate : number †
+    rate : float, str or pair
         The failure rate of a working unit while the spare is ready.
-    stressed_life : law †
+    stressed_life : law or pair of laws
         Its time to failure from the start of the other unit's repair.
-    repair, standby_life : law †
+    repair : law or pair of laws
+        The time to repair a unit.
+    standby_life : law or pair of laws
+        The time to failure of a unit that waits.
+
+    Returns
+    -------
+    FlowGraph
+        The system, which starts in state 0 with the spare ready. The target is state 2, or
+        state 4 for dissimilar units.
+
+    See Also
+    --------
+    standby_failure : A working unit that keeps one law.
     """
-    pair = units(
-        rate=(rate, number),
-        stressed_life=(stressed_life, law),
-        repair=(repair, law),
-        standby_life=(standby_life, law),
+    pair = read_per_unit(
+        rate=(rate, read_number),
+        stressed_life=(stressed_life, read_law),
+        repair=(repair, read_law),
+        standby_life=(standby_life, read_law),
     )
     count = len(pair)
     busy, down = ([1], 2) if count == 1 else ([3, 2], 4)
     labels: dict[Hashable, str] = {u: _label(count, u, "ready") for u in range(count)}
     labels |= {busy[u]: _label(count, u, "in repair") for u in reversed(range(count))}
-    graph = system("stressed standby", labels | {down: "down"}, 0, down)
+    graph = labelled_graph("stressed standby", labels | {down: "down"}, 0, down)
     for u, unit in enumerate(pair):
         v = (u + 1) % count
-        graph.add_edge(u, busy[v], rate=stored(unit["rate"]))
+        graph.add_edge(u, busy[v], rate=float_or_formula(unit["rate"]))
         graph.add_edge(u, busy[u], law=pair[v]["standby_life"])
         graph.add_edge(busy[u], u, law=pair[v]["repair"])
         graph.add_edge(busy[u], down, law=unit["stressed_life"])
     return graph
 
 
-def delayed_switchover(rate: Any, repair: Any, switchover: Any, delay: Any) -> FlowGraph:
+def delayed_switchover(
+    rate: PerUnit[Value],
+    repair: PerUnit[LawLike],
+    switchover: PerUnit[LawLike],
+    delay: PerUnit[LawLike | Value],
+) -> FlowGraph:
     """A spare that must be brought up before it can take over (Osaki, Figs. 2.3 and 2.4).
 
-    The target is the state "a". In a pair, `switchover` and `delay` belong to the unit that is
-    being brought up.
+    In a pair, `switchover` and `delay` belong to the unit that is being brought up.
 
     Parameters
     ----------
-    rate : number †
+    rate : float, str or pair
         The failure rate of a unit that works or has been brought up.
-    repair : law †
-    switchover : law †
+    repair : law or pair of laws
+        The time to repair a unit.
+    switchover : law or pair of laws
         How long it takes to bring the spare up.
-    delay : number or law †
-        The wait before that begins.
+    delay : float, law or pair
+        The wait before that begins. A number or a symbol is a fixed time.
+
+    Returns
+    -------
+    FlowGraph
+        The system, which starts in state 0 with the spare waiting. The target is the state "a".
+
+    See Also
+    --------
+    standby_with_switch : A switch that is instant, but may fail.
     """
-    pair = units(
-        rate=(rate, number), repair=(repair, law), switchover=(switchover, law), delay=(delay, time)
+    pair = read_per_unit(
+        rate=(rate, read_number),
+        repair=(repair, read_law),
+        switchover=(switchover, read_law),
+        delay=(delay, read_time),
     )
     count = len(pair)
     labels: dict[Hashable, str] = {}
@@ -129,21 +209,27 @@ def delayed_switchover(rate: Any, repair: Any, switchover: Any, delay: Any) -> F
         labels[4 * u + 1] = _label(count, u, "starting")
         labels[4 * u + 2] = _label(count, u, "running")
         labels[4 * u + 3] = _label(count, v, "in repair")
-    graph = system("delayed switchover", labels | {"a": "down"}, 0, "a")
+    graph = labelled_graph("delayed switchover", labels | {"a": "down"}, 0, "a")
     for u, unit in enumerate(pair):
         v, first = (u + 1) % count, 4 * u
         graph.add_edge(first, first + 1, law=pair[v]["delay"])
         graph.add_edge(first + 1, first + 2, law=pair[v]["switchover"])
         graph.add_edge(first + 3, 4 * v, law=unit["repair"])
         for state, working in ((first, unit), (first + 1, unit), (first + 3, pair[v])):
-            graph.add_edge(state, "a", rate=stored(working["rate"]))
+            graph.add_edge(state, "a", rate=float_or_formula(working["rate"]))
+        # Both units run. If they are identical, one branch stands for both failures.
         for failing, other in enumerate(pair):
-            graph.add_edge(first + 2, 4 * failing + 3, rate=stored(other["rate"] * (2 // count)))
+            graph.add_edge(
+                first + 2, 4 * failing + 3, rate=float_or_formula(other["rate"] * (2 // count))
+            )
     return graph
 
 
 def preventive_maintenance(
-    life: Any, repair: Any, inspection_age: Any, inspection: Any
+    life: PerUnit[LawLike],
+    repair: PerUnit[LawLike],
+    inspection_age: PerUnit[LawLike | Value],
+    inspection: PerUnit[LawLike],
 ) -> FlowGraph:
     """A cold standby whose working unit is taken out for inspection (Osaki, Figs. 4.1 and 4.2).
 
@@ -152,17 +238,31 @@ def preventive_maintenance(
 
     Parameters
     ----------
-    life, repair : law †
-    inspection_age : number or law †
-        The age at which a working unit is due.
-    inspection : law †
+    life : law or pair of laws
+        The time to failure of a working unit.
+    repair : law or pair of laws
+        The time to repair a unit.
+    inspection_age : float, law or pair
+        The age at which a working unit is due. A number or a symbol is a fixed time.
+    inspection : law or pair of laws
         How long an inspection takes.
+
+    Returns
+    -------
+    FlowGraph
+        The system, which starts in state 0 with the spare ready. The target is state 3, or
+        state 5 for dissimilar units. In a state whose name ends in "x", an inspection was
+        skipped.
+
+    See Also
+    --------
+    cold_standby : The same system with no inspections.
     """
-    pair = units(
-        life=(life, law),
-        repair=(repair, law),
-        inspection_age=(inspection_age, time),
-        inspection=(inspection, law),
+    pair = read_per_unit(
+        life=(life, read_law),
+        repair=(repair, read_law),
+        inspection_age=(inspection_age, read_time),
+        inspection=(inspection, read_law),
     )
     count = len(pair)
     down = 2 * count + 1
@@ -178,7 +278,7 @@ def preventive_maintenance(
     labels |= {ready[u]: _label(count, u, "ready") for u in range(count)}
     overdue = {state: f"{state}x" for state in labels}
     labels |= {overdue[state]: f"{label}, overdue" for state, label in labels.items()}
-    graph = system("preventive maintenance", labels | {down: "down"}, 0, down)
+    graph = labelled_graph("preventive maintenance", labels | {down: "down"}, 0, down)
 
     for u, unit in enumerate(pair):
         v = (u + 1) % count
