@@ -26,7 +26,7 @@ from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import as_attribute, resolve_source, resolve_target
 from flowgraph.laws.substitution import Substitution, parameter_name
 from flowgraph.models.examples import EXAMPLES
-from flowgraph.render.documents.terminal import as_data, as_latex, as_text, jsonable
+from flowgraph.render.documents.summary_text import as_data, as_latex, as_text, jsonable
 from flowgraph.render.text_tables import text_table
 
 

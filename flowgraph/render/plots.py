@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from flowgraph.analysis.approximations import Approximation
 from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage
 from flowgraph.errors import ModelError, TooLargeError
+from flowgraph.graph.terminals import Source, Target, resolve_target
 from flowgraph.laws.base import Law, as_numbers
 from flowgraph.numerics.panels import Array
 from flowgraph.render.diagrams.labels import printable
@@ -33,15 +36,23 @@ _AXIS_NAMES = {
     "hazard": "hazard h(t)",
 }
 _POINTS = 200
-_MOST_CURVES = 16
+_BINS = 40
+_MOST_CURVES = 16  # a longer legend hides the plot
+# By default the time axis shows all but the last hundredth of a law, with a margin.
+_SHOWN, _END_MARGIN = 0.99, 1.1
+# A passage's quantiles are costly, so its axis ends 3.5 standard deviations past the mean, where
+# an exponential law has 1% left; and at least a fifth past it, for a time that is nearly fixed.
+_DEVIATIONS, _PAST_MEAN = 3.5, 1.2
+# With no finite variance, the last hundredth starts so late that it would squash the rest.
+_SHOWN_OF_HEAVY_TAIL = 0.95
 
 
-def _plain(text: Any) -> str:
+def _plain(text: object) -> str:
     """Text that matplotlib will not take for mathematics, or hide for its leading '_'."""
     return printable(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -50,46 +61,50 @@ def _axes(ax: Any) -> Any:
     return ax
 
 
-def _curve(ax: Any, x: Any, y: Any, label: Any, style: Mapping[str, Any]) -> Line2D:
+def _curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str, style: Mapping[str, Any]) -> Line2D:
     from matplotlib.cbook import normalize_kwargs
 
     count = len(ax.lines)
-    own = {"color": _COLOURS[count % 7], "linestyle": _DASHES[count % 4], "label": _plain(label)}
+    own: dict[str, Any] = {
+        "color": _COLOURS[count % len(_COLOURS)],
+        "linestyle": _DASHES[count % len(_DASHES)],
+        "label": _plain(label),
+    }
     (line,) = ax.plot(x, y, **own | normalize_kwargs(dict(style), Line2D))
     if len(ax.get_legend_handles_labels()[1]) > 1:
         ax.legend(frameon=False)
     return line
 
 
-def _require(kind: str, kinds: Any) -> None:
+def _check_kind(kind: str, kinds: Collection[str]) -> None:
     if not isinstance(kind, str) or kind not in kinds:
         raise ModelError(f"the kind of plot must be one of {', '.join(kinds)}, not {kind!r:.60}")
 
 
-def _times(t: Any, ax: Any, end: Any) -> Array:
+def _times(t: ArrayLike | None, ax: Axes | None, end: Callable[[], float]) -> Array:
     """The times given; or those up to the time given, the axes' own end, or a fitting one."""
     if t is not None and np.ndim(t):
         return as_numbers(t, float)
     if t is None and ax is not None and ax.lines:
         return np.linspace(0, np.max(ax.lines[0].get_xdata()), _POINTS + 1)
-    return np.linspace(0, float(end() if t is None else t) or 1, _POINTS + 1)
+    return np.linspace(0, float(end() if t is None else np.asarray(t)) or 1, _POINTS + 1)
 
 
 def natural_end(law: Law) -> float:
     """A time by which nearly all of a law is over."""
     law._require_numbers()
     if not isinstance(law, Passage):
-        return 1.1 * law.ppf(0.99)
+        return _END_MARGIN * law.ppf(_SHOWN)
     if not law._numeric.possible:
         return 1.0
     mean, second = law._numeric.moment(1), law._numeric.moment(2)
     if second == np.inf:
-        return float(law.conditional().ppf(0.95))
-    return max(mean + 3.5 * np.sqrt(max(second - mean**2, 0)), 1.2 * mean)
+        return float(law.conditional().ppf(_SHOWN_OF_HEAVY_TAIL))
+    return max(mean + _DEVIATIONS * np.sqrt(max(second - mean**2, 0)), _PAST_MEAN * mean)
 
 
-def plot_law(law: Law, kind: str, t: Any, ax: Any, **style: Any) -> Any:
-    _require(kind, _AXIS_NAMES)
+def plot_law(law: Law, kind: str, t: ArrayLike | None, ax: Axes | None, **style: Any) -> Axes:
+    _check_kind(kind, _AXIS_NAMES)
     times = _times(t, ax, lambda: natural_end(law))
     values = getattr(law, kind)(times)
     label = "exact" if isinstance(law, Passage) else f"{law!r:.40}"
@@ -101,17 +116,19 @@ def plot_law(law: Law, kind: str, t: Any, ax: Any, **style: Any) -> Any:
     return ax
 
 
-def plot_simulation(result: Simulation, kind: str, t: Any, ax: Any, **style: Any) -> Any:
-    _require(kind, ("sf", "cdf", "pdf", "states"))
+def plot_simulation(
+    result: Simulation, kind: str, t: ArrayLike | None, ax: Axes | None, **style: Any
+) -> Axes:
+    _check_kind(kind, ("sf", "cdf", "pdf", "states"))
     if kind == "states":
         return _plot_shares(
-            result._watched, result.state_probabilities(), ax, {"marker": ".", **style}
+            np.asarray(result._watched), result.state_probabilities(), ax, {"marker": ".", **style}
         )
     arrived = result.samples[np.isfinite(result.samples)]
-    times = _times(t, ax, lambda: np.quantile(arrived, 0.99) if arrived.size else 1)
+    times = _times(t, ax, lambda: np.quantile(arrived, _SHOWN) if arrived.size else 1)
     ax = _axes(ax)
     if kind == "pdf":
-        counts, edges = np.histogram(arrived, 40, (times.min(), times.max()))
+        counts, edges = np.histogram(arrived, _BINS, (times.min(), times.max()))
         heights = counts / len(result.samples) / np.diff(edges)
         _curve(ax, edges, [heights[0], *heights], "simulated", {"drawstyle": "steps-pre", **style})
     else:
@@ -129,21 +146,44 @@ def plot_simulation(result: Simulation, kind: str, t: Any, ax: Any, **style: Any
 
 
 def plot_states(
-    G: nx.DiGraph, t: Any, source: Any = None, *, states: Any = None, ax: Any = None, **style: Any
-) -> Any:
-    """Plot the probability of each state over time, and return the matplotlib axes.
+    G: nx.DiGraph,
+    t: ArrayLike,
+    source: Source = None,
+    *,
+    states: Target = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Plot the probability of each state over time.
 
     Parameters
     ----------
-    G, source
-        As for `state_probabilities`.
-    t : number or array
+    G : networkx.DiGraph or networkx.MultiDiGraph
+        The model, with numbers for all its parameters.
+    t : float or array_like
         The times, or the last of them.
+    source : state or mapping, optional
+        The starting state, or a probability for each of several. By default the graph's own.
     states : list, optional
-        The states to show; at most 16.
-    ax : matplotlib axes, optional
+        The states to show, at most 16. By default all.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new pyplot figure.
     **style
-        For `matplotlib.axes.Axes.plot`.
+        Options for ``matplotlib.axes.Axes.plot``, such as ``linewidth``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, with one line for each state.
+
+    Raises
+    ------
+    TooLargeError
+        If there would be more than 16 curves.
+
+    See Also
+    --------
+    state_probabilities : The numbers that are plotted.
 
     Examples
     --------
@@ -151,8 +191,6 @@ def plot_states(
     >>> len(ax.lines)
     3
     """
-    from flowgraph.graph.terminals import resolve_target
-
     chosen = list(G) if states is None else resolve_target(G, states)
     if len(chosen) > _MOST_CURVES:
         raise TooLargeError(
@@ -164,8 +202,11 @@ def plot_states(
 
 
 def _plot_shares(
-    times: Any, shares: Mapping[Hashable, Any], ax: Any, style: Mapping[str, Any]
-) -> Any:
+    times: ArrayLike,
+    shares: Mapping[Hashable, ArrayLike],
+    ax: Axes | None,
+    style: Mapping[str, Any],
+) -> Axes:
     ax = _axes(ax)
     for state, values in shares.items():
         _curve(ax, times, values, f"state {state}", style)
@@ -173,12 +214,12 @@ def _plot_shares(
     return ax
 
 
-def plot_sweep(table: Sweep, ax: Any, **style: Any) -> Any:
-    names, axes = list(table.axes), list(table.axes.values())
+def plot_sweep(sweep: Sweep, ax: Axes | None, **style: Any) -> Axes:
+    names, axes = list(sweep.axes), list(sweep.axes.values())
     numeric = [i for i, axis in enumerate(axes) if all(isinstance(x, Real) for x in axis)]
     across = numeric[0] if numeric else 0
     name, x = names.pop(across), axes.pop(across)
-    curves = np.moveaxis(table.values, across, -1).reshape(-1, len(x))
+    curves = np.moveaxis(sweep.values, across, -1).reshape(-1, len(x))
     if len(curves) > _MOST_CURVES:
         raise TooLargeError(
             f"{len(curves):,} curves cannot be told apart; plot .values with "
@@ -192,6 +233,6 @@ def plot_sweep(table: Sweep, ax: Any, **style: Any) -> Any:
         parts = (
             x if isinstance(x, str) else f"{n} = {x}" for n, x in zip(names, labels, strict=True)
         )
-        _curve(ax, x, values, ", ".join(parts) or table.measure, style)
-    ax.set(xlabel=_plain(name), ylabel=_plain(table.measure.replace("_", " ")))
+        _curve(ax, x, values, ", ".join(parts) or sweep.measure, style)
+    ax.set(xlabel=_plain(name), ylabel=_plain(sweep.measure.replace("_", " ")))
     return ax

@@ -12,9 +12,12 @@ from flowgraph.render.diagrams.labels import Edge, Label, Line
 
 Point = tuple[float, float]
 
-ARROW = 8.0
-RING = 2.6
+ARROWHEAD = 8.0  # its length
+RING_GAP = 2.6  # between the two borders of a target
 MARGIN = 6.0
+_SMALLEST_STATE = 26
+_WIDEST_ROUND_LABEL = 24  # about three characters
+_LEGEND_COLUMN_GAP, _LEGEND_ROW_GAP = 24, 7
 
 
 class Box(NamedTuple):
@@ -37,7 +40,7 @@ class Box(NamedTuple):
 
 
 @dataclass
-class State:
+class StateShape:
     """A circle around a short name, and otherwise a rounded box."""
 
     name: Hashable
@@ -48,14 +51,14 @@ class State:
 
     @property
     def round(self) -> bool:
-        return len(self.label.lines) <= 1 and self.label.width < 24
+        return len(self.label.lines) <= 1 and self.label.width < _WIDEST_ROUND_LABEL
 
     @property
     def size(self) -> Point:
-        ring = 2 * RING * self.target
+        ring = 2 * RING_GAP * self.target
         if self.round:
-            return (max(26, self.label.width + 13) + ring,) * 2
-        return self.label.width + 15 + ring, max(26, self.label.height + 11) + ring
+            return (max(_SMALLEST_STATE, self.label.width + 13) + ring,) * 2
+        return self.label.width + 15 + ring, max(_SMALLEST_STATE, self.label.height + 11) + ring
 
     @property
     def box(self) -> Box:
@@ -65,7 +68,7 @@ class State:
         """The border, and a target's second one, each with the radius of its corners."""
         width, height = self.size
         radius = width / 2 if self.round else 9.0
-        insets = [0, RING] if self.target else [0]
+        insets = [0, RING_GAP] if self.target else [0]
         return [
             (Box.around(self.centre, width - 2 * d, height - 2 * d), radius - d) for d in insets
         ]
@@ -73,7 +76,11 @@ class State:
 
 @dataclass
 class Arrow:
-    """A branch, or with no `edge` the arrow that marks a source. `curve` holds cubic Béziers."""
+    """A branch, or with no `edge` the arrow that marks a source.
+
+    `curve` holds the control points of cubic Bézier curves, end to end. It stops where the
+    arrowhead begins, which ends at `tip`.
+    """
 
     edge: Edge | None
     head: Hashable
@@ -95,7 +102,7 @@ class Arrow:
     def arrowhead(self, bold: bool) -> list[Point]:
         tip = np.array(self.tip)
         along = tip - self.curve[-1]
-        along *= (ARROW + 0.8) / (np.hypot(*along) or 1)
+        along *= (ARROWHEAD + 0.8) / (np.hypot(*along) or 1)
         across = np.array([-along[1], along[0]]) * (0.42 if bold else 0.3)
         corners = (tip, tip - along + across, tip - 0.84 * along, tip - along - across)
         return [(float(x), float(y)) for x, y in corners]
@@ -128,7 +135,7 @@ class Look:
             return _FADED
         return Pen("#8A8A8A", 0.8, "#595959") if self.branches else Pen("#000000", 0.9)
 
-    def state(self, state: State) -> tuple[Pen, str]:
+    def state(self, state: StateShape) -> tuple[Pen, str]:
         """The pen and the fill."""
         if state.name in self.faded:
             return _FADED, "#FFFFFF"
@@ -144,20 +151,23 @@ class Look:
 _FADED = Pen("#D9D9D9", 0.8, "#C4C4C4")
 
 
-class Writing(NamedTuple):
-    """A line, where its baseline begins, and what it belongs to."""
+class PlacedLine(NamedTuple):
+    """A line of text, where its baseline begins, and what it labels: None for the legend."""
 
     line: Line
     x: float
     y: float
-    owner: State | Arrow | None
+    owner: StateShape | Arrow | None
 
 
 @dataclass
 class Diagram:
-    """`legend` spells out the gains that were too long for their branches."""
+    """All that is drawn. `compose` makes it, and `lay_out` gives it its positions and its size.
 
-    states: list[State]
+    `legend` spells out the gains that were too long for their branches.
+    """
+
+    states: list[StateShape]
     arrows: list[Arrow]
     legend: list[Line]
     width: float = 0
@@ -172,17 +182,17 @@ class Diagram:
         points = np.vstack(corners) if self.states else np.zeros((1, 2))
         low, (width, height) = points.min(axis=0), np.ptp(points, axis=0)
 
-        column = max((line.extent[0] for line in self.legend), default=0) + 24
-        count = max(1, min(len(self.legend), int((width + 24) // column)))
+        column = max((line.extent[0] for line in self.legend), default=0) + _LEGEND_COLUMN_GAP
+        count = max(1, min(len(self.legend), int((width + _LEGEND_COLUMN_GAP) // column)))
         rows = [self.legend[i : i + count] for i in range(0, len(self.legend), count)]
-        inner = max(width, count * column - 24)
+        inner = max(width, count * column - _LEGEND_COLUMN_GAP)
         y, self._legend_at = MARGIN, []
         for row in reversed(rows):
             y += max(line.extent[2] for line in row)
-            left = MARGIN + (inner - count * column + 24) / 2
+            left = MARGIN + (inner - count * column + _LEGEND_COLUMN_GAP) / 2
             self._legend_at[:0] = [(left + i * column, y) for i in range(len(row))]
-            y += max(line.extent[1] - line.extent[2] for line in row) + 7
-        y += 7 * bool(rows)
+            y += max(line.extent[1] - line.extent[2] for line in row) + _LEGEND_ROW_GAP
+        y += _LEGEND_ROW_GAP * bool(rows)
         self.width, self.height = float(inner + 2 * MARGIN), float(y + height + MARGIN)
         dx, dy = MARGIN + (inner - width) / 2 - low[0], y - low[1]
 
@@ -195,17 +205,17 @@ class Diagram:
             arrow.curve = list(map(moved, arrow.curve))
             arrow.tip, arrow.label_centre = moved(arrow.tip), moved(arrow.label_centre)
 
-    def writings(self) -> Iterator[Writing]:
-        placed: list[tuple[State | Arrow, Point]] = [(x, x.centre) for x in self.states]
+    def placed_lines(self) -> Iterator[PlacedLine]:
+        placed: list[tuple[StateShape | Arrow, Point]] = [(x, x.centre) for x in self.states]
         placed += [(arrow, arrow.label_centre) for arrow in self.arrows]
         for owner, (x, y) in placed:
             for line, baseline in owner.label.baselines(y):
-                yield Writing(line, x - line.extent[0] / 2, baseline, owner)
+                yield PlacedLine(line, x - line.extent[0] / 2, baseline, owner)
         for line, (x, y) in zip(self.legend, self._legend_at, strict=True):
-            yield Writing(line, x, y, None)
+            yield PlacedLine(line, x, y, None)
 
 
-def ink(look: Look, owner: State | Arrow | None) -> str:
+def label_colour(look: Look, owner: StateShape | Arrow | None) -> str:
     """The colour of a label."""
     if owner is None:
         return "#000000"

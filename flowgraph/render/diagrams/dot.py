@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import graphviz
 import networkx as nx
 
 from flowgraph.algebra.symbols import GREEK
-from flowgraph.render.diagrams.compose import compose, fits, look_of
-from flowgraph.render.diagrams.diagram import Diagram, Look, Point
-from flowgraph.render.diagrams.layout import lay_out, positions, reading_order
+from flowgraph.graph.terminals import Source, Target
+from flowgraph.render.diagrams.compose import compose, is_drawable
+from flowgraph.render.diagrams.diagram import Arrow, Diagram, Look, Point, StateShape
+from flowgraph.render.diagrams.highlight import Highlight, look_of
+from flowgraph.render.diagrams.layout import Position, lay_out, positions
+from flowgraph.render.diagrams.ordering import reading_order
 
+_SECOND_BORDER = 0.11  # inches that Graphviz adds to a target: 4 points on each side
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 
 
@@ -22,16 +25,51 @@ def to_graphviz(
     *,
     labels: str | None = "auto",
     captions: bool = True,
-    highlight: Any = None,
-    pos: Mapping[Hashable, Any] | None = None,
+    highlight: Highlight = None,
+    pos: Mapping[Hashable, Position] | None = None,
     style: str = "color",
-    source: Any = None,
-    target: Any = None,
+    source: Source = None,
+    target: Target = None,
 ) -> graphviz.Digraph:
-    """The diagram as a `graphviz.Digraph`, with plain-text labels.
+    """Make the diagram as a Graphviz graph, with plain-text labels.
 
-    The arguments are those of `draw`. The positions of `draw` are included, for ``neato -n2``,
-    unless the graph is too large for `draw`.
+    Parameters
+    ----------
+    G : networkx.DiGraph or networkx.MultiDiGraph
+        The graph, of any size.
+    labels : {"auto", "gains", "names", "laws", "probabilities", None}, default "auto"
+        What is written on the branches. "laws" shows each branch as it was given, and so does
+        "auto" unless the branch has a ``label``. "gains" and "probabilities" show the embedded
+        graph. "names" writes q₀₁(s).
+    captions : bool, default True
+        Whether each state's ``label`` is shown under its name.
+    highlight : path, loop or list, optional
+        What to draw in bold: a path or a loop from `mason`, a list of the states along a walk,
+        or a list of paths, loops or (tail, head) pairs.
+    pos : mapping, optional
+        A position (x, y), in any unit, for some or all states. It overrides their ``pos``
+        attributes.
+    style : {"color", "bw"}, default "color"
+        In colour, or in black and white.
+    source : state or mapping, optional
+        The starting states, which get an arrow. By default the graph's own.
+    target : state or list of states, optional
+        The target states, which get a double border. By default the graph's own.
+
+    Returns
+    -------
+    graphviz.Digraph
+        The diagram. It has the positions that `draw` would use, for ``neato -n2``, unless the
+        graph is too large for `draw`.
+
+    Raises
+    ------
+    ModelError
+        If an option is unknown, or names a state or a branch that the graph lacks.
+
+    See Also
+    --------
+    draw : Draw the diagram, with typeset labels.
 
     Examples
     --------
@@ -39,7 +77,7 @@ def to_graphviz(
     True
     """
     diagram = compose(G, labels, captions, source, target)
-    if fits(G):
+    if is_drawable(G):
         diagram = lay_out(diagram, positions(G, pos))
     return digraph(diagram, look_of(diagram, style, highlight))
 
@@ -60,51 +98,63 @@ def digraph(diagram: Diagram, look: Look) -> graphviz.Digraph:
     fonts = {"fontname": "Times", "fontsize": "11"}
     dot = graphviz.Digraph(graph_attr={"rankdir": "LR", **fonts}, node_attr=fonts, edge_attr=fonts)
     placed = bool(diagram.width)
+    ids = _identifiers(diagram)
+    place, _ = reading_order(diagram)
+    for state in sorted(diagram.states, key=lambda state: place[state.name]):
+        _add_state(dot, ids[state.name], state, look, placed)
+    for i, arrow in enumerate(diagram.arrows):
+        tail = ids[arrow.edge[0]] if arrow.edge else f"_start{i}"
+        if arrow.edge is None:  # the arrow into a source starts at a node that is not seen
+            start = _at(arrow.curve[0]) if placed else None
+            dot.node(tail, "", shape="none", width="0", height="0", pos=start)
+        _add_arrow(dot, tail, ids[arrow.head], arrow, look, placed)
+    if diagram.legend:
+        dot.attr(label=_text("\n".join(line.text for line in diagram.legend), is_formula=True))
+    return dot
+
+
+def _identifiers(diagram: Diagram) -> dict[Hashable, str]:
+    """The states' own names if all are distinct plain words, and otherwise n0, n1, ..."""
     texts = [str(state.name) for state in diagram.states]
     simple = len(set(texts)) == len(texts) and all(
         re.fullmatch(r"[^\W_]\w*", text) for text in texts
     )
-    ids = {state.name: texts[i] if simple else f"n{i}" for i, state in enumerate(diagram.states)}
-    place, _ = reading_order(diagram)
-    for state in sorted(diagram.states, key=lambda state: place[state.name]):
-        pen, fill = look.state(state)
-        dot.node(
-            ids[state.name],
-            _text(state.label.text),
-            shape="circle" if state.round else "box",
-            style="filled" if state.round else "filled,rounded",
-            peripheries="2" if state.target else None,
-            color=pen.colour,
-            fillcolor=fill,
-            penwidth=str(pen.width),
-            width=f"{state.size[0] / 72 - 0.11 * state.target:.3f}",
-            height=f"{state.size[1] / 72 - 0.11 * state.target:.3f}",
-            fixedsize="true",
-            pos=_at(state.centre) if placed else None,
-        )
-    for i, arrow in enumerate(diagram.arrows):
-        pen, tail = look.arrow(arrow), ids[arrow.edge[0]] if arrow.edge else f"_start{i}"
-        if arrow.edge is None:
-            dot.node(
-                tail,
-                "",
-                shape="none",
-                width="0",
-                height="0",
-                pos=_at(arrow.curve[0]) if placed else None,
-            )
-        lines = arrow.label.lines
-        dot.edge(
-            tail,
-            ids[arrow.head],
-            _text(arrow.label.text, bool(lines[0].tex)) if lines else None,
-            color=pen.colour,
-            fontcolor=pen.text,
-            penwidth=str(pen.width),
-            arrowsize="0.8",
-            pos=f"e,{' '.join(map(_at, [arrow.tip, *arrow.curve]))}" if placed else None,
-            lp=_at(arrow.label_centre) if placed and lines else None,
-        )
-    if diagram.legend:
-        dot.attr(label=_text("\n".join(line.text for line in diagram.legend), is_formula=True))
-    return dot
+    return {state.name: texts[i] if simple else f"n{i}" for i, state in enumerate(diagram.states)}
+
+
+def _add_state(
+    dot: graphviz.Digraph, name: str, state: StateShape, look: Look, placed: bool
+) -> None:
+    pen, fill = look.state(state)
+    dot.node(
+        name,
+        _text(state.label.text),
+        shape="circle" if state.round else "box",
+        style="filled" if state.round else "filled,rounded",
+        peripheries="2" if state.target else None,
+        color=pen.colour,
+        fillcolor=fill,
+        penwidth=str(pen.width),
+        width=f"{state.size[0] / 72 - _SECOND_BORDER * state.target:.3f}",
+        height=f"{state.size[1] / 72 - _SECOND_BORDER * state.target:.3f}",
+        fixedsize="true",
+        pos=_at(state.centre) if placed else None,
+    )
+
+
+def _add_arrow(
+    dot: graphviz.Digraph, tail: str, head: str, arrow: Arrow, look: Look, placed: bool
+) -> None:
+    pen = look.arrow(arrow)
+    lines = arrow.label.lines
+    dot.edge(
+        tail,
+        head,
+        _text(arrow.label.text, bool(lines[0].tex)) if lines else None,
+        color=pen.colour,
+        fontcolor=pen.text,
+        penwidth=str(pen.width),
+        arrowsize="0.8",
+        pos=f"e,{' '.join(map(_at, [arrow.tip, *arrow.curve]))}" if placed else None,
+        lp=_at(arrow.label_centre) if placed and lines else None,
+    )

@@ -6,14 +6,18 @@ import io
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
+from matplotlib.patches import Circle, FancyBboxPatch, Patch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
-from flowgraph.render.diagrams.diagram import Diagram, Look, ink
+from flowgraph.render.diagrams.diagram import Diagram, Look, label_colour
 from flowgraph.render.diagrams.labels import Line, font
 
+_MOST_PIXELS = 12_000  # along one side, which bounds the memory that a PNG takes
 # No dates, and fixed ids, so that the same graph gives the same bytes.
 METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Date": None},
@@ -47,16 +51,18 @@ class _ScaledText(Text):
         if abs(size - self.get_fontproperties().get_size()) > 1e-6:
             self.set_fontsize(size)
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         self._rescale()
         super().draw(renderer)
 
-    def get_window_extent(self, renderer: Any = None, dpi: float | None = None) -> Any:
+    def get_window_extent(
+        self, renderer: RendererBase | None = None, dpi: float | None = None
+    ) -> Bbox:
         self._rescale()
         return super().get_window_extent(renderer, dpi)
 
 
-def paint(diagram: Diagram, look: Look, ax: Any) -> Any:
+def paint(diagram: Diagram, look: Look, ax: Axes) -> Axes:
     """Draw on some axes, and return them."""
     for arrow in sorted(diagram.arrows, key=lambda arrow: look.arrow(arrow).width):
         pen = look.arrow(arrow)
@@ -72,13 +78,13 @@ def paint(diagram: Diagram, look: Look, ax: Any) -> Any:
         for box, radius in state.outlines():
             size = box.right - box.left, box.top - box.bottom
             if state.round:
-                shape: Any = Circle(state.centre, radius)
+                shape: Patch = Circle(state.centre, radius)
             else:
                 shape = FancyBboxPatch(box[:2], *size, f"round,pad=0,rounding_size={radius}")
             shape.set(facecolor=fill, edgecolor=pen.colour, linewidth=pen.width)
             ax.add_patch(shape)
-    for line, x, y, owner in diagram.writings():
-        text = _ScaledText(x, y, line, ink(look, owner))
+    for line, x, y, owner in diagram.placed_lines():
+        text = _ScaledText(x, y, line, label_colour(look, owner))
         text.set_transform(ax.transData)
         ax.add_artist(text)
     ax.set(xlim=(0, diagram.width), ylim=(0, diagram.height), aspect="equal")
@@ -86,7 +92,7 @@ def paint(diagram: Diagram, look: Look, ax: Any) -> Any:
     return ax
 
 
-def own_axes(diagram: Diagram, figure: Figure) -> Any:
+def own_axes(diagram: Diagram, figure: Figure) -> Axes:
     """Axes that fill a figure of the diagram's natural size."""
     figure.set_size_inches(diagram.width / 72, diagram.height / 72)
     return figure.add_axes((0, 0, 1, 1))
@@ -96,7 +102,7 @@ def figure_bytes(figure: Figure, kind: str, dpi: float = 200) -> bytes:
     """A figure as "svg", "png" or "pdf"."""
     buffer = io.BytesIO()
     with matplotlib.rc_context(SETTINGS):
-        dpi = min(dpi, 12_000 / max(figure.get_size_inches()))
+        dpi = min(dpi, _MOST_PIXELS / max(figure.get_size_inches()))
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=METADATA[kind], facecolor="white")
     return buffer.getvalue()
 

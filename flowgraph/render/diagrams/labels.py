@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import sympy as sp
 from matplotlib.font_manager import FontProperties
@@ -18,12 +17,17 @@ from matplotlib.textpath import text_to_path
 from flowgraph.algebra.printer import to_text
 from flowgraph.algebra.symbols import t
 from flowgraph.algebra.tex import is_larger, to_tex
-from flowgraph.algebra.values import with_decimals
+from flowgraph.algebra.values import Result, with_decimals
 from flowgraph.graph.branches import Branch
 from flowgraph.laws.symbolic import LawRef, general_name
 
-SIZE, SMALL = 12.0, 9.0
+SIZE, SMALL = 12.0, 9.0  # of type, in points
 _LINE_GAP = 2.0
+# The font's ascent and descent as shares of its size. Every line gets at least this much room,
+# so that labels with and without tall letters sit alike.
+_ASCENT, _DESCENT = 0.72, 0.22
+_MOST_LINES = 6
+_LONGEST_FORMULA = 400  # parts of a formula; matplotlib takes long to typeset more
 
 Edge = tuple[Hashable, Hashable, Hashable]
 
@@ -75,7 +79,7 @@ class Line:
         width, height, depth = _extent(
             self.mathtext or self.text, self.size, bool(self.mathtext)
         ) or (0, 0, 0)
-        above, depth = max(height - depth, 0.72 * self.size), max(depth, 0.22 * self.size)
+        above, depth = max(height - depth, _ASCENT * self.size), max(depth, _DESCENT * self.size)
         return width, above + depth, depth
 
 
@@ -106,26 +110,26 @@ class Label:
             top -= height + _LINE_GAP
 
 
-def printable(value: Any) -> str:
+def printable(value: object) -> str:
     """Any value as one line of text, with no control characters."""
     return "".join(char if char.isprintable() else " " for char in str(value))
 
 
-def words(value: Any, size: float = SIZE, width: int = 16) -> tuple[Line, ...]:
+def wrapped(value: object, size: float = SIZE, width: int = 16) -> tuple[Line, ...]:
     """Text, wrapped, and cut short if it is very long."""
     lines = textwrap.wrap(
-        printable(value), width, max_lines=6, placeholder="…", break_on_hyphens=False
+        printable(value), width, max_lines=_MOST_LINES, placeholder="…", break_on_hyphens=False
     )
     return tuple(Line(line, size=size) for line in lines)
 
 
-def formula(value: Any, names: dict[sp.Symbol, str] | None = None) -> Line:
-    if is_larger(value, 400):
+def formula_line(value: Result, names: dict[sp.Symbol, str] | None = None) -> Line:
+    if is_larger(value, _LONGEST_FORMULA):
         return Line("(too long to show)")
     return Line(to_text(value), to_tex(value, names))
 
 
-def shown(expr: sp.Expr, inexact: bool) -> sp.Expr:
+def in_given_notation(expr: sp.Expr, inexact: bool) -> sp.Expr:
     """A value with decimals if it was given with them."""
     if not inexact:
         return expr
@@ -133,16 +137,18 @@ def shown(expr: sp.Expr, inexact: bool) -> sp.Expr:
     return fractions.get(expr) or (with_decimals(expr) if fractions else expr)
 
 
-def described(branch: Branch) -> Label:
+def given_label(branch: Branch) -> Label:
     """A branch as it was given: its gain, its rate, or its probability and law."""
     parts = [
-        formula(shown(x, branch.inexact))
+        formula_line(in_given_notation(x, branch.inexact))
         for x in (branch.gain, branch.prob, branch.rate)
         if x is not None
     ]
     if branch.law is not None:
         law = (
-            formula(branch.law.cdf(t)) if general_name(branch.law) else formula(LawRef(branch.law))
+            formula_line(branch.law.cdf(t))
+            if general_name(branch.law)
+            else formula_line(LawRef(branch.law))
         )
         parts.append(law)
     if len(parts) > 1 and branch.prob is not None and branch.prob.is_Add:
@@ -153,7 +159,7 @@ def described(branch: Branch) -> Label:
     if branch.clock is None:
         return Label((line,))
     copies = f" ×{branch.copies}" if branch.copies > 1 else ""
-    return Label((line, *words(f"{branch.clock}{copies}", SMALL)))
+    return Label((line, *wrapped(f"{branch.clock}{copies}", SMALL)))
 
 
 def branch_names(edges: Sequence[Edge], letter: str = "q") -> dict[Edge, Line]:

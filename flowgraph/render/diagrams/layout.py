@@ -6,21 +6,32 @@ import copy
 import json
 import math
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from flowgraph.graph.terminals import position, unknown_state
-from flowgraph.render.diagrams.diagram import ARROW, Diagram, Point
+from flowgraph.render.diagrams.diagram import ARROWHEAD, Diagram, Point
 from flowgraph.render.diagrams.labels import Label
-from flowgraph.render.diagrams.routing import draw_arcs, place_labels, route, untidiness
+from flowgraph.render.diagrams.ordering import reading_order
+from flowgraph.render.diagrams.routing import draw_arcs, place_at, place_labels, untidiness
 
+Position = Sequence[float] | str  # (x, y), or Graphviz's "x,y"
+
+# Our own routing compares every pair of branches, so larger diagrams get only Graphviz's.
 _MOST_ARCS = 32
+# Added to a layout's `untidiness`, in which a crossing costs 4. Other things being equal, the
+# main path is straight, and the arcs and the labels' places are our own.
+_BENT_SPINE_COST, _DOT_CURVES_COST, _DOT_LABELS_COST = 4, 2, 1
+# How hard dot tries to keep a branch short and straight, against 1 for an ordinary one.
+_START_WEIGHT, _SPINE_WEIGHT = 50, 30
 
 
-def positions(graph: nx.DiGraph, given: Mapping[Hashable, Any] | None) -> dict[Hashable, Point]:
+def positions(
+    graph: nx.DiGraph, given: Mapping[Hashable, Position] | None
+) -> dict[Hashable, Point]:
     """The fixed positions: those given, over those in the states' `pos` attributes."""
     found = {state: pos for state, pos in graph.nodes(data="pos") if pos is not None}
     for state, pos in (found | dict(given or {})).items():
@@ -35,7 +46,7 @@ def lay_out(diagram: Diagram, fixed: Mapping[Hashable, Point] | None = None) -> 
     names = {state.name for state in diagram.states}
     fixed = {name: pos for name, pos in (fixed or {}).items() if name in names}
     if fixed:
-        route(diagram, fixed if len(fixed) == len(names) else _completed(diagram, fixed))
+        place_at(diagram, fixed if len(fixed) == len(names) else _completed(diagram, fixed))
     elif names:
         diagram = _best_layout(diagram)
     diagram.frame()
@@ -47,16 +58,19 @@ def _best_layout(diagram: Diagram) -> Diagram:
     found: list[tuple[float, int, Diagram]] = []
     small = len(diagram.arrows) <= _MOST_ARCS
     for straight in (True, False)[: 1 + small]:
+        bent = _BENT_SPINE_COST * (not straight)
         placed = _copy(diagram)
         _by_dot(placed, straight)
-        found.append((untidiness(placed) + 3 + 4 * (not straight), len(found), placed))
+        found.append(
+            (untidiness(placed) + (_DOT_CURVES_COST + _DOT_LABELS_COST) + bent, len(found), placed)
+        )
         if small:
             relabelled, arcs = _copy(placed), _copy(placed)
             place_labels(relabelled)
-            found.append((untidiness(relabelled) + 2 + 4 * (not straight), len(found), relabelled))
+            found.append((untidiness(relabelled) + _DOT_CURVES_COST + bent, len(found), relabelled))
             if draw_arcs(arcs):
                 place_labels(arcs)
-                found.append((untidiness(arcs) + 4 * (not straight), len(found), arcs))
+                found.append((untidiness(arcs) + bent, len(found), arcs))
     return min(found)[2]
 
 
@@ -80,7 +94,8 @@ def _point(text: str) -> Point:
     return x, y
 
 
-def _room(label: Label) -> str:
+def _blank_label(label: Label) -> str:
+    """An empty label of the same size, for which Graphviz leaves room."""
     if not label.lines:
         return ""
     size = f'width="{math.ceil(label.width) + 8}" height="{math.ceil(label.height) + 5}"'
@@ -88,81 +103,67 @@ def _room(label: Label) -> str:
     return f"label=<{table}<tr><td></td></tr></table>>"
 
 
-def reading_order(diagram: Diagram) -> tuple[dict[Hashable, int], list[Hashable]]:
-    """Each state's place from left to right, and a long forward path to keep straight."""
-    graph = nx.DiGraph()
-    graph.add_nodes_from(state.name for state in diagram.states)
-    targets = [x.name for x in diagram.states if x.target and not x.source]
-    graph.add_edges_from(a.edge[:2] for a in diagram.arrows if a.edge and a.edge[0] not in targets)
-    sources = [state.name for state in diagram.states if state.source]
-    roots = sources + [x for x in graph if not graph.in_degree(x)] + list(graph)
-    depth: dict[Hashable, int] = {}
-    for root in roots:
-        if root not in depth:
-            for distance, layer in enumerate(
-                nx.bfs_layers(graph, sources if root in sources else root)
-            ):
-                depth |= {state: distance for state in layer if state not in depth}
-
-    # A depth-first search finds the return branches, so that a short cut is not taken for one.
-    index = {state: i for i, state in enumerate(graph)}
-    search = nx.DiGraph()
-    top = object()
-    search.add_edges_from((top, root) for root in roots)
-    search.add_edges_from(sorted(graph.edges, key=lambda edge: index[edge[1]]))
-    finish = {state: i for i, state in enumerate(nx.dfs_postorder_nodes(search, top))}
-    forward = nx.DiGraph()
-    forward.add_nodes_from(graph)
-    for tail, head in graph.edges:
-        both_ways = graph.has_edge(head, tail)
-        if (
-            (depth[tail], index[tail]) < (depth[head], index[head])
-            if both_ways
-            else finish[tail] > finish[head]
-        ):
-            forward.add_edge(tail, head)
-    if not nx.is_directed_acyclic_graph(forward):
-        forward.remove_edges_from([e for e in forward.edges if finish[e[0]] <= finish[e[1]]])
-    ordered = nx.lexicographical_topological_sort(
-        forward, key=lambda x: (x in targets, x not in sources, depth[x], index[x])
-    )
-    return {state: i for i, state in enumerate(ordered)}, nx.dag_longest_path(forward)
-
-
 def _by_dot(diagram: Diagram, straight: bool) -> None:
+    """Place all by dot (Gansner and others, "A Technique for Drawing Directed Graphs").
+
+    The spine is the main path from left to right, which is kept in one line if `straight`.
+    """
     place, spine = reading_order(diagram)
     spine = spine if straight else spine[:1]
-    along = set(zip(spine, spine[1:], strict=False))
-    lines = ["rankdir=LR nodesep=0.3 ranksep=0.36 mclimit=4", f"edge [arrowsize={ARROW / 10}]"]
-    lines.append('node [fixedsize=true label=""]')
+    lines = [
+        "rankdir=LR nodesep=0.3 ranksep=0.36 mclimit=4",
+        f"edge [arrowsize={ARROWHEAD / 10}]",
+        'node [fixedsize=true label=""]',
+        *_state_lines(diagram, place, spine),
+        *_targets_last(diagram, place),
+        *_arrow_lines(diagram, place, spine),
+    ]
+    _take_positions(diagram, place, _graphviz(lines, "dot"))
+
+
+def _state_lines(
+    diagram: Diagram, place: dict[Hashable, int], spine: list[Hashable]
+) -> Iterator[str]:
     for state in sorted(diagram.states, key=lambda state: place[state.name]):
         width, height = (length / 72 for length in state.size)
         shape = "circle" if state.round else "box style=rounded"
         group = "group=spine" if state.name in spine else ""
-        lines.append(f"n{place[state.name]} [shape={shape} width={width} height={height} {group}]")
-    last = [f"n{place[x.name]}" for x in diagram.states if x.target and not x.source]
-    if last and all(place[x.name] >= len(place) - len(last) for x in diagram.states if x.target):
-        inner = any(
-            a.edge and a.edge[0] != a.head and {f"n{place[x]}" for x in a.edge[:2]} <= set(last)
-            for a in diagram.arrows
-        )
-        lines += [] if inner else [f"{{rank=sink {' '.join(last)}}}"]
+        yield f"n{place[state.name]} [shape={shape} width={width} height={height} {group}]"
+
+
+def _targets_last(diagram: Diagram, place: dict[Hashable, int]) -> list[str]:
+    """A line that puts the targets in the last column, if they come last and none joins another."""
+    last = [place[x.name] for x in diagram.states if x.target and not x.source]
+    if not last or any(place[x.name] < len(place) - len(last) for x in diagram.states if x.target):
+        return []
+    ends = [(place[a.edge[0]], place[a.head]) for a in diagram.arrows if a.edge]
+    if any(tail != head and {tail, head} <= set(last) for tail, head in ends):
+        return []
+    return ["{rank=sink " + " ".join(f"n{i}" for i in last) + "}"]
+
+
+def _arrow_lines(
+    diagram: Diagram, place: dict[Hashable, int], spine: list[Hashable]
+) -> Iterator[str]:
+    """Every branch is given from left to right, so that dot keeps our order of the states."""
+    along = set(zip(spine, spine[1:], strict=False))
     for i, arrow in enumerate(diagram.arrows):
+        label = _blank_label(arrow.label)
         if arrow.edge is None:
             group = "group=spine" if arrow.head == spine[0] else ""
-            lines.append(f"e{i} [shape=point width=0.01 {group}]")
-            lines.append(f"e{i} -> n{place[arrow.head]} [id={i} weight=50 {_room(arrow.label)}]")
+            yield f"e{i} [shape=point width=0.01 {group}]"
+            yield f"e{i} -> n{place[arrow.head]} [id={i} weight={_START_WEIGHT} {label}]"
             continue
         tail, head = place[arrow.edge[0]], place[arrow.head]
         options = "dir=back" if tail > head else ""
         if arrow.edge[:2] in along:
             along.remove(arrow.edge[:2])
-            options = "weight=30"
-        lines.append(
-            f"n{min(tail, head)} -> n{max(tail, head)} [id={i} {options} {_room(arrow.label)}]"
-        )
+            options = f"weight={_SPINE_WEIGHT}"
+        yield f"n{min(tail, head)} -> n{max(tail, head)} [id={i} {options} {label}]"
 
-    result = _graphviz(lines, "dot")
+
+def _take_positions(diagram: Diagram, place: dict[Hashable, int], result: dict[str, Any]) -> None:
+    """Copy the centres, the curves and the labels' places from Graphviz's JSON."""
     centres = {node["name"]: _point(node["pos"]) for node in result["objects"] if "pos" in node}
     for state in diagram.states:
         state.centre = centres[f"n{place[state.name]}"]

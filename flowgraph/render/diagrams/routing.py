@@ -1,4 +1,8 @@
-"""Arcs between states that have their positions, and places for the labels beside them."""
+"""Arcs between states that have their positions, and places for the labels beside them.
+
+Each arc and each label is chosen greedily, as the cheapest of a few candidates. Lengths are in
+points. The costs are matters of taste, and only their proportions count.
+"""
 
 from __future__ import annotations
 
@@ -7,18 +11,39 @@ from collections.abc import Hashable, Iterator, Mapping
 import numpy as np
 
 from flowgraph.errors import ModelError
-from flowgraph.render.diagrams.diagram import ARROW, Arrow, Box, Diagram, Point, State
+from flowgraph.render.diagrams.diagram import ARROWHEAD, Arrow, Box, Diagram, Point, StateShape
 
+# How far an arc may bow out to either side, as a share of its length.
 _BENDS = (0.0, *(side * x for x in (0.2, 0.28, 0.38, 0.5, 0.65, 0.85) for side in (1, -1)))
+# Where a self-loop may point, best first.
 _DIRECTIONS = np.radians([90, 270, 45, 135, 315, 225, 0, 180])
 _SAMPLES = np.linspace(0, 1, 121)
 
+# Given positions that are this close, as a share of the whole, would need a vast picture.
+_SAME_POSITION = 1e-3
+# The nearest two states start with room for an arrow, or for the widest label and its padding.
+_SHORTEST_ARROW, _LABEL_PADDING = 44, 16
+# While something collides, the picture is enlarged: up to 2.5 times in all.
+_ATTEMPTS, _ENLARGEMENT = 6, 1.2
 
-def route(diagram: Diagram, positions: Mapping[Hashable, Point]) -> None:
+_CLEARANCE = 6  # that an arc keeps from other states, and a label from other arcs
+_ALONGSIDE, _TOUCHING = 9, 4  # arcs within these distances are hard to tell apart, or merge
+
+_CROSSING_COST = 4
+_THROUGH_STATE_COST = 1000.0  # worse than anything else together
+_ALONGSIDE_COST, _TOUCHING_COST = 40, 8  # if it is so for the arc's whole length
+_GOOD_ENOUGH = 1.2  # a clear arc that is disliked no more than this ends the search
+# A label that lies on a state or a label, on another arc, on its own arc, or near another arc.
+_ON_BOX_COST, _ON_ARC_COST, _ON_OWN_ARC_COST, _NEAR_ARC_COST = 100, 20, 9, 4
+# The length of arc, and the height of the diagram, that cost 1.
+_UNIT_LENGTH, _UNIT_HEIGHT = 150, 60
+
+
+def place_at(diagram: Diagram, positions: Mapping[Hashable, Point]) -> None:
     """Keep the positions' proportions, at the smallest scale at which nothing collides."""
     points = np.array([positions[state.name] for state in diagram.states], float)
     gaps = np.hypot(*(points[:, None] - points).T) + np.diag([np.inf] * len(points))
-    if gaps.min() <= 1e-3 * np.ptp(points):
+    if gaps.min() <= _SAME_POSITION * np.ptp(points):
         i, j = np.unravel_index(gaps.argmin(), gaps.shape)
         raise ModelError(
             f"the states {diagram.states[i].name!r} and {diagram.states[j].name!r} have almost the "
@@ -26,46 +51,50 @@ def route(diagram: Diagram, positions: Mapping[Hashable, Point]) -> None:
         )
     widest = max(max(state.size) for state in diagram.states)
     room = max((arrow.label.width for arrow in diagram.arrows), default=0)
-    scale = (widest + max(44, room + 16)) / gaps.min()
-    for _ in range(6):
+    scale = (widest + max(_SHORTEST_ARROW, room + _LABEL_PADDING)) / gaps.min()
+    for _ in range(_ATTEMPTS):
         for state, point in zip(diagram.states, points * scale, strict=True):
             state.centre = (point[0], point[1])
         if draw_arcs(diagram) & place_labels(diagram):
             return
-        scale *= 1.2
+        scale *= _ENLARGEMENT
 
 
 def _grown(box: Box, margin: float) -> Box:
     return Box(box.left - margin, box.bottom - margin, box.right + margin, box.top + margin)
 
 
-def _inside(state: State, points: np.ndarray) -> np.ndarray:
+def _inside(state: StateShape, points: np.ndarray) -> np.ndarray:
     radius = state.outlines()[0][1]
     beyond = np.maximum(abs(points - state.centre) - np.array(state.size) / 2 + radius, 0)
     return np.hypot(*beyond.T) <= radius
 
 
-def _at(control: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> np.ndarray:
-    """The blossom of a cubic Bézier curve, which gives both its points and its pieces."""
+def _blossom(control: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> np.ndarray:
+    """The blossom of a cubic Bézier curve: de Casteljau's steps, each with its own parameter.
+
+    (u, u, u) gives the point at u. The piece from a to b has the control points (a, a, a),
+    (a, a, b), (a, b, b) and (b, b, b). See Ramshaw, "Blossoms Are Polar Forms".
+    """
     for x in (u, v, w):
         control = control[:-1] * (1 - x) + control[1:] * x
     return control[0]
 
 
-def _trim(arrow: Arrow, control: np.ndarray, tail: State | None, head: State) -> None:
+def _trim(arrow: Arrow, control: np.ndarray, tail: StateShape | None, head: StateShape) -> None:
     """Cut a curve between two centres back to the states' borders, less the arrowhead."""
     fine = np.linspace(0, 1, 601)[:, None]
-    points = _at(control[:, None], fine, fine, fine)
+    points = _blossom(control[:, None], fine, fine, fine)
     first = 0 if tail is None else int((~_inside(tail, points)).argmax())
     last = len(points) - int((~_inside(head, points))[::-1].argmax()) - 1
-    far = np.flatnonzero(np.hypot(*(points[:last] - points[last]).T) >= ARROW)
+    far = np.flatnonzero(np.hypot(*(points[:last] - points[last]).T) >= ARROWHEAD)
     a, b = fine[first], fine[far[-1] if far.size else last]
     pieces = [(a, a, a), (a, a, b), (a, b, b), (b, b, b)]
-    arrow.curve = [tuple(_at(control, *piece)) for piece in pieces]
+    arrow.curve = [tuple(_blossom(control, *piece)) for piece in pieces]
     arrow.tip = tuple(points[last])
 
 
-def _candidates(tail: State | None, head: State) -> Iterator[tuple[float, np.ndarray]]:
+def _candidates(tail: StateShape | None, head: StateShape) -> Iterator[tuple[float, np.ndarray]]:
     """Curves from centre to centre, each with how much it is disliked."""
     end = np.array(head.centre)
     if tail is None:
@@ -117,8 +146,16 @@ def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 def _label_cost(box: Box, taken: list[Box], own: np.ndarray, others: np.ndarray) -> float:
     """A label must not lie on anything, and should be plainly nearest to its own branch."""
-    near = 9 if box.holds(own).any() else 4 * bool(_grown(box, 6).holds(others).any())
-    return 100 * sum(map(box.overlaps, taken)) + 20 * bool(box.holds(others).any()) + near
+    near = (
+        _ON_OWN_ARC_COST
+        if box.holds(own).any()
+        else _NEAR_ARC_COST * bool(_grown(box, _CLEARANCE).holds(others).any())
+    )
+    return (
+        _ON_BOX_COST * sum(map(box.overlaps, taken))
+        + _ON_ARC_COST * bool(box.holds(others).any())
+        + near
+    )
 
 
 def untidiness(diagram: Diagram) -> float:
@@ -128,14 +165,14 @@ def untidiness(diagram: Diagram) -> float:
     score = 0.0
     for i, (arrow, curve) in enumerate(zip(diagram.arrows, curves, strict=True)):
         others = np.vstack([np.zeros((0, 2)), *curves[:i], *curves[i + 1 :]])
-        score += 4 * sum(_crossings(curve, other) for other in curves[:i])
-        score += np.hypot(*np.diff(curve, axis=0).T).sum() / 150
-        score += 8 * (_distances(curve, others) < 4).mean()
+        score += _CROSSING_COST * sum(_crossings(curve, other) for other in curves[:i])
+        score += np.hypot(*np.diff(curve, axis=0).T).sum() / _UNIT_LENGTH
+        score += _TOUCHING_COST * (_distances(curve, others) < _TOUCHING).mean()
         if arrow.label.lines:
             score += _label_cost(arrow.label_box, taken, curve, others) / 2
             taken.append(arrow.label_box)
     height = np.ptp(np.vstack([np.zeros((1, 2)) + taken[0][:2], *curves])[:, 1])
-    return float(score + height / 60)
+    return float(score + height / _UNIT_HEIGHT)
 
 
 def draw_arcs(diagram: Diagram) -> bool:
@@ -145,31 +182,38 @@ def draw_arcs(diagram: Diagram) -> bool:
     curves: list[np.ndarray] = []
     clear = True
 
-    def turn(arrow: Arrow) -> tuple[int, bool, float]:
+    def priority(arrow: Arrow) -> tuple[int, bool, float]:
+        """Short forward branches choose first, then backward ones, start arrows and self-loops."""
         if arrow.edge is None or arrow.edge[0] == arrow.head:
             return 1 + (arrow.edge is not None), False, 0
         offset = np.subtract(states[arrow.head].centre, states[arrow.edge[0]].centre)
         return 0, offset[0] < 0, float(np.hypot(*offset))
 
-    for arrow in sorted(diagram.arrows, key=turn):
+    for arrow in sorted(diagram.arrows, key=priority):
         tail, head = states[arrow.edge[0]] if arrow.edge else None, states[arrow.head]
-        others = [_grown(x.box, 6) for x in diagram.states if x is not tail and x is not head]
+        others = [
+            _grown(x.box, _CLEARANCE) for x in diagram.states if x is not tail and x is not head
+        ]
         scored: list[tuple[float, int, np.ndarray, np.ndarray]] = []
         for dislike, control in _candidates(tail, head):
             u = _SAMPLES[:, None]
-            points = _at(control[:, None], u, u, u)
+            points = _blossom(control[:, None], u, u, u)
             hits = sum(bool(box.holds(points).any()) for box in others)
             free = points[~(_inside(head, points) | _inside(tail or head, points))]
-            cost = 1000.0
+            cost = _THROUGH_STATE_COST
             if not hits:
-                cost = 40 * (_distances(free, drawn) < 9).sum() / max(len(free), 1)
-                cost += 4 * sum([_crossings(free[::4], curve) for curve in curves])
+                cost = (
+                    _ALONGSIDE_COST
+                    * (_distances(free, drawn) < _ALONGSIDE).sum()
+                    / max(len(free), 1)
+                )
+                cost += _CROSSING_COST * sum([_crossings(free[::4], curve) for curve in curves])
             scored.append((cost + dislike, len(scored), control, free))
-            if cost == 0 and dislike <= 1.2:
+            if cost == 0 and dislike <= _GOOD_ENOUGH:
                 break
         score, _, control, free = min(scored)
         _trim(arrow, control, tail, head)
-        drawn, clear = np.vstack([drawn, free[::2]]), clear and score < 1000
+        drawn, clear = np.vstack([drawn, free[::2]]), clear and score < _THROUGH_STATE_COST
         curves.append(arrow.points(20))
     return clear
 
@@ -189,6 +233,7 @@ def place_labels(diagram: Diagram) -> bool:
         size = np.array([arrow.label.width, arrow.label.height])
         bulge = points[50] - (points[0] + points[-1]) / 2
         options: list[tuple[float, int, Point, Box]] = []
+        # In hundredths of the way along the arc, from the middle outwards.
         for step in (50, 40, 60, 30, 70, 20, 80):
             normal = (points[step + 1] - points[step - 1])[::-1] * [-1, 1]
             normal /= np.hypot(*normal) or 1
@@ -200,5 +245,5 @@ def place_labels(diagram: Diagram) -> bool:
                 options.append((cost, len(options), tuple(centre), box))
         cost, _, arrow.label_centre, box = min(options)
         taken.append(box)
-        clear = clear and cost < 20
+        clear = clear and cost < _ON_ARC_COST
     return clear

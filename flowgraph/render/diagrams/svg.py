@@ -6,12 +6,11 @@ import hashlib
 import warnings
 from collections.abc import Iterable
 from html import escape
-from typing import Any
 
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
-from flowgraph.render.diagrams.diagram import Arrow, Diagram, Look, Point, State, ink
+from flowgraph.render.diagrams.diagram import Arrow, Diagram, Look, Point, StateShape, label_colour
 from flowgraph.render.diagrams.labels import Edge, Line, font
 
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
@@ -60,11 +59,11 @@ class Canvas:
 
     def draw(self, diagram: Diagram, look: Look, scale: float) -> str:
         written: dict[int, str] = {}
-        for line, x, y, owner in diagram.writings():
+        for line, x, y, owner in diagram.placed_lines():
             place = f"translate({x:.1f} {y:.1f}) scale({line.size / 200:g})"
             use = (
                 f'<use href="#{self._outline(line)}" transform="{place}" '
-                f'fill="{ink(look, owner)}"/>'
+                f'fill="{label_colour(look, owner)}"/>'
             )
             written[id(owner)] = written.get(id(owner), "") + use
         arrows = sorted(diagram.arrows, key=lambda arrow: look.arrow(arrow).width)
@@ -91,7 +90,7 @@ class Canvas:
         )
 
 
-def _state(state: State, look: Look, label: Any) -> str:
+def _state(state: StateShape, look: Look, label: str) -> str:
     pen, fill = look.state(state)
     shapes = (
         f'<rect x="{box.left:.1f}" y="{box.bottom:.1f}" width="{box.right - box.left:.1f}" '

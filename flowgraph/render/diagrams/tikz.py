@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from flowgraph.algebra.tex import escaped
-from flowgraph.render.diagrams.diagram import Diagram, Look, Point, ink
+from flowgraph.render.diagrams.diagram import Diagram, Look, Point, label_colour
 
 PACKAGES = "\\usepackage{amsmath}\n\\usepackage{tikz}\n"
 # Computer Modern is wider than the font that the layout measured.
@@ -43,11 +43,11 @@ def picture(diagram: Diagram, look: Look) -> str:
             else:
                 corners = f"{_at(box[:2])} rectangle {_at(box[2:])}"
                 lines.append(rf"\draw[{style},rounded corners={radius:.2f}bp] {corners};")
-    for line, x, y, owner in diagram.writings():
+    for line, x, y, owner in diagram.placed_lines():
         body = f"${line.display_tex}$" if line.tex else escaped(line.text)
         anchor, x = ("base west", x) if owner is None else ("base", x + line.extent[0] / 2)
         scale = line.size * _FONT_SCALE / 10
-        style = f"anchor={anchor},text={_colour(ink(look, owner))},scale={scale:.3f}"
+        style = f"anchor={anchor},text={_colour(label_colour(look, owner))},scale={scale:.3f}"
         lines.append(
             rf"\node[{style},font=\fontsize{{10}}{{12}}\selectfont] at {_at((x, y))} {{{body}}};"
         )

@@ -1,19 +1,20 @@
-"""A worked solution or a report, apart from any format."""
+"""A worked solution or a report as a list of blocks, which each file format then sets."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+
+from matplotlib.axes import Axes
 
 from flowgraph.render.diagrams.diagram import Diagram, Look
 from flowgraph.render.diagrams.labels import Edge
-from flowgraph.saving import as_path, save, suffix_of
+from flowgraph.saving import FilePath, as_path, save, suffix_of
 
 
 @dataclass
 class Math:
-    """LaTeX of our own making. Choosing it on a page lights up its `branches`."""
+    """A formula in LaTeX, never in a user's own text. A click on it lights up `branches`."""
 
     tex: str
     branches: Collection[Edge] = ()
@@ -57,6 +58,8 @@ class Picture:
 
 @dataclass
 class Card:
+    """A small picture, with a title and equations under it."""
+
     picture: Picture | None
     title: Words
     equations: Sequence[Equation | Paragraph]
@@ -73,7 +76,7 @@ class Cards:
 class Plot:
     """`draw` puts a plot on the matplotlib axes that it is given."""
 
-    draw: Callable[[Any], Any]
+    draw: Callable[[Axes], object]
     description: str
 
 
@@ -81,21 +84,53 @@ Block = Heading | Paragraph | Equation | Table | Picture | Cards | Plot
 
 
 def say(*words: Inline) -> Paragraph:
+    """A paragraph of text and formulas."""
     return Paragraph(words)
 
 
-class Document:
-    """It shows itself in a notebook, and `save` writes it to a file."""
+def notebook_html(title: str, blocks: Sequence[Block]) -> str:
+    """What a notebook shows for a document."""
+    from flowgraph.render.documents import html
 
-    _suffixes: tuple[str, ...] = (".html", ".tex", ".md")
+    return html.fragment(title, blocks)
+
+
+TEXT_SUFFIXES = (".html", ".tex", ".md")
+
+
+class Document:
+    """A document that shows itself in a notebook, and can be saved to a file.
+
+    It is made by `Exercise.question`, and is the base of `Explanation` and `Report`.
+
+    Parameters
+    ----------
+    title : str
+        The heading at the top.
+    blocks : list
+        The headings, paragraphs, equations, tables and pictures, in order.
+    """
+
+    _suffixes: tuple[str, ...] = TEXT_SUFFIXES
 
     def __init__(self, title: str, blocks: Sequence[Block]) -> None:
         self._title, self._blocks = title, blocks
 
-    def save(self, path: Any) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the document in the format that the path's suffix names.
 
-        A .html or .tex file holds its figures. A .md file has them in a folder beside it.
+        Parameters
+        ----------
+        path : path-like
+            For a report, a .html or .pdf file; for any other document, a .html, .tex or .md file.
+            A .md file has its figures in a folder beside it, and the others hold their own.
+
+        Raises
+        ------
+        ModelError
+            If the document cannot be written with this suffix.
+        FileError
+            If the file cannot be written.
         """
         from flowgraph.render.documents import html, latex, markdown, pdf
 
@@ -103,13 +138,15 @@ class Document:
         if suffix == ".md":
             markdown.write(self._title, self._blocks, path)
         else:
-            writers: dict[str, Any] = {".html": html.page, ".tex": latex.source, ".pdf": pdf.pages}
+            writers: dict[str, Callable[[str, Sequence[Block]], str | bytes]] = {
+                ".html": html.page,
+                ".tex": latex.source,
+                ".pdf": pdf.pages,
+            }
             save({path: writers[suffix](self._title, self._blocks)})
 
     def _repr_html_(self) -> str:
-        from flowgraph.render.documents import html
-
-        return html.fragment(self._title, self._blocks)
+        return notebook_html(self._title, self._blocks)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._title}>"

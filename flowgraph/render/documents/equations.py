@@ -9,7 +9,7 @@ from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.algebra.values import Result
 from flowgraph.render.documents.document import Block, Equation, Math, say
 
-# Sizes are those of `is_larger`. About a page of formula, past which nobody would read it:
+# Sizes count the parts of a formula, as `is_larger` does. About a page of formula:
 _LONGEST_FORMULA = 1_500
 # About one line. A fraction cannot break, so a longer one is given as its two parts.
 _LONGEST_FRACTION = 90

@@ -27,6 +27,9 @@ from flowgraph.render.documents.document import (
     Words,
 )
 
+# Pixels to a point of a diagram. A card's diagram may shrink to fit, but must stay legible.
+_PICTURE_SCALE, _CARD_SCALE, _LEAST_CARD_SCALE = 1.5, 1.1, 0.9
+_NARROWEST_CARD = 280  # pixels, which leaves room for a caption
 _HINT = (
     '<p class="fg-hint">Click an underlined term, or reach it with Tab and press Enter, '
     "to light up its branches here.</p>"
@@ -88,7 +91,9 @@ class _Writer:
 
     def card(self, card: Card) -> str:
         picture = (
-            self.canvas.draw(card.picture.diagram, card.picture.look, 1.1) if card.picture else ""
+            self.canvas.draw(card.picture.diagram, card.picture.look, _CARD_SCALE)
+            if card.picture
+            else ""
         )
         caption = self.words(card.title) + "".join(map(self.block, card.equations))
         return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>"
@@ -111,7 +116,7 @@ class _Writer:
                 f"{''.join(f'<tr>{x}</tr>' for x in rows)}</table></div>"
             )
         if isinstance(block, Picture):
-            drawing = self.canvas.draw(block.diagram, block.look, 1.5)
+            drawing = self.canvas.draw(block.diagram, block.look, _PICTURE_SCALE)
             return (
                 f'<figure class="fg-main">{drawing}</figure>{_HINT}'
                 if block.main
@@ -121,7 +126,7 @@ class _Writer:
             width = max(
                 (card.picture.diagram.width for card in block.cards if card.picture), default=0
             )
-            style = f"--card: {max(280, 0.9 * width):.0f}px"
+            style = f"--card: {max(_NARROWEST_CARD, _LEAST_CARD_SCALE * width):.0f}px"
             return (
                 f'<div class="fg-cards" style="{style}">'
                 f"{''.join(map(self.card, block.cards))}</div>"

@@ -18,6 +18,8 @@ from flowgraph.render.documents.document import (
     Words,
 )
 
+# In points. A wider diagram would shrink below 60% in half a line, so it gets a whole one.
+_WIDEST_PAIRED = 380
 _PREAMBLE = rf"""\documentclass[11pt,a4paper]{{article}}
 \usepackage[margin=22mm]{{geometry}}
 {tikz.PACKAGES}\usepackage{{array,graphicx,longtable}}
@@ -80,11 +82,11 @@ def _block(block: Block) -> str:
         )
         columns = "l" * len(block.header)
         return (
-            f"\\begin{{longtable}}{{{columns}}}\n{header} \\\\ \\hline\\n"
-            f"oalign{{\\vskip 5pt}}\n{rows}\\end{{longtable}}"
+            f"\\begin{{longtable}}{{{columns}}}\n{header} \\\\ \\hline"
+            f"\\noalign{{\\vskip 5pt}}\n{rows}\\end{{longtable}}"
         )
     assert isinstance(block, Cards)
-    wide = any(card.picture and card.picture.diagram.width > 380 for card in block.cards)
+    wide = any(card.picture and card.picture.diagram.width > _WIDEST_PAIRED for card in block.cards)
     cards = [_card(card, 1.0 if wide else 0.48) for card in block.cards]
     count = 1 if wide else 2
     return "\n\n".join("\\hfill\n".join(cards[i : i + count]) for i in range(0, len(cards), count))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from flowgraph.analysis.problem import Problem
-from flowgraph.render.diagrams.compose import compose, fits
+from flowgraph.render.diagrams.compose import compose, is_drawable
 from flowgraph.render.diagrams.labels import printable
 from flowgraph.render.diagrams.layout import lay_out, positions
 from flowgraph.render.documents.document import Block, Picture, say
@@ -14,7 +14,7 @@ _MOST_STATES_NAMED = 6  # in a sentence
 def model_picture(problem: Problem) -> list[Block]:
     """The graph as the user described it."""
     graph = problem.graph
-    if not fits(graph):
+    if not is_drawable(graph):
         return [
             say(
                 f"The graph has {len(graph):,} states and {graph.number_of_edges():,} "

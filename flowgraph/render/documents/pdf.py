@@ -7,9 +7,9 @@ import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -27,9 +27,18 @@ from flowgraph.render.documents.document import (
     Table,
 )
 
+# Lengths are in points, on an A4 page.
 _WIDTH, _HEIGHT, _MARGIN = 595.0, 842.0, 56.0
 _ROOM = _WIDTH - 2 * _MARGIN
 _SIZE = 10.5
+_LONGEST_TEXT = 70  # characters in a word or a cell, which cannot break over lines
+_MOST_SHRINKING = 2.4  # which leaves type of about 4 points
+_INDENT, _COLUMN_GAP = 20, 22
+_TALLEST_DIAGRAM = 600
+# What must fit on the page, or a new one begins: a heading with a few lines under it, a plot
+# with its axis labels, and the first rows of a table.
+_HEADING_ROOM, _PLOT_ROOM = 90, 215
+_ROW_HEIGHT, _ROWS_KEPT_TOGETHER = 16, 12
 
 
 def pages(title: str, blocks: Sequence[Block]) -> bytes:
@@ -47,15 +56,17 @@ def pages(title: str, blocks: Sequence[Block]) -> bytes:
 def _line(inline: Inline, room: float = _ROOM) -> Line:
     """Text or mathematics, shrunk if it is too wide."""
     if isinstance(inline, str):
-        return Line(textwrap.shorten(printable(inline), 70, placeholder="…"), size=_SIZE)
+        return Line(textwrap.shorten(printable(inline), _LONGEST_TEXT, placeholder="…"), size=_SIZE)
     spaced = re.sub(r"^([-+]) ", r"\1\\;", inline.tex)
     line = Line("(cannot be typeset here; see the HTML report)", spaced, _SIZE)
-    if line.extent[0] > 2.4 * room:
+    if line.extent[0] > _MOST_SHRINKING * room:
         return Line("(too long for the page; see the HTML report)", size=_SIZE)
     return replace(line, size=_SIZE * min(1, room / max(line.extent[0], 1)))
 
 
 class _Writer:
+    """Fills pages from the top. `y` is the height at which the next row starts."""
+
     def __init__(self) -> None:
         self.figures: list[Figure] = []
         self.y = 0.0
@@ -81,6 +92,7 @@ class _Writer:
         self.y -= rise + depth + 5
 
     def flow(self, lines: Sequence[Line], indent: float = 0) -> None:
+        """Set pieces side by side, and start a new row when one is full."""
         placed: list[tuple[float, Line]] = []
         x = indent
         for line in lines:
@@ -93,7 +105,7 @@ class _Writer:
             self.row(placed)
         self.y -= 4
 
-    def axes(self, width: float, height: float, left: float = 0) -> Any:
+    def axes(self, width: float, height: float, left: float = 0) -> Axes:
         self.make_room(height)
         self.y -= height
         corner = (_WIDTH - width + left) / 2 / _WIDTH, self.y / _HEIGHT
@@ -102,23 +114,23 @@ class _Writer:
     def block(self, block: Block) -> None:
         if isinstance(block, Heading):
             self.y -= 10
-            self.make_room(90)
+            self.make_room(_HEADING_ROOM)
             self.flow([Line(block.text, size=13.5)])
         elif isinstance(block, Paragraph):
             parts = (re.findall(r"\S+", x) if isinstance(x, str) else [x] for x in block.words)
             self.flow([_line(word) for part in parts for word in part])
         elif isinstance(block, Equation):
-            self.flow([_line(term, _ROOM - 20) for term in block.terms], indent=20)
+            self.flow([_line(term, _ROOM - _INDENT) for term in block.terms], _INDENT)
         elif isinstance(block, Table):
             self.table(block)
         elif isinstance(block, Picture):
             diagram = block.diagram
-            scale = min(1, _ROOM / diagram.width, 600 / diagram.height)
+            scale = min(1, _ROOM / diagram.width, _TALLEST_DIAGRAM / diagram.height)
             paint(diagram, block.look, self.axes(scale * diagram.width, scale * diagram.height))
             self.y -= 8
         else:
             assert isinstance(block, Plot)
-            self.make_room(215)
+            self.make_room(_PLOT_ROOM)
             block.draw(self.axes(330, 165, left=40))
             self.y -= 46
 
@@ -129,9 +141,9 @@ class _Writer:
         ]
         starts = [0.0]
         for column in zip(*rows, strict=True):
-            starts.append(starts[-1] + max(line.extent[0] for line in column) + 22)
-        scale = min(1, _ROOM / (starts[-1] - 22))
-        self.make_room(16 * min(len(rows), 12))
+            starts.append(starts[-1] + max(line.extent[0] for line in column) + _COLUMN_GAP)
+        scale = min(1, _ROOM / (starts[-1] - _COLUMN_GAP))
+        self.make_room(_ROW_HEIGHT * min(len(rows), _ROWS_KEPT_TOGETHER))
         for i, row in enumerate(rows):
             self.row(
                 [
@@ -140,7 +152,7 @@ class _Writer:
                 ]
             )
             if i == 0:
-                across = _MARGIN / _WIDTH, (_MARGIN + scale * (starts[-1] - 22)) / _WIDTH
+                across = _MARGIN / _WIDTH, (_MARGIN + scale * (starts[-1] - _COLUMN_GAP)) / _WIDTH
                 self.figures[-1].add_artist(
                     Line2D(across, [(self.y + 3) / _HEIGHT] * 2, color="black", linewidth=0.5)
                 )

@@ -3,47 +3,85 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import networkx as nx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flowgraph.algebra.tex import SYMBOLS
 from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage
 from flowgraph.analysis.summary import MEANINGS, Summary, is_repaired, summarise
 from flowgraph.errors import OverlapError
+from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import as_numbers
 from flowgraph.render.diagrams.labels import printable
 from flowgraph.render.documents.document import Block, Document, Heading, Plot, Table, say
 from flowgraph.render.documents.equations import equations
 from flowgraph.render.documents.overview import counted, from_and_to, model_picture
 from flowgraph.render.plots import natural_end, plot_states
-from flowgraph.saving import suffix_of
+from flowgraph.saving import FilePath, suffix_of
 
-_MOST_STATES_SHOWN = 12
+_MOST_STATES_SHOWN = 12  # in the table of shares, and as curves on one plot
+_POINTS = 161  # enough for a smooth curve at the width of a page
+# The settling time is looked for among this many halvings of the time to failure: seven decades.
+_HALVINGS = 24
+_SETTLED = 0.01  # of the largest gap from the long run; a plot shows no less
 
 
 class Report(Document):
-    """A report, as `report` returns it. It shows itself in a notebook."""
+    """A model's diagram, formulas, measures and curves, as `report` returns them.
+
+    It shows itself in a notebook, and ``save`` writes it to a .html or .pdf file.
+
+    Parameters
+    ----------
+    title : str
+        The heading at the top.
+    blocks : list
+        The headings, paragraphs, equations, tables and pictures, in order.
+    """
 
     _suffixes = (".html", ".pdf")
 
 
 def report(
-    G: nx.DiGraph, path: Any = None, source: Any = None, target: Any = None, *, t: Any = None
+    G: nx.DiGraph,
+    path: FilePath | None = None,
+    source: Source = None,
+    target: Target = None,
+    *,
+    t: ArrayLike | None = None,
 ) -> Report:
-    """The diagram, the formulas, the measures and the curves of a model, in one document.
+    """Put the diagram, the formulas, the measures and the curves of a model in one document.
 
     Parameters
     ----------
-    G : networkx.DiGraph or MultiDiGraph
-        The formulas keep its symbols. The numbers take ``G.graph["parameters"]`` for them.
-    path : path, optional
-        A .html or .pdf file. Neither needs LaTeX.
-    source, target : optional
-    t : number or array, optional
-        Times for a table of R(t).
+    G : networkx.DiGraph or networkx.MultiDiGraph
+        The model. The formulas keep its symbols, and the numbers take their values from
+        ``G.graph["parameters"]``.
+    path : path-like, optional
+        A .html or .pdf file to write. Neither needs LaTeX.
+    source : state or mapping, optional
+        The starting state, or a probability for each of several. By default the graph's own.
+    target : state or list of states, optional
+        The state or states to be reached. By default the graph's own.
+    t : float or array_like, optional
+        Times for a table of the reliability R(t).
+
+    Returns
+    -------
+    Report
+        The document, which shows itself in a notebook.
+
+    Raises
+    ------
+    ModelError
+        If the model is not sound, it has no source or target, or the suffix is unknown.
+
+    See Also
+    --------
+    explain : How the formulas are found, step by step.
 
     Examples
     --------
@@ -70,7 +108,7 @@ def report(
     return document
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
     return Table(
         header,
         [[[f"{x:.8g}" if isinstance(x, float) else printable(x)] for x in row] for row in rows],
@@ -110,7 +148,7 @@ def _measures(summary: Summary) -> list[Block]:
 def _curves(summary: Summary, passage: Passage) -> list[Block]:
     problem = summary.concrete
     assert problem is not None
-    times = np.linspace(0, natural_end(passage), 161)
+    times = np.linspace(0, natural_end(passage), _POINTS)
     blocks: list[Block] = [
         Heading("Curves"),
         Plot(lambda ax: passage.plot("sf", times, ax), "Reliability over time"),
@@ -135,10 +173,11 @@ def _curves(summary: Summary, passage: Passage) -> list[Block]:
 
 
 def _settling_time(summary: Summary, longest: float) -> float:
+    """A time, at most `longest`, by which the state probabilities are at their long-run shares."""
     assert summary.concrete is not None
-    times = longest * 2.0 ** np.arange(-24, 1)
+    times = longest * 2.0 ** np.arange(-_HALVINGS, 1)
     found = state_probabilities(summary.concrete.graph, times, summary.concrete.start)
     gaps = np.max(
         [abs(values - summary.shares.get(state, 0)) for state, values in found.items()], axis=0
     )
-    return float(min(longest, 2 * times[gaps > 0.01 * gaps.max()].max(initial=times[0])))
+    return float(min(longest, 2 * times[gaps > _SETTLED * gaps.max()].max(initial=times[0])))

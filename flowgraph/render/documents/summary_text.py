@@ -10,12 +10,14 @@ import sympy as sp
 
 from flowgraph.algebra.printer import to_text
 from flowgraph.algebra.tex import SYMBOLS, escaped, is_larger, to_tex
+from flowgraph.algebra.values import Result
 from flowgraph.analysis.summary import MEANINGS, Summary
 from flowgraph.engine.mason import Route
 from flowgraph.render.text_tables import text_table
 
-_MOST_ROUTES = 40
-_LONGEST = 5_000
+_MOST_ROUTES = 40  # about a screen of paths or loops
+_MOST_STATES_NAMED = 8  # in the line "From ... to ..."
+_LONGEST = 5_000  # parts of a formula; several screens of formula
 _TITLES = {
     "gain": "Gain",
     "gain_at_parameters": "Gain with the parameters' values",
@@ -27,7 +29,7 @@ def _number(value: float) -> str:
     return f"{value:.12g}"
 
 
-def _text(value: Any) -> str:
+def _text(value: Result) -> str:
     if isinstance(value, float):
         return _number(value)
     return "(too long to print; use --json)" if is_larger(value, _LONGEST) else to_text(value)
@@ -49,7 +51,7 @@ def _routes(letter: str, title: str, routes: list[Route]) -> list[str]:
 def as_text(summary: Summary) -> str:
     problem = summary.problem
     ends = [
-        ", ".join(map(str, list(x)[:8])) + ", ..." * (len(x) > 8)
+        ", ".join(map(str, list(x)[:_MOST_STATES_NAMED])) + ", ..." * (len(x) > _MOST_STATES_NAMED)
         for x in (problem.start, problem.targets)
     ]
     sections = [["From {} to {}".format(*ends)]]
@@ -84,7 +86,7 @@ def as_text(summary: Summary) -> str:
 
 def as_latex(summary: Summary) -> str:
     """An align* environment, for amsmath."""
-    rows: list[tuple[str, Any]] = []
+    rows: list[tuple[str, Result]] = []
     if listing := summary.listing:
         rows += [(f"P_{{{i}}}", x.gain) for i, x in enumerate(listing.paths[:_MOST_ROUTES], 1)]
         rows += [(f"L_{{{i}}}", x.gain) for i, x in enumerate(listing.loops[:_MOST_ROUTES], 1)]
@@ -100,7 +102,7 @@ def as_latex(summary: Summary) -> str:
     )
 
 
-def jsonable(value: Any, spell: Callable[[Any], str] = to_text) -> Any:
+def jsonable(value: object, spell: Callable[[sp.Expr], str] = to_text) -> Any:
     """Numbers as numbers, bar infinity, which JSON lacks; formulas and other states as text."""
     if isinstance(value, dict):
         return {str(key): jsonable(item, spell) for key, item in value.items()}
@@ -113,7 +115,7 @@ def jsonable(value: Any, spell: Callable[[Any], str] = to_text) -> Any:
     return value if value is None or isinstance(value, int | float | str) else str(value)
 
 
-def as_data(summary: Summary, latex: bool) -> Any:
+def as_data(summary: Summary, latex: bool) -> dict[str, Any]:
     """A measure is a number if it has one, and its formula otherwise."""
     data: dict[str, Any] = {
         "source": list(summary.problem.start),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import random
-from typing import Any
 
 import networkx as nx
 import sympy as sp
@@ -11,31 +10,60 @@ import sympy as sp
 from flowgraph.algebra.values import whole_number
 from flowgraph.errors import InputTypeError, ModelError
 from flowgraph.graph.flowgraph import FlowGraph
-from flowgraph.render.documents.document import Block, Document, Math, say
+from flowgraph.render.documents.document import Block, Document, Math, notebook_html, say
 from flowgraph.render.teaching.explain import Explanation, explain
 from flowgraph.render.teaching.notation import Notation
+from flowgraph.saving import FilePath
 
-_MOST = 12
+_MOST = 12  # paths, or loops; more cannot be worked by hand
+# Without i, l and o, which look like digits, and q, s and t, which have meanings of their own.
 _LETTERS = "abcdefghjkmnpruvwxyz"
-_ATTEMPTS = 3_000
+# Changing any of these would change the exercise that a seed gives. A graph has five nodes, one
+# more for every five paths and loops, and one more after each thousand attempts that fail.
+_FEWEST_NODES, _ROUTES_PER_NODE = 5, 5
+_ATTEMPTS, _ATTEMPTS_PER_SIZE = 3_000, 1_000
+_SELF_LOOP_DELAY = 0.3  # tried later than other branches, since they make dull loops
 
 
 class Exercise:
-    """An exercise, as `exercise` returns it. A notebook shows its question.
+    """An exercise in Mason's formula, as `exercise` returns it. A notebook shows its question.
+
+    Parameters
+    ----------
+    graph : FlowGraph
+        A graph of gains, with a source and a target.
 
     Attributes
     ----------
     graph : FlowGraph
+        The graph to be solved, which `check_solution` takes too.
     """
 
     def __init__(self, graph: FlowGraph) -> None:
         self.graph = graph
 
-    def question(self, path: Any = None) -> Document:
-        """The question sheet. `path` is a .html, .tex or .md file."""
+    def question(self, path: FilePath | None = None) -> Document:
+        """Make the question sheet.
+
+        Parameters
+        ----------
+        path : path-like, optional
+            A .html, .tex or .md file to write.
+
+        Returns
+        -------
+        Document
+            The diagram and the tasks.
+        """
+        sheet = Document(self.graph.name.capitalize(), self._question_blocks())
+        if path is not None:
+            sheet.save(path)
+        return sheet
+
+    def _question_blocks(self) -> list[Block]:
         source, target = self.graph.graph["source"], self.graph.graph["target"]
         picture = Notation(self.graph).picture()
-        blocks: list[Block] = [
+        return [
             say(f"Use Mason's formula to find the gain of this graph from {source} to {target}."),
             *([picture] if picture else []),
             say("(a) List the forward paths and their gains."),
@@ -49,26 +77,56 @@ class Exercise:
             ),
             say("(d) Give the gain ", Math("T"), "."),
         ]
-        sheet = Document(self.graph.name.capitalize(), blocks)
-        if path is not None:
-            sheet.save(path)
-        return sheet
 
-    def solution(self, path: Any = None, *, method: str = "mason") -> Explanation:
-        """The worked solution, as `explain` gives it."""
+    def solution(self, path: FilePath | None = None, *, method: str = "mason") -> Explanation:
+        """Make the worked solution.
+
+        Parameters
+        ----------
+        path : path-like, optional
+            A .html, .tex or .md file to write.
+        method : {"mason", "reduction"}, default "mason"
+            Mason's formula, or the series, parallel, self-loop and node-removal rules.
+
+        Returns
+        -------
+        Explanation
+            The solution, as `explain` gives it.
+        """
         return explain(self.graph, path, method=method)
 
     def _repr_html_(self) -> str:
-        return self.question()._repr_html_()
+        return notebook_html(self.graph.name.capitalize(), self._question_blocks())
 
     def __repr__(self) -> str:
         return f"<Exercise: {self.graph.name}>"
 
 
 def exercise(paths: int = 2, loops: int = 3, seed: int | None = None) -> Exercise:
-    """A random graph with exactly this many forward paths and loops, each at most 12.
+    """Make a random graph with a chosen number of forward paths and loops.
 
-    With two loops or more, some pair of them does not touch. A seed always gives the same graph.
+    Parameters
+    ----------
+    paths : int, default 2
+        The number of forward paths, from 1 to 12.
+    loops : int, default 3
+        The number of loops, from 0 to 12. With two or more, some pair of them does not touch.
+    seed : int, optional
+        The same seed always gives the same graph.
+
+    Returns
+    -------
+    Exercise
+        The graph, with its question sheet and its worked solution.
+
+    Raises
+    ------
+    ModelError
+        If a number is out of range, or no such graph was found.
+
+    See Also
+    --------
+    check_solution : Check a student's answer.
 
     Examples
     --------
@@ -84,7 +142,7 @@ def exercise(paths: int = 2, loops: int = 3, seed: int | None = None) -> Exercis
         raise InputTypeError(f"seed must be a whole number, not {seed!r:.60}")
     generator = random.Random(seed)
     for attempt in range(_ATTEMPTS):
-        size = 5 + (paths + loops) // 5 + attempt // 1_000
+        size = _FEWEST_NODES + (paths + loops) // _ROUTES_PER_NODE + attempt // _ATTEMPTS_PER_SIZE
         if (skeleton := _grown(size, paths, loops, generator)) is not None:
             name = "exercise" if seed is None else f"exercise {seed}"
             graph = FlowGraph(name=name, source=1, target=size)
@@ -108,8 +166,8 @@ def _grown(size: int, paths: int, loops: int, generator: random.Random) -> nx.Di
     """Add random branches to a chain, skipping those that give too many paths or loops."""
     graph = nx.path_graph(range(1, size + 1), nx.DiGraph)
     extra = [(i, j) for i in range(1, size) for j in range(2, size + 1) if j != i + 1]
-    # Only random() is sure to give the same stream in every Python. Self-loops come late.
-    extra.sort(key=lambda edge: generator.random() + 0.3 * (edge[0] == edge[1]))
+    # Only random() is sure to give the same stream in every Python.
+    extra.sort(key=lambda edge: generator.random() + _SELF_LOOP_DELAY * (edge[0] == edge[1]))
     for edge in [None, *extra]:
         graph.add_edges_from([edge] if edge else [])
         cycles = list(map(set, nx.simple_cycles(graph)))

@@ -2,47 +2,68 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import networkx as nx
 
+from flowgraph.algebra.values import Result
 from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import mason
 from flowgraph.engine.transfer import transfer
 from flowgraph.errors import ModelError, TooLargeError
-from flowgraph.render.diagrams.compose import fits
+from flowgraph.graph.terminals import Source, Target
+from flowgraph.render.diagrams.compose import is_drawable
 from flowgraph.render.diagrams.labels import printable
-from flowgraph.render.documents.document import Block, Document, Heading, Math, Picture, Table, say
+from flowgraph.render.documents.document import (
+    TEXT_SUFFIXES,
+    Block,
+    Document,
+    Heading,
+    Math,
+    Picture,
+    Table,
+    say,
+)
 from flowgraph.render.documents.equations import equations
 from flowgraph.render.documents.overview import from_and_to, model_picture
 from flowgraph.render.teaching.mason_steps import MasonSteps
 from flowgraph.render.teaching.mean_steps import mean_steps
 from flowgraph.render.teaching.notation import Notation
 from flowgraph.render.teaching.reduction_steps import reduction_steps
-from flowgraph.saving import suffix_of
+from flowgraph.saving import FilePath, suffix_of
 
-_MOST_STATES = 200
+_MOST_STATES = 200  # a table of the branches alone would then take pages
 
 
 class Explanation(Document):
-    """A worked solution, as `explain` returns it. It shows itself in a notebook.
+    """A worked solution, as `explain` returns it.
+
+    It shows itself in a notebook, and ``save`` writes it to a .html, .tex or .md file.
+
+    Parameters
+    ----------
+    title : str
+        The heading at the top.
+    blocks : list
+        The headings, paragraphs, equations, tables and pictures, in order.
+    gain : sympy.Expr or float
+        The result.
 
     Attributes
     ----------
-    gain : SymPy expression or float
-        The result in which it ends.
+    gain : sympy.Expr or float
+        The gain from source to target, in which the solution ends. For a stochastic graph it is
+        the Laplace-Stieltjes transform of the first-passage time.
     """
 
-    def __init__(self, title: str, blocks: list[Block], gain: Any) -> None:
+    def __init__(self, title: str, blocks: list[Block], gain: Result) -> None:
         super().__init__(title, blocks)
         self.gain = gain
 
 
 def explain(
     G: nx.DiGraph,
-    path: Any = None,
-    source: Any = None,
-    target: Any = None,
+    path: FilePath | None = None,
+    source: Source = None,
+    target: Target = None,
     *,
     method: str = "mason",
 ) -> Explanation:
@@ -50,15 +71,35 @@ def explain(
 
     Parameters
     ----------
-    G : networkx.DiGraph or MultiDiGraph
-        A graph of rates and laws is embedded, with the branches out of its target cut. In a
-        graph of gains they count, unless the gains are a semi-Markov kernel.
-    path : path, optional
-        A .html, .tex or .md file. On the page, choosing a term lights up its branches.
-    source, target : optional
-        By default the graph's own.
-    method : {"mason", "reduction"}
+    G : networkx.DiGraph or networkx.MultiDiGraph
+        The graph. One of rates and laws is first embedded, with the branches out of its target
+        cut. In a graph of gains those branches count, unless the gains are a semi-Markov kernel.
+    path : path-like, optional
+        A .html, .tex or .md file to write. On the page, a click on a term lights up its branches.
+    source : state or mapping, optional
+        The starting state, or a probability for each of several. By default the graph's own.
+    target : state or list of states, optional
+        The state or states to be reached. By default the graph's own.
+    method : {"mason", "reduction"}, default "mason"
         Mason's formula, or the series, parallel, self-loop and node-removal rules.
+
+    Returns
+    -------
+    Explanation
+        The worked solution, which shows itself in a notebook.
+
+    Raises
+    ------
+    TooLargeError
+        If the graph has more than 200 states; for a reduction, more than 20 nodes or 50 branches.
+    ModelError
+        If the model is not sound, or the method or the suffix is unknown.
+
+    See Also
+    --------
+    mason : The paths, loops and determinant as objects.
+    report : The results without the working.
+    check_solution : Check a solution of your own.
 
     Examples
     --------
@@ -69,7 +110,7 @@ def explain(
     if method not in ("mason", "reduction"):
         raise ModelError(f"method must be 'mason' or 'reduction', not {method!r:.60}")
     if path is not None:
-        suffix_of(path, Explanation._suffixes, "write a worked solution to")
+        suffix_of(path, TEXT_SUFFIXES, "write a worked solution to")
     problem = Problem.of(G, source, target)
     if len(G) > _MOST_STATES:
         raise TooLargeError(
@@ -78,7 +119,7 @@ def explain(
         )
     notation = Notation(problem.gains)
     name = "T" if problem.passage is None else r"\varphi(s)"
-    blocks = _setting(problem, notation)
+    blocks = _introduction(problem, notation)
     if method == "reduction":
         steps, gain = reduction_steps(notation, name)
     else:
@@ -93,7 +134,7 @@ def explain(
     return explanation
 
 
-def _by_mason(problem: Problem, notation: Notation, name: str) -> tuple[list[Block], Any]:
+def _by_mason(problem: Problem, notation: Notation, name: str) -> tuple[list[Block], Result]:
     try:
         result = mason(problem.gains)
     except TooLargeError:
@@ -105,7 +146,7 @@ def _by_mason(problem: Problem, notation: Notation, name: str) -> tuple[list[Blo
     return MasonSteps(result, notation, name).blocks(), result.gain
 
 
-def _setting(problem: Problem, notation: Notation) -> list[Block]:
+def _introduction(problem: Problem, notation: Notation) -> list[Block]:
     blocks: list[Block] = []
     if not problem.model.has_only_gains:
         blocks += [
@@ -135,7 +176,7 @@ def _setting(problem: Problem, notation: Notation) -> list[Block]:
     if notation.diagram:
         blocks.append(Picture(notation.diagram, main=True))
     labelled = [(x, label) for x, label in problem.gains.nodes(data="label") if label is not None]
-    if labelled and problem.model.has_only_gains and fits(problem.gains):
+    if labelled and problem.model.has_only_gains and is_drawable(problem.gains):
         blocks.append(
             Table(["Node", "Meaning"], [[[printable(x)], [printable(y)]] for x, y in labelled])
         )

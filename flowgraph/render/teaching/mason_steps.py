@@ -8,6 +8,7 @@ from itertools import islice
 import sympy as sp
 
 from flowgraph.engine.mason import Mason, Route
+from flowgraph.render.diagrams.diagram import Look
 from flowgraph.render.documents.document import (
     Block,
     Card,
@@ -22,10 +23,12 @@ from flowgraph.render.documents.equations import equations
 from flowgraph.render.documents.overview import counted
 from flowgraph.render.teaching.notation import Notation, walk_text
 
+# A reader follows this many pictures of one kind, or terms of one sum; the rest are counted.
 MOST_FIGURES = 16
 MOST_TERMS = 30
 _ORDERS = {2: "Pairs", 3: "Triples"}
 
+# Loops of which no two touch. Each group gives one term of Δ.
 Group = tuple[Route, ...]
 
 
@@ -60,7 +63,9 @@ class MasonSteps:
     def _cards(self, routes: Sequence[Route], letter: str, closed: bool) -> Cards:
         cards = []
         for i, route in enumerate(routes[:MOST_FIGURES], 1):
-            picture = self.notation.picture(branches=set(route.branches), states=set(route.nodes))
+            picture = self.notation.picture(
+                Look(branches=set(route.branches), states=set(route.nodes))
+            )
             product = self.notation.product(route.branches, route._weight)
             equation = Equation([Math(f"{letter}_{{{i}}} = {product}", route.branches)])
             cards.append(
@@ -119,6 +124,7 @@ class MasonSteps:
         return Equation([Math(f"{name} = 1"), *terms])
 
     def _in_branches(self, groups: Sequence[Group]) -> sp.Expr:
+        """The determinant of these groups, in the branches' gains or names."""
         products = (
             (-1) ** len(group)
             * sp.Mul(*(self.notation.value(e) for x in group for e in x.branches))
@@ -142,6 +148,7 @@ class MasonSteps:
         return blocks
 
     def _apart_from(self, path: Route) -> list[Group]:
+        """The groups that do not touch a path, which make up its cofactor."""
         apart = {id(loop) for loop in self.result.loops if not loop._mask & path._mask}
         return (
             [group for group in self.groups if all(id(loop) in apart for loop in group)]
@@ -154,7 +161,7 @@ class MasonSteps:
         for i, path in enumerate(self.result.paths[:MOST_FIGURES], 1):
             groups = self._apart_from(path)
             left = {edge for group in groups if len(group) == 1 for edge in group[0].branches}
-            picture = self.notation.picture(branches=left, faded=set(path.nodes))
+            picture = self.notation.picture(Look(branches=left, faded=set(path.nodes)))
             title: Words = [
                 "Without the nodes of ",
                 Math(f"P_{{{i}}}", path.branches),

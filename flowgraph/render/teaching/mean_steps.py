@@ -1,9 +1,13 @@
-"""The mean time by Osaki's second graph (§2.4)."""
+"""The mean time as the gain of a second graph.
+
+The method is from Osaki, "System Reliability Analysis by Markov Renewal Processes", §2.4. The
+second graph keeps the branches' probabilities, drops the branches into the target, and joins each
+state to the target by its mean holding time.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
 
 import networkx as nx
 import sympy as sp
@@ -14,10 +18,12 @@ from flowgraph.analysis.passage import Passage, first_passage
 from flowgraph.engine.transfer import transfer
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import resolve_target
-from flowgraph.render.diagrams.labels import Line, branch_names, printable
+from flowgraph.render.diagrams.labels import Edge, Line, branch_names, printable
 from flowgraph.render.documents.document import Block, Heading, Math, Picture, Table, say
 from flowgraph.render.documents.equations import equations
-from flowgraph.render.teaching.notation import MOST_ROWS, Notation, walk_text
+from flowgraph.render.teaching.notation import LONGEST_CELL, MOST_ROWS, Notation, walk_text
+
+_LONGEST_EXPANDED = 600  # parts of a formula; expanding can multiply the size many times
 
 
 def mean_steps(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
@@ -37,44 +43,16 @@ def mean_steps(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
 
 
 def _second_graph(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
-    # A first return starts from a copy of its state, which only the embedded graph has.
-    own = set(gains) <= set(passage._model.states)
-    kernel = (passage if own else first_passage(gains))._exact.kernel
     targets = resolve_target(gains, None)
-    sink = targets[0]
-    values: dict[Any, sp.Expr] = {}
-    for state in (state for state in gains if state in kernel.periods):
-        for entry in kernel.ends(state):
-            if entry.place not in targets:
-                edge = state, entry.place, 0
-                values[edge] = values.get(edge, 0) + entry.moment(0)
-        values[state, sink, 0] = sp.Add(*(entry.moment(0) for entry in kernel.stays(state)))
-
-    names = branch_names(list(values), "p")
-    holding = [edge for edge in values if edge[1] == sink]
-    for number, edge in enumerate(holding, 1):
-        index = str(edge[0]) if str(edge[0]).isascii() and str(edge[0]).isalnum() else ""
-        index = (
-            index
-            if all(str(x[0]).isascii() and str(x[0]).isalnum() for x in holding)
-            else str(number)
-        )
-        names[edge] = Line(f"ξ{index}", rf"\xi_{{\mathrm{{{index}}}}}")
+    values, assumed = _second_gains(gains, passage, targets)
+    holding = [edge for edge in values if edge[1] == targets[0]]
+    names = branch_names(list(values), "p") | _holding_time_names(holding)
     symbols = {
         edge: sp.Dummy(f"{'x' if edge in holding else 'p'}{i:06}") for i, edge in enumerate(values)
     }
-    graph = FlowGraph(source=gains.graph["source"], target=sink)
+    graph = FlowGraph(source=gains.graph["source"], target=targets[0])
     graph.add_nodes_from(node for node in gains.nodes(data=True) if node[0] not in targets[1:])
     graph.add_edges_from((*edge, {"gain": symbol}) for edge, symbol in symbols.items())
-
-    def cell(edge: tuple[Hashable, Hashable, int]) -> str | Math:
-        value = shortest(sp.S(values[edge]))
-        value = value.evalf(6) if passage._inexact and value.is_number else value
-        return (
-            "too long to print"
-            if is_larger(value, 400)
-            else Math(f"{names[edge].tex} = {to_tex(value)}")
-        )
 
     blocks: list[Block] = [
         say(
@@ -87,17 +65,58 @@ def _second_graph(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
             ". The gain of that graph is the mean time.",
         )
     ]
-    if assumed := [state for state in kernel.periods if kernel.shortfall(state)[2]]:
+    if assumed:
         listed = ", ".join(map(printable, assumed))
         blocks.append(say(f"This takes the probabilities out of each of {listed} to sum to 1."))
     if diagram := Notation.drawn(graph, names):
         blocks.append(Picture(diagram))
-    blocks.append(
-        Table(["Branch", "Gain"], [[[walk_text(edge[:2])], [cell(edge)]] for edge in values])
-    )
-    top, bottom = sp.fraction(transfer(graph))
-    if not is_larger(top, 600):
-        top = sp.collect(sp.expand(top), [symbols[edge] for edge in holding], sp.factor_terms)
-    return blocks + equations(
-        r"\mathrm{E}[T]", top / bottom, {symbols[x]: names[x].tex for x in values}
-    )
+    blocks.append(_table(values, names, passage._inexact))
+    mean = _collected(transfer(graph), [symbols[edge] for edge in holding])
+    return blocks + equations(r"\mathrm{E}[T]", mean, {symbols[x]: names[x].tex for x in values})
+
+
+def _second_gains(
+    gains: nx.MultiDiGraph, passage: Passage, targets: list[Hashable]
+) -> tuple[dict[Edge, sp.Expr], list[Hashable]]:
+    """The second graph's gains, and the states whose probabilities are only assumed to sum to 1."""
+    # A first return starts from a copy of its state, which only the embedded graph has.
+    own = set(gains) <= set(passage._model.states)
+    kernel = (passage if own else first_passage(gains))._exact.kernel
+    values: dict[Edge, sp.Expr] = {}
+    for state in (state for state in gains if state in kernel.periods):
+        for entry in kernel.ends(state):
+            if entry.place not in targets:
+                edge = state, entry.place, 0
+                values[edge] = values.get(edge, 0) + entry.moment(0)
+        values[state, targets[0], 0] = sp.Add(*(entry.moment(0) for entry in kernel.stays(state)))
+    return values, [state for state in kernel.periods if kernel.shortfall(state)[2]]
+
+
+def _holding_time_names(holding: list[Edge]) -> dict[Edge, Line]:
+    """ξ with the state's name if all the names are plain, and otherwise with 1, 2, ..."""
+    indices = [str(edge[0]) for edge in holding]
+    if not all(index.isascii() and index.isalnum() for index in indices):
+        indices = [str(i + 1) for i in range(len(holding))]
+    return {
+        edge: Line(f"ξ{index}", rf"\xi_{{\mathrm{{{index}}}}}")
+        for edge, index in zip(holding, indices, strict=True)
+    }
+
+
+def _table(values: dict[Edge, sp.Expr], names: dict[Edge, Line], inexact: bool) -> Table:
+    def cell(edge: Edge) -> str | Math:
+        value = shortest(sp.S(values[edge]))
+        value = value.evalf(6) if inexact and value.is_number else value
+        if is_larger(value, LONGEST_CELL):
+            return "too long to print"
+        return Math(f"{names[edge].tex} = {to_tex(value)}")
+
+    return Table(["Branch", "Gain"], [[[walk_text(edge[:2])], [cell(edge)]] for edge in values])
+
+
+def _collected(mean: sp.Expr, holding_times: list[sp.Symbol]) -> sp.Expr:
+    """The mean with one term for each holding time in its numerator, if that is quick to do."""
+    top, bottom = sp.fraction(mean)
+    if not is_larger(top, _LONGEST_EXPANDED):
+        top = sp.collect(sp.expand(top), holding_times, sp.factor_terms)
+    return top / bottom

@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.symbols import as_transform
 from flowgraph.algebra.tex import is_larger, to_tex
+from flowgraph.algebra.values import Result
 from flowgraph.graph.branches import read_branch
 from flowgraph.graph.chain import edges
-from flowgraph.render.diagrams.compose import compose, fits
+from flowgraph.render.diagrams.compose import compose, is_drawable
 from flowgraph.render.diagrams.diagram import Diagram, Look
 from flowgraph.render.diagrams.labels import (
     Edge,
     Label,
     Line,
     branch_names,
-    formula,
+    formula_line,
+    in_given_notation,
     printable,
-    shown,
 )
 from flowgraph.render.diagrams.layout import lay_out, positions
 from flowgraph.render.documents.document import Block, Math, Picture, Table, Words, say
 
 MOST_ROWS = 40  # about a page of table
-# Sizes are those of `is_larger`: a gain of a few symbols, and one that fills a table's cell.
+# In parts of a formula: a gain of a few symbols, and one that fills a table's cell.
 _SHORT_GAIN, LONGEST_CELL = 8, 400
 
 
@@ -44,12 +44,19 @@ def is_short(gain: sp.Expr) -> bool:
 
 
 class Notation:
-    """Short gains stand for themselves. If any is long, each that is not a number gets a name."""
+    """How the branches of one graph of gains are written, in formulas and in its diagram.
+
+    If all the gains are short, they stand for themselves. Otherwise each that is not a number
+    gets a name, such as q₀₁. `named` holds the names, `stand_ins` a SymPy symbol for each, and
+    `symbol_names` the LaTeX of each symbol.
+    """
 
     def __init__(self, graph: nx.DiGraph, letter: str = "q") -> None:
         self.graph = graph
         branches = [read_branch(*edge) for edge in edges(graph)]
-        self.gains = {(b.tail, b.head, b.key): shown(b.gain, b.inexact) for b in branches}
+        self.gains = {
+            (b.tail, b.head, b.key): in_given_notation(b.gain, b.inexact) for b in branches
+        }
         self.named: dict[Edge, Line] = {}
         if not all(map(is_short, self.gains.values())):
             names = branch_names(list(self.gains), letter)
@@ -62,19 +69,20 @@ class Notation:
 
     @staticmethod
     def drawn(graph: nx.DiGraph, lines: dict[Edge, Line]) -> Diagram | None:
-        if not fits(graph):
+        """A diagram with `lines` on its branches, or None if it is too large to draw."""
+        if not is_drawable(graph):
             return None
         labels = {edge: Label((line,)) for edge, line in lines.items()}
         return lay_out(compose(graph, labels, captions=False), positions(graph, None))
 
     def line(self, edge: Edge) -> Line:
-        return self.named.get(edge) or formula(self.gains[edge])
+        return self.named.get(edge) or formula_line(self.gains[edge])
 
     def value(self, edge: Edge) -> sp.Expr:
         """The branch's name if it has one, and otherwise its gain."""
         return self.stand_ins.get(edge, self.gains[edge])
 
-    def product(self, branches: Sequence[Edge], weight: Any = 1) -> str:
+    def product(self, branches: Sequence[Edge], weight: Result = 1) -> str:
         """The gains in the order of the walk, with the signs and numbers in front."""
         number, factors = sp.S.One, []
         for gain in (sp.S(weight), *map(self.value, branches)):
@@ -86,8 +94,9 @@ class Notation:
             return to_tex(number)
         return {1: "", -1: "-"}.get(number, to_tex(number) + r"\,") + r"\,".join(factors)
 
-    def picture(self, **look: Any) -> Picture | None:
-        return Picture(self.diagram, Look(**look)) if self.diagram else None
+    def picture(self, look: Look | None = None) -> Picture | None:
+        """The graph's diagram, or None if it is too large to draw."""
+        return Picture(self.diagram, look or Look()) if self.diagram else None
 
     def table(self) -> list[Block]:
         rows: list[list[Words]] = []

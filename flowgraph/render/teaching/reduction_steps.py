@@ -14,12 +14,13 @@ from flowgraph.errors import TooLargeError
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.render.diagrams.diagram import Look
-from flowgraph.render.diagrams.labels import formula, printable
+from flowgraph.render.diagrams.labels import formula_line, printable
 from flowgraph.render.documents.document import Block, Card, Cards, Heading, Math, Picture, say
 from flowgraph.render.documents.equations import equations
 from flowgraph.render.teaching.notation import Notation, is_short, walk_text
 
-MOST_STEPS = 24
+MOST_STEPS = 24  # that get a picture
+# Removing a node can square the number of branches, so larger graphs give unreadable steps.
 _MOST_NODES, _MOST_BRANCHES = 20, 50
 _RULES = {
     "parallel": "the parallel branches {0} → {1} add up.",
@@ -34,8 +35,7 @@ def reduction_steps(notation: Notation, gain_name: str) -> tuple[list[Block], sp
     if len(notation.graph) > _MOST_NODES or len(notation.gains) > _MOST_BRANCHES:
         raise TooLargeError(
             f"a reduction of more than {_MOST_NODES} nodes or {_MOST_BRANCHES} branches "
-            "is too long "
-            "to follow; use method='mason', or fg.transfer"
+            "is too long to follow; use method='mason', or fg.transfer"
         )
     graph, notes = _prepared(notation)
     blocks: list[Block] = [Heading("Reduction"), *map(say, notes)]
@@ -58,7 +58,7 @@ def reduction_steps(notation: Notation, gain_name: str) -> tuple[list[Block], sp
         stage: nx.MultiDiGraph, used: list[tuple[Hashable, Hashable, Hashable]]
     ) -> Picture | None:
         lines = {
-            tuple(edge): formula(value, names)
+            tuple(edge): formula_line(value, names)
             for *edge, value in stage.edges(keys=True, data="shown")
         }
         diagram = Notation.drawn(stage, lines)
