@@ -3,6 +3,8 @@ from .algebra.symbols import s as s
 from .algebra.symbols import t as t
 from .analysis.approximations import Approximation as Approximation
 from .analysis.approximations import rare_failure_approximation as rare_failure_approximation
+from .analysis.gain import mason as mason
+from .analysis.gain import transfer as transfer
 from .analysis.in_time import availability as availability
 from .analysis.in_time import state_probabilities as state_probabilities
 from .analysis.in_time import state_transforms as state_transforms
@@ -15,8 +17,6 @@ from .analysis.simulation import Simulation as Simulation
 from .analysis.simulation import simulate as simulate
 from .engine.mason import Mason as Mason
 from .engine.mason import Route as Route
-from .engine.mason import mason as mason
-from .engine.transfer import transfer as transfer
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import FileError as FileError
 from .errors import FlowGraphError as FlowGraphError

@@ -6,8 +6,8 @@ from collections.abc import Collection, Hashable
 
 import networkx as nx
 
+from flowgraph.analysis.gain import transfer
 from flowgraph.analysis.problem import Problem
-from flowgraph.engine.transfer import transfer
 from flowgraph.errors import FlowGraphError, OverlapError, TooLargeError
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.model import Model

@@ -9,12 +9,12 @@ from typing import Any
 import networkx as nx
 import sympy as sp
 
+from flowgraph.analysis.gain import mason, transfer
 from flowgraph.analysis.in_time import availability
 from flowgraph.analysis.long_run import long_run
 from flowgraph.analysis.passage import Passage
 from flowgraph.analysis.problem import Problem
-from flowgraph.engine.mason import Mason, mason
-from flowgraph.engine.transfer import transfer
+from flowgraph.engine.mason import Mason
 from flowgraph.errors import ModelError, NoClosedFormError, OverlapError, TooLargeError
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.laws.base import needs_values

@@ -1,4 +1,10 @@
-"""Mason's gain formula: gain = Σ P_k Δ_k / Δ, with Δ = 1 - Σ L_i + Σ L_i L_j - ..."""
+"""Mason's gain formula: gain = Σ P_k Δ_k / Δ, with Δ = 1 - Σ L_i + Σ L_i L_j - ...
+
+P_k is the gain of a forward path and L_i that of a loop. The products in the determinant Δ run
+over loops that share no node, and the cofactor Δ_k is Δ without the loops that touch path k. See
+S. J. Mason, "Feedback Theory: Further Properties of Signal Flow Graphs". A set of nodes is held
+as a mask: an integer with one bit for each node.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +13,19 @@ import operator
 from collections import Counter
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import Field
 from flowgraph.algebra.ratio import Ratio
-from flowgraph.algebra.values import to_number
+from flowgraph.algebra.values import Result, to_number
 from flowgraph.engine import enumeration
 from flowgraph.engine.enumeration import MAX_GROUPS, DisjointSums, node_mask
 from flowgraph.engine.network import Network
 
 
-def _result(expr: sp.Expr, network: Network) -> Any:
+def _result(expr: sp.Expr, network: Network) -> Result:
     return to_number(expr) if network.floats and expr.is_number else expr
 
 
@@ -34,11 +39,15 @@ class Route:
     branches : tuple
         The branches in order, each as (tail, head, key). The key is 0 in a DiGraph.
     gain : SymPy expression or float
-        The product of the branches' gains. A path's includes the probability of its start.
+        The product of `weight` and the branches' gains.
+    weight : SymPy expression
+        The share of the source's signal that enters this path: 1, unless the source is a mapping.
     """
 
-    def __init__(self, network: Network, route: enumeration.Walk, weight: Any = 1) -> None:
-        self._network, self._weight = network, sp.S(weight)
+    def __init__(
+        self, network: Network, route: enumeration.Walk, weight: sp.Expr = sp.S.One
+    ) -> None:
+        self._network, self.weight = network, weight
         self._nodes, self._arcs = route
         self._mask = node_mask(self._nodes)
 
@@ -49,14 +58,14 @@ class Route:
     @property
     def branches(self) -> tuple[tuple[Hashable, Hashable, Hashable], ...]:
         names, arcs = self._network.nodes, self._network.arcs
-        return tuple((names[arcs[i][0]], names[arcs[i][1]], arcs[i][2]) for i in self._arcs)
+        return tuple((names[arcs[i].tail], names[arcs[i].head], arcs[i].key) for i in self._arcs)
 
     @property
     def _factors(self) -> list[sp.Expr]:
-        return [self._weight, *(self._network.arcs[i][3] for i in self._arcs)]
+        return [self.weight, *(self._network.arcs[i].gain for i in self._arcs)]
 
     @cached_property
-    def gain(self) -> Any:
+    def gain(self) -> Result:
         return _result(sp.Mul(*self._factors), self._network)
 
     def __eq__(self, other: object) -> bool:
@@ -98,7 +107,7 @@ class Mason:
             Route(network, route, network.sources[route[0][0]])
             for route in enumeration.paths(network)
         ]
-        self._field = Field([*(arc[3] for arc in network.arcs), *network.sources.values()])
+        self._field = Field([*(arc.gain for arc in network.arcs), *network.sources.values()])
         self._loop_sums = self._by_node_set(self.loops)
         self._minors = self._determinants(self._loop_sums)
         if self._field.is_zero(self._minors.avoiding(0).numerator):
@@ -121,7 +130,7 @@ class Mason:
         zero = (p for p, d in zip(parts, minors, strict=True) if self._field.is_zero(d.numerator))
         return list(next(zero, set().union(*parts)))
 
-    def _minor(self, excluded: int) -> Any:
+    def _minor(self, excluded: int) -> Result:
         minor = self._minors.avoiding(excluded)
         if minor.denominator.is_one():
             return _result(self._field.expanded(minor.numerator), self._network)
@@ -136,16 +145,16 @@ class Mason:
         }
 
     @cached_property
-    def delta(self) -> Any:
+    def delta(self) -> Result:
         return self._minor(0)
 
     @cached_property
-    def cofactors(self) -> list[Any]:
+    def cofactors(self) -> list[Result]:
         minors = {mask: self._minor(mask) for mask in {path._mask for path in self.paths}}
         return [minors[path._mask] for path in self.paths]
 
     @cached_property
-    def gain(self) -> Any:
+    def gain(self) -> Result:
         terms = (
             gain * self._minors.avoiding(mask)
             for mask, gain in self._by_node_set(self.paths).items()
@@ -158,44 +167,3 @@ class Mason:
 
     def _repr_latex_(self) -> str:
         return f"${sp.latex(self.gain)}$"
-
-
-def mason(G: nx.DiGraph, source: Any = None, target: Any = None, *, method: str = "auto") -> Mason:
-    """List the paths and loops of a signal flow graph, and apply Mason's gain formula.
-
-    Parameters
-    ----------
-    G : networkx.DiGraph or MultiDiGraph
-        Rates and laws are first turned into gains, as by `embed`.
-    source : node or mapping, optional
-        A node, or a mapping from nodes to probabilities. Defaults to ``G.graph["source"]``.
-    target : node or collection, optional
-        The gains to several targets are added. Defaults to ``G.graph["target"]``.
-        Feedback out of the target counts; pass ``embed(G, target)`` to cut it.
-    method : {"auto", "exact", "numeric"}
-        Whether a result with no symbols is exact or a float.
-
-    Returns
-    -------
-    Mason
-        With `paths`, `loops`, `nontouching`, `delta`, `cofactors` and `gain`.
-
-    Raises
-    ------
-    TooLargeError
-        Past 20,000 paths or loops, or 200,000 groups of loops. Use `transfer`.
-
-    References
-    ----------
-    S. J. Mason, "Feedback Theory: Further Properties of Signal Flow Graphs".
-
-    Examples
-    --------
-    >>> G = fg.FlowGraph(source="x", target="y")
-    >>> G.add_edges_from([("x", "y", {"gain": "a"}), ("y", "x", {"gain": "-b"})])
-    [0, 0]
-    >>> result = fg.mason(G)
-    >>> result.loops, result.gain
-    ([Route(nodes=('x', 'y'), gain=-a*b)], a/(a*b + 1))
-    """
-    return Mason(Network.of(G, source, target, method))

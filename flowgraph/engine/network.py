@@ -2,42 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
+import sympy as sp
 
 from flowgraph.errors import SingularError
-from flowgraph.graph.model import Model
-from flowgraph.graph.terminals import resolve_source, resolve_target
-from flowgraph.kernel.embed import gain_branches
+
+
+class Arc(NamedTuple):
+    """A branch between two numbered nodes. `key` tells parallel branches apart."""
+
+    tail: int
+    head: int
+    key: Hashable
+    gain: sp.Expr
 
 
 @dataclass
 class Network:
-    """`arcs` holds (tail, head, key, gain); tails, heads and terminals index `nodes`."""
+    """Nodes are numbered by their place in `nodes`.
 
-    nodes: list[Hashable]
-    arcs: list[tuple[int, int, Hashable, Any]]
-    sources: dict[int, Any]
+    A signal of the size `sources[i]` enters at node i, and the gain is the sum of the signals at
+    the `targets`. `floats` says that a result with no symbols is wanted as a float.
+    """
+
+    nodes: Sequence[Hashable]
+    arcs: list[Arc]
+    sources: dict[int, sp.Expr]
     targets: list[int]
     floats: bool
-
-    @classmethod
-    def of(cls, graph: nx.DiGraph, source: Any, target: Any, method: str = "auto") -> Network:
-        model = Model.of(graph)
-        start, targets = resolve_source(graph, source), resolve_target(graph, target)
-        model, start = model.with_start(start)
-        nodes, branches = gain_branches(model, list(start), targets)
-        index = {node: i for i, node in enumerate(nodes)}
-        return cls(
-            nodes,
-            [(index[tail], index[head], key, gain) for tail, head, key, gain in branches],
-            {index[node]: weight for node, weight in start.items()},
-            [index[node] for node in targets if node in index],
-            model.wants_floats(method),
-        )
 
     def skeleton(self) -> nx.DiGraph:
         """Which nodes are joined, whatever the number of branches."""

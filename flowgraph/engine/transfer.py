@@ -4,50 +4,27 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from typing import Any
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import Field
 from flowgraph.algebra.linear import solve
-from flowgraph.algebra.values import to_number
+from flowgraph.algebra.values import Result, to_number
 from flowgraph.engine.network import Network
 from flowgraph.errors import SingularError, TooLargeError, warn_accuracy
-from flowgraph.graph.model import LARGE_MODEL
 
 MAX_EXPANDED_TERMS = 20_000
 MAX_NESTED_SIZE = 1_000_000
+# With more nodes, fractions grow so long that floats are solved as floats.
+_MAX_EXACT_NODES = 300
+# The relative error of one operation in floats, and the error of a gain that earns a warning.
+_ROUNDING, _TOLERANCE = 2e-16, 1e-9
 
 Gains = dict[tuple[int, int], sp.Expr]
 
 
-def transfer(G: nx.DiGraph, source: Any = None, target: Any = None, *, method: str = "auto") -> Any:
-    """The gain from `source` to `target`: what `mason` gives, without the listing.
-
-    Parameters
-    ----------
-    G, source, target, method
-        As for `mason`. Feedback out of the target and into the source counts.
-
-    Returns
-    -------
-    SymPy expression or float
-        Cancelled and, where that is cheap, factored. Past 20,000 terms the formula is nested
-        rather than expanded. It is 0 if the target cannot be reached.
-
-    Examples
-    --------
-    >>> G = fg.FlowGraph()
-    >>> G.add_edges_from([(0, 1, {"gain": "K/s"}), (1, 0, {"gain": -1})])
-    [0, 0]
-    >>> fg.transfer(G, 0, 1)
-    K/(K + s)
-    """
-    return network_gain(Network.of(G, source, target, method))
-
-
-def network_gain(network: Network) -> Any:
+def network_gain(network: Network) -> Result:
     """The gain of a network, expanded where it fits and nested where it does not."""
     inside = sorted(network.between(network.skeleton()))
     if not inside:
@@ -63,7 +40,7 @@ def network_gain(network: Network) -> Any:
 
     try:
         if network.floats and all(gain.is_number for gain in gains.values()):
-            if entry > LARGE_MODEL:
+            if entry > _MAX_EXACT_NODES:
                 return _float_gain(gains, entry)
             return to_number(_formula(gains, entry))
         return _formula(gains, entry)
@@ -131,7 +108,8 @@ def _nested_gain(gains: Gains, entry: int) -> sp.Expr:
     return graph.succ[entry][entry + 1]["gain"]
 
 
-def _float_gain(gains: Gains, entry: int) -> Any:
+def _float_gain(gains: Gains, entry: int) -> complex:
+    """The gain by a sparse LU, with a warning if it is ill-conditioned."""
     import numpy as np
     from scipy import sparse
     from scipy.sparse.linalg import splu
@@ -148,8 +126,8 @@ def _float_gain(gains: Gains, entry: int) -> Any:
     from_entry = factors.solve((np.arange(size) == entry).astype(values.dtype), trans="T")
     residual = matrix @ to_outlet - (np.arange(size) == entry + 1)
     # To first order, a change dA moves the gain by from_entry · dA · to_outlet.
-    error = abs(from_entry) @ (abs(residual) + 2e-16 * (abs(branches) @ abs(to_outlet)))
+    error = abs(from_entry) @ (abs(residual) + _ROUNDING * (abs(branches) @ abs(to_outlet)))
     gain = to_outlet[entry].item()
-    if not error <= 1e-9 * abs(gain):
+    if not error <= _TOLERANCE * abs(gain):
         warn_accuracy(f"the gain {gain:.6g} may be off by {error:.1g}; use method='exact'")
     return gain

@@ -18,7 +18,7 @@ from flowgraph.algebra.field import Field
 from flowgraph.algebra.linear import solve
 from flowgraph.algebra.ratio import Ratio
 from flowgraph.algebra.values import could_vanish, is_negative, to_number
-from flowgraph.engine.network import Network
+from flowgraph.engine.network import Arc, Network
 from flowgraph.engine.transfer import network_gain
 from flowgraph.errors import ModelError, SingularError
 from flowgraph.graph.model import Model, Start
@@ -51,7 +51,7 @@ class ExactPassage:
         sink = len(self.states)
         return Network(
             [*self.states, "the target"],
-            [(tail, head % (sink + 1), 0, gain) for tail, head, gain in gains],
+            [Arc(tail, head % (sink + 1), 0, gain) for tail, head, gain in gains],
             {self.index[state]: p for state, p in self.start.items() if state in self.index},
             [sink],
             floats=False,

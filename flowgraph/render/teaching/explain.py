@@ -5,9 +5,8 @@ from __future__ import annotations
 import networkx as nx
 
 from flowgraph.algebra.values import Result
+from flowgraph.analysis.gain import mason, transfer
 from flowgraph.analysis.problem import Problem
-from flowgraph.engine.mason import mason
-from flowgraph.engine.transfer import transfer
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.render.diagrams.compose import is_drawable

@@ -14,8 +14,9 @@ import sympy as sp
 from flowgraph.algebra.field import is_zero
 from flowgraph.algebra.symbols import symbols_by_name, with_symbols
 from flowgraph.algebra.values import Value, exact
+from flowgraph.analysis.gain import mason
 from flowgraph.analysis.problem import Problem
-from flowgraph.engine.mason import Mason, Route, mason
+from flowgraph.engine.mason import Mason, Route
 from flowgraph.errors import InputTypeError, ModelError, located
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.render.teaching.determinant_feedback import check_delta

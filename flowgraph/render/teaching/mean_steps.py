@@ -14,8 +14,8 @@ import sympy as sp
 
 from flowgraph.algebra.field import shortest
 from flowgraph.algebra.tex import is_larger, to_tex
+from flowgraph.analysis.gain import transfer
 from flowgraph.analysis.passage import Passage, first_passage
-from flowgraph.engine.transfer import transfer
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import resolve_target
 from flowgraph.render.diagrams.labels import Edge, Line, branch_names, printable

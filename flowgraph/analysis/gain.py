@@ -1,0 +1,116 @@
+"""The gain of a user's graph, by Mason's formula or by elimination."""
+
+from __future__ import annotations
+
+import networkx as nx
+
+from flowgraph.algebra.values import Result
+from flowgraph.engine.mason import Mason
+from flowgraph.engine.network import Arc, Network
+from flowgraph.engine.transfer import network_gain
+from flowgraph.graph.model import Model
+from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
+from flowgraph.kernel.embed import gain_branches
+
+
+def network_of(graph: nx.DiGraph, source: Source, target: Target, method: str = "auto") -> Network:
+    """The graph as the engine takes it, with its rates and laws turned into gains."""
+    model = Model.of(graph)
+    weights, targets = resolve_source(graph, source), resolve_target(graph, target)
+    model, start = model.with_start(weights)
+    nodes, branches = gain_branches(model, list(start), targets)
+    index = {node: i for i, node in enumerate(nodes)}
+    return Network(
+        nodes,
+        [Arc(index[tail], index[head], key, gain) for tail, head, key, gain in branches],
+        {index[node]: weight for node, weight in start.items()},
+        [index[node] for node in targets if node in index],
+        model.wants_floats(method),
+    )
+
+
+def mason(
+    G: nx.DiGraph, source: Source = None, target: Target = None, *, method: str = "auto"
+) -> Mason:
+    """List the paths and loops of a signal flow graph, and apply Mason's gain formula.
+
+    Parameters
+    ----------
+    G : networkx.DiGraph or MultiDiGraph
+        Rates and laws are first turned into gains, as by `embed`.
+    source : node or mapping, optional
+        A node, or a mapping from nodes to probabilities. Defaults to ``G.graph["source"]``.
+    target : node or collection, optional
+        The gains to several targets are added. Defaults to ``G.graph["target"]``.
+        Feedback out of the target counts; pass ``embed(G, target)`` to cut it.
+    method : {"auto", "exact", "numeric"}
+        Whether a result with no symbols is exact or a float.
+
+    Returns
+    -------
+    Mason
+        With `paths`, `loops`, `nontouching`, `delta`, `cofactors` and `gain`.
+
+    Raises
+    ------
+    TooLargeError
+        Past 20,000 paths or loops, or 200,000 groups of loops. Use `transfer`.
+    SingularError
+        If Δ is zero.
+
+    See Also
+    --------
+    transfer : The same gain, without the listing.
+    explain : The same steps, with pictures.
+
+    References
+    ----------
+    S. J. Mason, "Feedback Theory: Further Properties of Signal Flow Graphs".
+
+    Examples
+    --------
+    >>> G = fg.FlowGraph(source="x", target="y")
+    >>> G.add_edges_from([("x", "y", {"gain": "a"}), ("y", "x", {"gain": "-b"})])
+    [0, 0]
+    >>> result = fg.mason(G)
+    >>> result.loops, result.gain
+    ([Route(nodes=('x', 'y'), gain=-a*b)], a/(a*b + 1))
+    """
+    return Mason(network_of(G, source, target, method))
+
+
+def transfer(
+    G: nx.DiGraph, source: Source = None, target: Target = None, *, method: str = "auto"
+) -> Result:
+    """The gain from `source` to `target`: what `mason` gives, without the listing.
+
+    Parameters
+    ----------
+    G, source, target, method
+        As for `mason`. Feedback out of the target and into the source counts.
+
+    Returns
+    -------
+    SymPy expression or float
+        Cancelled and, where that is cheap, factored. Past 20,000 terms the formula is nested
+        rather than expanded. It is 0 if the target cannot be reached.
+
+    Raises
+    ------
+    SingularError
+        If some loops feed back with a gain of exactly 1.
+
+    See Also
+    --------
+    mason : The paths and loops too.
+    first_passage : The time to the target, with the feedback out of it cut.
+
+    Examples
+    --------
+    >>> G = fg.FlowGraph()
+    >>> G.add_edges_from([(0, 1, {"gain": "K/s"}), (1, 0, {"gain": -1})])
+    [0, 0]
+    >>> fg.transfer(G, 0, 1)
+    K/(K + s)
+    """
+    return network_gain(network_of(G, source, target, method))
