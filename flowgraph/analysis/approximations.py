@@ -162,7 +162,7 @@ def _without_failures(model: Model, failed: set[Hashable]) -> Model:
             if not fails(clock) or (useful[name] and not isinstance(name, Unnamed))
         }
         if state not in failed and (rates or clocks):
-            forms[state] = Race(rates, clocks)
+            forms[state] = Race(tuple(rates), clocks)
     return model.with_forms(forms)
 
 

@@ -153,7 +153,7 @@ class Passage(Law):
         return self._model.generals
 
     @property
-    def _transform_laws(self) -> dict[str, str]:
+    def _transform_laws(self) -> Mapping[str, str]:
         return self._model.laws
 
     def subs(self, mapping: Mapping[Any, Any]) -> Passage:
@@ -164,7 +164,6 @@ class Passage(Law):
         if not values.touches(self._unknowns):
             return self
         model = self._model.substituted(values)
-        model.inexact |= values.is_inexact(self._unknowns)
         weights = [values(weight) for weight in self._start.values()]
         weights = check_probabilities(weights, model.inexact, "the starting probabilities")
         model, start = model.with_start(dict(zip(self._start, weights, strict=True)))

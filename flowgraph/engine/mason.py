@@ -41,7 +41,7 @@ class Route:
     gain : SymPy expression or float
         The product of `weight` and the branches' gains.
     weight : SymPy expression
-        The share of the source's signal that enters this path: 1, unless the source is a mapping.
+        The share of the signal that enters this path: 1, unless the source is a mapping.
     """
 
     def __init__(

@@ -107,7 +107,7 @@ class GraphBeingRead:
             if role in graph.graph:
                 with self.noting_errors(self.places.get(role, "")):
                     resolve(graph, None)
-        if read_chain(graph, {state: i for i, state in enumerate(graph)}) is not None:
+        if read_chain(graph) is not None:
             return self
         model = Model.unchecked(graph)
         for branch, problem in islice(model.problems(), MAX_PROBLEMS):

@@ -14,6 +14,7 @@ from flowgraph.algebra.parser import parse
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import (
     PROBABILITY_TOLERANCE,
+    Value,
     exact,
     is_inexact,
     quantity,
@@ -34,7 +35,11 @@ def branch_name(tail: Hashable, head: Hashable, key: Hashable = 0) -> str:
 
 @dataclass(frozen=True)
 class Branch:
-    """A branch with exact values. `laws` maps the General transforms in its gain to their laws."""
+    """A branch with exact values.
+
+    `inexact` says that one was given as a float. `laws` pairs each transform in the gain that
+    belongs to a General law, such as g, with that law's name, such as G.
+    """
 
     tail: Hashable
     head: Hashable
@@ -47,7 +52,7 @@ class Branch:
     copies: int = 1
     restart: tuple[Hashable, ...] = ()
     inexact: bool = False
-    laws: Mapping[str, str] = field(default_factory=dict, compare=False)
+    laws: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
     @property
     def name(self) -> str:
@@ -67,21 +72,21 @@ class Branch:
         return replace(self, law=law, **changed)
 
 
-def _probability(value: Any) -> sp.Expr:
+def _probability(value: Value) -> sp.Expr:
     prob = quantity(value, "prob")
     if prob.is_number and prob > 1 + PROBABILITY_TOLERANCE:
         raise ModelError(f"prob must be at most 1, not {value}; for an intensity use rate")
     return prob
 
 
-_CHECKS: dict[str, Callable[[Any], Any]] = {
+_CHECKS: dict[str, Callable[[Value], sp.Expr]] = {
     "gain": exact,
     "rate": lambda value: quantity(value, "the rate", may_vanish=False),
     "prob": _probability,
 }
 
 
-def read_gain(value: Any) -> tuple[sp.Expr, dict[str, str], bool]:
+def read_gain(value: Value | Law) -> tuple[sp.Expr, dict[str, str], bool]:
     """A gain, the General laws that it names, and whether it has floats."""
     if isinstance(value, int | float | complex | sp.Rational | sp.Symbol):
         return exact(value), {}, is_inexact(value)
@@ -122,7 +127,8 @@ def read_branch(tail: Hashable, head: Hashable, key: Hashable, data: Mapping[Any
         _check_combination(given, data)
         values: dict[str, Any] = {"clock": given.get("clock"), "inexact": False}
         if "gain" in given:
-            values["gain"], values["laws"], values["inexact"] = read_gain(given["gain"])
+            values["gain"], laws, values["inexact"] = read_gain(given["gain"])
+            values["laws"] = tuple(laws.items())
         for name in given.keys() & {"rate", "prob"}:
             values[name] = _CHECKS[name](given[name])
             values["inexact"] |= is_inexact(given[name])

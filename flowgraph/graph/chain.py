@@ -2,33 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from flowgraph.algebra.values import LARGEST, PROBABILITY_TOLERANCE
-from flowgraph.graph.branches import is_foreign
+from flowgraph.algebra.values import LARGEST, PROBABILITY_TOLERANCE, Value, exact
+from flowgraph.errors import InputTypeError, ModelError
+from flowgraph.graph.branches import Branch, branch_name, is_foreign
 
 _PLAIN = {float, int, np.float64, np.int64}
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Chain:
-    """Parallel arrays, one place for each branch. `values` are the weights as they were given."""
+    """A Markov chain, whose branch k leads from state number tails[k] to heads[k].
 
-    attribute: str
+    `weights` are the rates as floats, or the probabilities of a step if the chain is `discrete`.
+    `values` are the same as they were given, which may be exact, and `keys` tell parallel
+    branches apart.
+    """
+
+    discrete: bool
     tails: np.ndarray
     heads: np.ndarray
-    keys: list[Hashable]
-    values: list[Any]
     weights: np.ndarray
+    keys: tuple[Hashable, ...]
+    values: tuple[Value, ...]
 
-    @property
-    def discrete(self) -> bool:
-        return self.attribute == "prob"
+    def __post_init__(self) -> None:
+        for array in (self.tails, self.heads, self.weights):
+            array.flags.writeable = False
+
+    @cached_property
+    def inexact(self) -> bool:
+        """Whether any weight was given as a float."""
+        return not set(map(type, self.values)).isdisjoint({float, np.float64})
+
+    def branches(self, states: Sequence[Hashable]) -> tuple[Branch, ...]:
+        attribute = "prob" if self.discrete else "rate"
+        return tuple(
+            Branch(states[i], states[j], key, inexact=self.inexact, **{attribute: exact(value)})
+            for i, j, key, value in zip(self.tails, self.heads, self.keys, self.values, strict=True)
+        )
 
 
 def edges(graph: nx.DiGraph) -> Iterator[tuple[Hashable, Hashable, Hashable, dict[Any, Any]]]:
@@ -38,7 +59,7 @@ def edges(graph: nx.DiGraph) -> Iterator[tuple[Hashable, Hashable, Hashable, dic
     return ((tail, head, 0, data) for tail, head, data in graph.edges(data=True))
 
 
-def read_chain(graph: nx.DiGraph, index: dict[Hashable, int]) -> Chain | None:
+def read_chain(graph: nx.DiGraph) -> Chain | None:
     """The graph as a chain, if it is a valid one with plain numbers for all rates or all probs."""
     first = next(edges(graph), None)
     attribute = next((name for name in ("rate", "prob") if first and name in first[3]), None)
@@ -66,14 +87,66 @@ def read_chain(graph: nx.DiGraph, index: dict[Hashable, int]) -> Chain | None:
         weights = np.array(values, float)
     except OverflowError:
         return None
-    if not ((weights <= LARGEST) & (weights >= 0)).all():
-        return None
+    index = {state: i for i, state in enumerate(graph)}
     owners = np.array([index[tail] for tail, _ in graph.adjacency()])
     tails = np.repeat(owners, np.diff(counts, prepend=0))
-    if attribute == "prob":
-        totals = np.bincount(tails, weights)[tails]
-        if (abs(totals - 1) > PROBABILITY_TOLERANCE).any():
-            return None
-        weights /= totals
+    discrete = attribute == "prob"
+    if _first_fault(tails, weights, discrete):
+        return None  # reading it branch by branch gives the full message
     places = np.fromiter(map(index.__getitem__, heads), int, len(heads))
-    return Chain(attribute, tails, places, keys or [0] * len(heads), values, weights)
+    weights = _normalised(tails, weights) if discrete else weights
+    return Chain(discrete, tails, places, weights, tuple(keys) or (0,) * len(heads), tuple(values))
+
+
+def chain_from_arrays(
+    states: Sequence[Hashable],
+    tails: ArrayLike,
+    heads: ArrayLike,
+    weights: ArrayLike,
+    discrete: bool,
+) -> Chain:
+    """A checked chain, with its own copies of the arrays."""
+    starts, ends, given = np.array(tails), np.array(heads), np.array(weights)
+    if given.ndim != 1 or not starts.shape == ends.shape == given.shape:
+        raise ModelError("tails, heads and weights must be lists of the same length")
+    if given.dtype.kind not in "iuf":
+        raise InputTypeError(f"the weights must be real numbers, not {given.dtype}")
+    if len(set(states)) < len(states):
+        raise ModelError(f"the state {Counter(states).most_common(1)[0][0]!r} is listed twice")
+    for numbers in (starts, ends):
+        if (outside := ~np.isin(numbers, np.arange(len(states)))).any():
+            raise ModelError(
+                f"branch number {outside.argmax()} has the end {numbers[outside][0]}, "
+                f"but the states are numbered 0 to {len(states) - 1}"
+            )
+    starts, ends, floats = starts.astype(int), ends.astype(int), given.astype(float)
+    if fault := _first_fault(starts, floats, discrete):
+        k, problem = fault
+        raise ModelError(f"{branch_name(states[starts[k]], states[ends[k]])}: {problem}")
+    floats = _normalised(starts, floats) if discrete else floats
+    keys = _ranks_among_equals(starts * len(states) + ends)
+    return Chain(discrete, starts, ends, floats, tuple(keys.tolist()), tuple(given.tolist()))
+
+
+def _first_fault(tails: np.ndarray, weights: np.ndarray, discrete: bool) -> tuple[int, str] | None:
+    """The number of a branch whose weight is wrong, and what is wrong with it."""
+    if (wrong := ~((weights >= 0) & (weights <= LARGEST))).any():
+        return int(wrong.argmax()), f"its weight is {weights[wrong][0]}, not from 0 to {LARGEST}"
+    if discrete:
+        totals = np.bincount(tails, weights)[tails]
+        if (wrong := abs(totals - 1) > PROBABILITY_TOLERANCE).any():
+            problem = f"the probabilities out of its state sum to {totals[wrong][0]:.12g}, not 1"
+            return int(wrong.argmax()), problem
+    return None
+
+
+def _normalised(tails: np.ndarray, probs: np.ndarray) -> np.ndarray:
+    return probs / np.bincount(tails, probs)[tails]
+
+
+def _ranks_among_equals(values: np.ndarray) -> np.ndarray:
+    """For each value, how many equal ones come before it."""
+    order = np.argsort(values, kind="stable")
+    ranks = np.empty(len(values), int)
+    ranks[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    return ranks

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import sys
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -61,7 +62,7 @@ class FlowGraph(nx.MultiDiGraph):
     def _check(self, tail: Hashable, head: Hashable, key: Any, data: Mapping[Any, Any]) -> None:
         # networkx adds an edge bare and then fills it in, so a bare edge has to pass.
         plain = data.get("rate") if len(data) == 1 else None
-        if data and not (isinstance(plain, float | int) and 0 <= plain < 1e308):
+        if data and not (isinstance(plain, float | int) and 0 <= plain < sys.float_info.max):
             known = (
                 self[tail][head][key] if key is not None and self.has_edge(tail, head, key) else {}
             )

@@ -1,15 +1,17 @@
-"""A checked snapshot of a user's graph, which later changes to the graph do not affect."""
+"""The Model: a checked copy of a user's graph, which nothing can change afterwards."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from flowgraph.algebra.symbols import (
     canonical_name,
@@ -18,11 +20,12 @@ from flowgraph.algebra.symbols import (
     unknown_functions,
     with_symbols,
 )
-from flowgraph.algebra.values import exact, is_inexact, to_number
-from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located, suggestion
+from flowgraph.algebra.values import Value, exact, is_inexact, to_number
+from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located
 from flowgraph.graph.branches import Branch, read_branch
-from flowgraph.graph.chain import Chain, edges, read_chain
-from flowgraph.graph.states import Choice, Form, Race, state_form
+from flowgraph.graph.chain import Chain, chain_from_arrays, edges, read_chain
+from flowgraph.graph.checks import model_problems
+from flowgraph.graph.states import Form, markov_moves, state_form
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
@@ -30,10 +33,11 @@ if TYPE_CHECKING:
 # With more states than this, a model with no symbols gives floats.
 LARGE_MODEL = 300
 
-Start = dict[Hashable, sp.Expr]
+# The probability of starting in each state.
+Start = Mapping[Hashable, sp.Expr]
 
 
-def require_graph(graph: Any) -> None:
+def require_graph(graph: object) -> None:
     if not isinstance(graph, nx.DiGraph):
         hint = "; read a file with fg.read" if isinstance(graph, str) else ""
         raise InputTypeError(
@@ -41,76 +45,105 @@ def require_graph(graph: Any) -> None:
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """States and branches, with one symbol for each name.
+    """States and branches, with one symbol for each name. Methods that change it return a copy.
 
-    `variable` is the user's own symbol s, which the branches hold as `fg.s`. A numeric Markov
-    chain stays in arrays until something asks for its branches.
+    `given` holds the branches, or arrays for a Markov chain in plain numbers, which may have
+    millions. `inexact` says that some value was a float. `variable` is the user's own symbol s,
+    which the branches hold as `fg.s`. `start_symbols` are the parameters of the starting
+    probabilities, and `replaced` the states whose ways out `with_forms` has changed.
     """
 
-    def __init__(self, states: Iterable[Hashable], branches: Iterable[Branch] = ()) -> None:
-        self.states = list(states)
-        self.index = {state: i for i, state in enumerate(self.states)}
-        self._read: Chain | None = None
-        self._branches = list(branches)
-        self.variable = s
-        self.inexact = any(branch.inexact for branch in self._branches)
+    states: tuple[Hashable, ...]
+    given: tuple[Branch, ...] | Chain
+    inexact: bool
+    variable: sp.Symbol = s
+    start_symbols: frozenset[sp.Symbol] = frozenset()
+    replaced: tuple[tuple[Hashable, Form], ...] = ()
 
     @classmethod
     def of(cls, graph: nx.DiGraph) -> Model:
         """Read and check a graph."""
         require_graph(graph)
-        model = cls(graph)
-        model._read = read_chain(graph, model.index)
-        if model._read:
-            model.inexact = not set(map(type, model._read.values)) <= {int, np.int64}
-            return model
+        if chain := read_chain(graph):
+            return cls(tuple(graph), chain, chain.inexact)
         return cls.unchecked(graph)._checked()
+
+    @classmethod
+    def from_arrays(
+        cls,
+        states: Iterable[Hashable],
+        tails: ArrayLike,
+        heads: ArrayLike,
+        weights: ArrayLike,
+        *,
+        discrete: bool = False,
+    ) -> Model:
+        """Check a Markov chain, whose branch k leads from state number tails[k] to heads[k].
+
+        The weights are rates, or the probabilities of a step if the chain is `discrete`.
+        """
+        states = tuple(states)
+        chain = chain_from_arrays(states, tails, heads, weights, discrete)
+        return cls(states, chain, chain.inexact)
 
     @classmethod
     def unchecked(cls, graph: nx.DiGraph) -> Model:
         """Read each branch, but leave `problems` to the caller."""
-        return cls(graph, (read_branch(*edge) for edge in edges(graph)))._unified(())
+        branches = tuple(read_branch(*edge) for edge in edges(graph))
+        return cls(tuple(graph), branches, any(b.inexact for b in branches))._unified(())
+
+    def problems(self) -> Iterator[tuple[Branch, FlowGraphError]]:
+        """What is wrong among branches that are each valid alone, with a branch to point to."""
+        return model_problems(self)
 
     def _checked(self) -> Model:
         for _, problem in self.problems():
             raise problem
         return self
 
-    @property
-    def branches(self) -> list[Branch]:
-        if self._read and not self._branches:
-            chain, names = self._read, self.states
-            self._branches = [
-                Branch(names[i], names[j], key, inexact=self.inexact, **{chain.attribute: exact(x)})
-                for i, j, key, x in zip(
-                    chain.tails, chain.heads, chain.keys, chain.values, strict=True
-                )
-            ]
-        return self._branches
+    def __getstate__(self) -> dict[str, object]:
+        # What is cached is quick to make again, and read-only mappings cannot be pickled.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def out(self) -> dict[Hashable, list[Branch]]:
+    def index(self) -> Mapping[Hashable, int]:
+        """The number of each state."""
+        return MappingProxyType({state: i for i, state in enumerate(self.states)})
+
+    @cached_property
+    def branches(self) -> tuple[Branch, ...]:
+        return self.given.branches(self.states) if isinstance(self.given, Chain) else self.given
+
+    @property
+    def _may_have_symbols(self) -> tuple[Branch, ...]:
+        """The branches, bar a chain's, which are plain numbers and slow to make."""
+        return () if isinstance(self.given, Chain) else self.given
+
+    @cached_property
+    def out(self) -> Mapping[Hashable, tuple[Branch, ...]]:
+        """The branches that leave each state."""
         found: dict[Hashable, list[Branch]] = {state: [] for state in self.states}
         for branch in self.branches:
             found[branch.tail].append(branch)
-        return found
+        return MappingProxyType({state: tuple(branches) for state, branches in found.items()})
 
     @cached_property
     def discrete(self) -> bool:
-        """Whether every branch has prob alone."""
-        if self._read:
-            return self._read.discrete
-        alone = (b.prob is not None and b.law is None and b.rate is None for b in self.branches)
-        return bool(self.branches) and all(alone)
+        """Whether every branch has prob alone, so that time goes in steps of 1."""
+        if isinstance(self.given, Chain):
+            return self.given.discrete
+        alone = (b.prob is not None and b.law is None and b.rate is None for b in self.given)
+        return bool(self.given) and all(alone)
 
     @cached_property
     def has_only_gains(self) -> bool:
-        return not self._read and all(branch.gain is not None for branch in self.branches)
+        return not isinstance(self.given, Chain) and all(b.gain is not None for b in self.given)
 
     @cached_property
     def _forms(self) -> dict[Hashable, Form]:
-        return {}
+        return dict(self.replaced)
 
     def form(self, state: Hashable) -> Form:
         """The branches that leave a state, in their checked form."""
@@ -120,63 +153,58 @@ class Model:
 
     @cached_property
     def chain(self) -> Chain | None:
-        """The model as arrays, if it is a Markov chain with no symbols."""
-        if self._read or self.unknowns:
-            return self._read
-        weighted = []
-        for form in map(self.form, self.states):
-            if isinstance(form, Choice) and self.discrete:
-                weighted += [(branch, prob) for branch, prob, _ in form.options]
-            elif isinstance(form, Race) and not form.clocks:
-                weighted += form.rates
-            elif isinstance(form, Choice) and len(rates := {o[2]._rate for o in form.options}) == 1:
-                if (rate := rates.pop()) is None:
-                    return None
-                weighted += [(branch, prob * rate) for branch, prob, _ in form.options]
-            else:
+        """The model as arrays, if it is a Markov chain whose branches have no symbols."""
+        if isinstance(self.given, Chain):
+            return self.given
+        if self.unknowns:
+            return None
+        weighted: list[tuple[Branch, sp.Expr]] = []
+        for state in self.states:
+            if (moves := markov_moves(self.form(state), self.discrete)) is None:
                 return None
+            weighted += moves
         return Chain(
-            "prob" if self.discrete else "rate",
+            self.discrete,
             np.array([self.index[branch.tail] for branch, _ in weighted], int),
             np.array([self.index[branch.head] for branch, _ in weighted], int),
-            [branch.key for branch, _ in weighted],
-            [weight for _, weight in weighted],
             np.array([to_number(weight) for _, weight in weighted], float),
+            tuple(branch.key for branch, _ in weighted),
+            tuple(weight for _, weight in weighted),
         )
 
     @cached_property
     def symbols(self) -> frozenset[sp.Symbol]:
         """The parameters, without s."""
-        found: set[sp.Symbol] = set()
-        for branch in self._branches:
+        found = set(self.start_symbols)
+        for branch in self._may_have_symbols:
             found.update(*(expr.free_symbols for expr in branch.expressions))
             found |= branch.law.free_symbols if branch.law else set()
         return frozenset(found - {s})
 
     @cached_property
-    def laws(self) -> dict[str, str]:
+    def laws(self) -> Mapping[str, str]:
         """The transforms that belong to General laws, and the names of those laws."""
         found: dict[str, str] = {}
-        for branch in self._branches:
+        for branch in self._may_have_symbols:
             atoms = (atom for expr in branch.expressions if expr.args for atom in expr.atoms())
             for law in (branch.law, *(getattr(atom, "law", None) for atom in atoms)):
                 found |= law._transform_laws if law else {}
-            found |= branch.laws
-        return found
+            found.update(branch.laws)
+        return MappingProxyType(found)
 
     @cached_property
     def generals(self) -> frozenset[str]:
         """The names of the General laws and of the unknown transforms."""
         names: set[str] = set()
-        for branch in self._branches:
+        for branch in self._may_have_symbols:
             names |= branch.law._generals if branch.law else set()
             names |= {f.name for x in branch.expressions if x.args for f in unknown_functions(x)}
         return frozenset(names - self.laws.keys() | set(self.laws.values()))
 
     @cached_property
-    def unknowns(self) -> list[str]:
+    def unknowns(self) -> tuple[str, ...]:
         """Every name that needs a value before the model gives numbers."""
-        return sorted({canonical_name(symbol.name) for symbol in self.symbols} | self.generals)
+        return tuple(sorted({canonical_name(x.name) for x in self.symbols} | self.generals))
 
     def wants_floats(self, method: str) -> bool:
         """Whether results are floats, by the method asked for and the values given."""
@@ -190,93 +218,13 @@ class Model:
             return method == "numeric"
         return not self.unknowns and (self.inexact or len(self.states) > LARGE_MODEL)
 
-    def problems(self) -> Iterator[tuple[Branch, FlowGraphError]]:
-        """What is wrong among branches that are each valid alone, with a branch to point to."""
-        invalid = set()
-        for state in self.states:
-            try:
-                self.form(state)
-            except FlowGraphError as error:
-                invalid.add(state)
-                yield self.out[state][0], error
-        yield from self._clashes()
-        for branch in self.branches:
-            if not invalid & {branch.tail, branch.head}:
-                yield from ((branch, problem) for problem in self._changed_laws(branch))
-
-    def _clashes(self) -> Iterator[tuple[Branch, FlowGraphError]]:
-        names = {canonical_name(symbol.name) for symbol in self.symbols}
-        seen: dict[str, str] = {}
-        for branch in self.branches:
-            clashes = {f.name for x in branch.expressions if x.args for f in unknown_functions(x)}
-            for name in sorted(clashes & names - self.laws.keys()):
-                yield (
-                    branch,
-                    ModelError(
-                        f"{branch.name}: {name} is a function here and a symbol elsewhere; "
-                        f"for a product write {name}*(...)"
-                    ),
-                )
-            for name in sorted(branch.law._generals if branch.law else ()):
-                if (other := seen.setdefault(name.lower(), name)) != name:
-                    yield (
-                        branch,
-                        ModelError(
-                            f"{branch.name}: the laws {other} and {name} would share one "
-                            "transform; "
-                            "rename one"
-                        ),
-                    )
-            if branch.law and not branch.law._is_proper():
-                yield (
-                    branch,
-                    ModelError(
-                        f"{branch.name}: its law is a passage that may never end; use its "
-                        "conditional() with prob=probability(), or give its lst() as the gain"
-                    ),
-                )
-
-    @cached_property
-    def _named(self) -> dict[Hashable, dict[Hashable, Branch]]:
-        """For each state, a branch of each of its named clocks."""
-        named: dict[Hashable, dict[Hashable, Branch]] = {}
-        for branch in self.branches:
-            if branch.clock is not None:
-                named.setdefault(branch.tail, {})[branch.clock] = branch
-        return named
-
-    def _changed_laws(self, branch: Branch) -> Iterator[ModelError]:
-        before, after = (self._named.get(state, {}) for state in (branch.tail, branch.head))
-        for name in branch.restart:
-            if name not in before or name not in after:
-                yield ModelError(
-                    f"{branch.name}: it restarts {name!r}, but no clock of that name runs in both "
-                    f"states.{suggestion(name, before.keys() - {name})}"
-                )
-        for other in after.values():
-            mine = None if other.clock in branch.restart else before.get(other.clock)
-            if (
-                mine is None
-                or mine.law == other.law
-                or (other.clock, mine.copies) == (branch.clock, 1)
-            ):
-                continue
-            if any(b.law is not None and b.law._rate is None for b in (mine, other)):
-                yield ModelError(
-                    f"{branch.name}: the clock {other.clock!r} runs on through this move, but its "
-                    "law differs in the two states; make it the same, or use another name"
-                )
-                return
-
     def _rebuilt(self, change: Callable[[Branch], Branch]) -> Model:
         branches = []
         for branch in self.branches:
             with located(branch.name):
                 branches.append(change(branch))
-        model = Model(self.states, branches)
-        model.variable = self.variable
-        model.inexact |= self.inexact
-        return model
+        inexact = self.inexact or any(branch.inexact for branch in branches)
+        return Model(self.states, tuple(branches), inexact, self.variable)
 
     def _unified(self, others: Iterable[sp.Symbol]) -> Model:
         """The model with one symbol for each name, among its own and `others`."""
@@ -295,21 +243,20 @@ class Model:
                 )
             return branch.mapped(lambda expr: with_symbols(expr, chosen), law)
 
-        model = self._rebuilt(unify)
-        model.variable = variable
-        return model
+        return replace(self._rebuilt(unify), variable=variable)
 
-    def with_start(self, weights: Mapping[Hashable, Any]) -> tuple[Model, Start]:
+    def with_start(self, weights: Mapping[Hashable, Value]) -> tuple[Model, Start]:
         """The model and its start, made to share their symbols and their exactness."""
         start = {state: exact(weight) for state, weight in weights.items()}
         extra = frozenset().union(*(weight.free_symbols for weight in start.values()))
-        model = self._unified(extra) if extra else self
+        model = self
         if extra:
+            model = self._unified(extra)
             chosen = symbols_by_name([*model.symbols, *extra])
             start = {state: with_symbols(weight, chosen) for state, weight in start.items()}
-            model.symbols = frozenset(chosen.values())
-            vars(model).pop("unknowns", None)
-        model.inexact |= any(map(is_inexact, weights.values()))
+            model = replace(model, start_symbols=frozenset(chosen.values()))
+        if not model.inexact and any(map(is_inexact, weights.values())):
+            model = replace(model, inexact=True)
         return model, {state: weight for state, weight in start.items() if weight != 0}
 
     def substituted(self, values: Substitution) -> Model:
@@ -320,23 +267,21 @@ class Model:
 
         def substitute(branch: Branch) -> Branch:
             changed = branch.mapped(values, branch.law._substituted(values) if branch.law else None)
-            laws = {}
+            laws: dict[str, str] = {}
             if changed.gain is not None and (present := unknown_functions(changed.gain)):
-                before = {f.name for f in unknown_functions(branch.gain)} - branch.laws.keys()
-                known = {f: law for f, law in laws_in(changed.gain).items() if f not in before}
-                laws = {f.name: known[f.name] for f in present if f.name in known} | {
-                    f.name: branch.laws[f.name] for f in present if f.name in branch.laws
-                }
-            return replace(changed, inexact=branch.inexact or inexact, laws=laws)
+                # A transform that was unknown before does not become a law's by sharing its name.
+                plain = {f.name for f in unknown_functions(branch.gain)}
+                known = {f: law for f, law in laws_in(changed.gain).items() if f not in plain}
+                known.update(branch.laws)
+                laws = {f.name: known[f.name] for f in present if f.name in known}
+            return replace(changed, inexact=branch.inexact or inexact, laws=tuple(laws.items()))
 
-        return self._rebuilt(substitute)._unified(())._checked()
+        model = replace(self._rebuilt(substitute), inexact=self.inexact or inexact)
+        return model._unified(())._checked()
 
     def with_forms(self, forms: Mapping[Hashable, Form]) -> Model:
         """The model with other ways out of some states."""
-        model = Model(self.states, self.branches)
-        model.inexact, model.symbols = self.inexact, self.symbols
-        model._forms.update({**self._forms, **forms})
-        return model
+        return replace(self, given=self.branches, replaced=tuple({**self._forms, **forms}.items()))
 
     def in_user_variable(self, expr: sp.Expr) -> sp.Expr:
         """A result in the user's own symbol s."""

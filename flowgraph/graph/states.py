@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -16,24 +17,25 @@ from flowgraph.graph.branches import Branch
 if TYPE_CHECKING:
     from flowgraph.laws.base import Law
 
-Weighted = list[tuple[Branch, sp.Expr]]
+# Branches, each with its rate or its probability.
+Weighted = tuple[tuple[Branch, sp.Expr], ...]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Gains:
     """Each branch has its gain."""
 
-    branches: Sequence[Branch]
+    branches: tuple[Branch, ...]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Choice:
     """Choose a branch by its probability, then wait for its law."""
 
-    options: list[tuple[Branch, sp.Expr, Law]]
+    options: tuple[tuple[Branch, sp.Expr, Law], ...]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Clock:
     """`copies` independent runs of a law. When one fires, a branch is picked by probability."""
 
@@ -52,12 +54,15 @@ class Unnamed:
         return f"the law of {self.branch}"
 
 
-@dataclass
+@dataclass(frozen=True)
 class Race:
     """Competing rates and clocks. Exponential laws count as rates. With neither, it absorbs."""
 
-    rates: Weighted = field(default_factory=list)
-    clocks: dict[Hashable, Clock] = field(default_factory=dict)
+    rates: Weighted = ()
+    clocks: Mapping[Hashable, Clock] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "clocks", MappingProxyType(dict(self.clocks)))
 
     def outcomes(self) -> list[tuple[Branch, sp.Expr, Hashable | None]]:
         """Each branch with its rate, or with its share of a clock's firings, and that clock."""
@@ -85,8 +90,20 @@ def simplest(form: Form) -> Form:
     """A lone clock has no rival, so its state is a choice with one law for all its branches."""
     if isinstance(form, Race) and not form.rates and form.running.total() == 1:
         (clock,) = form.clocks.values()
-        return Choice([(branch, prob, clock.law) for branch, prob in clock.outcomes])
+        return Choice(tuple((branch, prob, clock.law) for branch, prob in clock.outcomes))
     return form
+
+
+def markov_moves(form: Form, discrete: bool) -> Weighted | None:
+    """The rates of a state's branches, or their probabilities if `discrete`; None with memory."""
+    if isinstance(form, Race):
+        return None if form.clocks else form.rates
+    if isinstance(form, Gains):
+        return None
+    rates = {sp.S.One if discrete else law._rate for _, _, law in form.options}
+    if len(rates) != 1 or (rate := rates.pop()) is None:
+        return None
+    return tuple((branch, prob * rate) for branch, prob, _ in form.options)
 
 
 def outlasting(
@@ -120,7 +137,7 @@ def state_form(state: Hashable, branches: Sequence[Branch], discrete: bool) -> F
                 "or all a rate or a law"
             )
         if "a gain" in kinds:
-            return Gains(branches)
+            return Gains(tuple(branches))
         if "a competing rate or law" in kinds:
             return _race(branches)
         if "prob alone" in kinds and not discrete:
@@ -132,13 +149,13 @@ def state_form(state: Hashable, branches: Sequence[Branch], discrete: bool) -> F
 
         step = Deterministic(1)
         chosen = _by_probability(branches, "the probabilities of its branches")
-        return Choice([(branch, prob, branch.law or step) for branch, prob in chosen])
+        return Choice(tuple((branch, prob, branch.law or step) for branch, prob in chosen))
 
 
 def _by_probability(branches: Sequence[Branch], what: str) -> Weighted:
     probs = [sp.S.One if branch.prob is None else branch.prob for branch in branches]
     probs = check_probabilities(probs, any(branch.inexact for branch in branches), what)
-    return [(branch, prob) for branch, prob in zip(branches, probs, strict=True) if prob != 0]
+    return tuple((branch, p) for branch, p in zip(branches, probs, strict=True) if p != 0)
 
 
 def _race(branches: Sequence[Branch]) -> Race:
@@ -146,7 +163,8 @@ def _race(branches: Sequence[Branch]) -> Race:
     for branch in branches:
         name = Unnamed(branch.name) if branch.clock is None else branch.clock
         groups.setdefault(name, []).append(branch)
-    race = Race()
+    rates: list[tuple[Branch, sp.Expr]] = []
+    clocks = {}
     for name, group in groups.items():
         first = group[0]
         if any((b.law, b.rate, b.copies) != (first.law, first.rate, first.copies) for b in group):
@@ -157,7 +175,7 @@ def _race(branches: Sequence[Branch]) -> Race:
         outcomes = _by_probability(group, f"the probabilities of clock {name!r}")
         rate = first.rate if first.law is None else first.law._rate
         if first.law is not None and rate is None:
-            race.clocks[name] = Clock(first.law, outcomes, first.copies)
+            clocks[name] = Clock(first.law, outcomes, first.copies)
         elif rate != 0:
-            race.rates += [(branch, first.copies * prob * rate) for branch, prob in outcomes]
-    return race
+            rates += [(branch, first.copies * prob * rate) for branch, prob in outcomes]
+    return Race(tuple(rates), clocks)

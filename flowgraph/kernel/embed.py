@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -103,7 +103,7 @@ def _branches(kernel: SymbolicKernel) -> list[GainBranch]:
 
 def gain_branches(
     model: Model, starts: list[Hashable], targets: list[Hashable]
-) -> tuple[list[Hashable], list[GainBranch]]:
+) -> tuple[Sequence[Hashable], list[GainBranch]]:
     """The nodes and branches on which Mason's formula works, with nothing cut.
 
     A target that is only passed through between regeneration points becomes a sink, whose gain

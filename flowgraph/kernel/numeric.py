@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -73,7 +73,7 @@ class NumericKernel:
     roles: Array
     places: Array
     origins: Array
-    keys: list[Hashable]
+    keys: Sequence[Hashable]
     live: Array
     stop: Array
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
@@ -141,7 +141,7 @@ class Law(ABC):
         return frozenset()
 
     @property
-    def _transform_laws(self) -> dict[str, str]:
+    def _transform_laws(self) -> Mapping[str, str]:
         """The transforms of the General laws, and those laws' names."""
         return {law_transform(name).name: name for name in self._generals}
 
@@ -312,7 +312,7 @@ def check_total(total: float, what: str) -> None:
         warn_accuracy(f"quadrature of {what} is off by {abs(total - 1):.0e}; results may be too")
 
 
-def needs_values(unknowns: list[str]) -> ModelError:
+def needs_values(unknowns: Sequence[str]) -> ModelError:
     """The error for asking numbers of something that still has symbols."""
     return ModelError(
         f"numbers need a value for {', '.join(unknowns)}; "

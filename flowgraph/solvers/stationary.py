@@ -178,15 +178,16 @@ def _insensitive(model: Model, start: Start | None, method: str) -> Stationary |
     for state, race in races.items():
         if not isinstance(race, Race):
             return None
-        twins[state] = Race()
+        rates = []
         for branch, weight, fired in race.outcomes():
             kept = outlasting(race, branch, fired, races[branch.head])
             born = clocks_of(races[branch.head]) - kept
             if born.total() > 1 or race.running - Counter([fired]) != kept:
                 return None
             mean = 1 if fired is None else race.clocks[fired].law._moment_formula(1)
-            twins[state].rates.append((branch, weight / mean))
+            rates.append((branch, weight / mean))
             moves.append((branch, fired, next(iter(born), None)))
+        twins[state] = Race(tuple(rates))
     # Clocks that all run for fixed times can stay in step for ever.
     forms = [race for race in races.values() if isinstance(race, Race)]
     if not any(f.rates or not all(c.law._fixed_times for c in f.clocks.values()) for f in forms):
