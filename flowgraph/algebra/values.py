@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -154,3 +154,12 @@ def could_vanish(expr: sp.Expr) -> bool:
 
 def _shown(expr: sp.Expr, inexact: bool) -> str:
     return f"{to_number(expr):.12g}" if inexact and expr.is_number else str(expr)
+
+
+def sequence(values: object, what: str) -> list[Any]:
+    """A list, tuple, array or matrix row as a list that is not empty."""
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable | sp.MatrixBase):
+        raise InputTypeError(f"{what} must be a list, not {values!r:.60}")
+    if not (found := list(values)):
+        raise ModelError(f"{what} must not be empty")
+    return found

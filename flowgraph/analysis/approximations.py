@@ -25,7 +25,7 @@ from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
 from flowgraph.kernel.symbolic import SymbolicKernel
-from flowgraph.laws.standard import Exponential
+from flowgraph.laws.families.gamma import Exponential
 from flowgraph.numerics.transient import stationary
 from flowgraph.solvers.arithmetic import exact_or_numeric
 from flowgraph.solvers.classes import exact_stationary

@@ -21,6 +21,7 @@ from flowgraph.graph.states import Race
 from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.kernel.periods import Role
 from flowgraph.laws.base import Law
+from flowgraph.laws.contract import longest
 from flowgraph.laws.substitution import Substitution
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeFunction, TimeIntegral
@@ -193,12 +194,12 @@ class Passage(Law):
             return tidy(self._exact.transform / self._exact.probability)
         return self._exact.transform
 
-    def _lst_formula(self, point: sp.Expr) -> sp.Expr:
+    def lst_formula(self, point: sp.Expr) -> sp.Expr:
         if point == s:
             return self._transform
         return Substitution({"s": point})(self._transform)
 
-    def _moment_formula(self, order: int) -> sp.Expr:
+    def moment_formula(self, order: int) -> sp.Expr:
         if order == 0:
             return sp.S.One if self._given_arrival else self._exact.probability
         return self._exact.moment(order, self._given_arrival)
@@ -206,7 +207,7 @@ class Passage(Law):
     def _inverse(self, transform: sp.Expr, time: sp.Expr) -> sp.Expr:
         return inverse_laplace(transform, time, self._inexact)
 
-    def _sf_formula(self, time: sp.Expr) -> sp.Expr:
+    def sf_formula(self, time: sp.Expr) -> sp.Expr:
         if time.is_number and not self._unknowns:
             return sp.Float(self.sf(float(time)))
         return self._inverse((1 - self._transform) / s, time)
@@ -314,7 +315,7 @@ class Passage(Law):
             graph.add_edge(table.owners[row], -1 if table.arrivals[row] else table.places[row])
             form = self._model.form(names[table.origins[row]])
             if isinstance(form, Race) and all(
-                c.law._longest == sp.oo for c in form.clocks.values()
+                longest(c.law) == sp.oo for c in form.clocks.values()
             ):
                 return math.inf
         if not nx.is_directed_acyclic_graph(graph):

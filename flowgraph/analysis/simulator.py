@@ -13,6 +13,7 @@ from flowgraph.graph.model import Model, Start
 from flowgraph.graph.states import Choice, Gains, Race, Unnamed
 from flowgraph.kernel.numeric import reachable
 from flowgraph.laws.base import Law, needs_values
+from flowgraph.laws.contract import fixed_times
 from flowgraph.numerics.panels import Array
 
 NONE = -1
@@ -61,7 +62,7 @@ class Simulator:
         lottery = np.where(totals > 0, np.arange(size), NONE)
         self.waits = np.full(len(order), NONE)
         if chain.discrete:
-            from flowgraph.laws.standard import Deterministic
+            from flowgraph.laws.families.discrete import Deterministic
 
             self.choice_lottery, self.waits[:] = lottery, self._law(Deterministic(1))
         else:
@@ -139,7 +140,7 @@ class Simulator:
         times = np.empty(len(laws))
         for number in np.flatnonzero(np.bincount(laws)):
             chosen = laws == number
-            times[chosen] = self.laws[number]._sample(int(chosen.sum()), generator)
+            times[chosen] = self.laws[number].rvs(int(chosen.sum()), generator)
         return times
 
     def run(
@@ -219,7 +220,7 @@ class Simulator:
         return then, outcome
 
     def _check_ties(self, state: Array, deadlines: Array, slots: Array) -> None:
-        if len(self.slots) < 2 or not any(law._fixed_times for law in self.laws):
+        if len(self.slots) < 2 or not any(fixed_times(law) for law in self.laws):
             return
         rows = np.arange(len(state))
         lotteries = self.clock_lottery[state]

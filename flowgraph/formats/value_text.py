@@ -11,9 +11,8 @@ import sympy as sp
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Value, exact, is_inexact, with_decimals
 from flowgraph.errors import ModelError
+from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law, LawLike
-from flowgraph.laws.composite import as_law
-from flowgraph.laws.substitution import is_law_like
 from flowgraph.laws.text import gain_text, law_text, parse_law
 
 # Up to 18 digits fit the 64-bit integers of TOML. Longer ones stay text, which is read exactly.

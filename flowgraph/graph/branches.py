@@ -21,6 +21,7 @@ from flowgraph.algebra.values import (
     whole_number,
 )
 from flowgraph.errors import InputTypeError, ModelError, located
+from flowgraph.laws.contract import traits
 
 if TYPE_CHECKING:
     from flowgraph.laws.base import Law
@@ -100,8 +101,8 @@ def read_gain(value: Value | Law) -> tuple[sp.Expr, dict[str, str], bool]:
     if isinstance(value, str):
         return *parse_gain(value), is_inexact(value)
     if isinstance(value, Law):
-        gain = value._lst_formula(s)
-        return gain, laws_in(gain), value._inexact
+        gain = value.lst_formula(s)
+        return gain, laws_in(gain), traits(value).inexact
     gain = exact(value)
     return gain, laws_in(gain), is_inexact(value)
 
@@ -133,10 +134,10 @@ def read_branch(tail: Hashable, head: Hashable, key: Hashable, data: Mapping[Any
             values[name] = _CHECKS[name](given[name])
             values["inexact"] |= is_inexact(given[name])
         if "law" in given:
-            from flowgraph.laws.composite import as_law
+            from flowgraph.laws.arguments import as_law
 
             values["law"] = as_law(given["law"])
-            values["inexact"] |= values["law"]._inexact
+            values["inexact"] |= traits(values["law"]).inexact
         if "copies" in given:
             values["copies"] = whole_number(given["copies"], "copies", 1)
         if "restart" in given:

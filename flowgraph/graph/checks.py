@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from flowgraph.algebra.symbols import canonical_name, unknown_functions
 from flowgraph.errors import FlowGraphError, ModelError, suggestion
 from flowgraph.graph.branches import Branch
+from flowgraph.laws.contract import always_ends, traits
 
 if TYPE_CHECKING:
     from flowgraph.graph.model import Model
@@ -32,7 +33,7 @@ def model_problems(model: Model) -> Iterator[tuple[Branch, FlowGraphError]]:
     for branch in model.branches:
         for problem in _clashing_names(branch, parameters, general_laws):
             yield branch, ModelError(f"{branch.name}: {problem}")
-        if branch.law and not branch.law._is_proper():
+        if branch.law and not always_ends(branch.law):
             yield (
                 branch,
                 ModelError(
@@ -55,7 +56,7 @@ def _clashing_names(
     functions = {f.name for x in branch.expressions if x.args for f in unknown_functions(x)}
     for name in sorted(functions & parameters):
         yield f"{name} is a function here and a symbol elsewhere; for a product write {name}*(...)"
-    for name in sorted(branch.law._generals if branch.law else ()):
+    for name in sorted(traits(branch.law).generals if branch.law else ()):
         if (other := general_laws.setdefault(name.lower(), name)) != name:
             yield f"the laws {other} and {name} would share one transform; rename one"
 
@@ -74,7 +75,7 @@ def _inconsistent_clocks(branch: Branch, clocks: _NamedClocks) -> Iterator[str]:
             continue
         earlier = before[name]
         fires = name == branch.clock and earlier.copies == 1
-        has_memory = any(b.law is not None and b.law._rate is None for b in (earlier, later))
+        has_memory = any(b.law is not None and traits(b.law).rate is None for b in (earlier, later))
         if earlier.law != later.law and has_memory and not fires:
             yield (
                 f"the clock {name!r} runs on through this move, but its "

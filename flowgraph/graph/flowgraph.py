@@ -16,6 +16,7 @@ from flowgraph.errors import ModelError, located, suggestion
 from flowgraph.graph.branches import read_branch
 from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model, require_graph
+from flowgraph.laws.contract import traits
 
 
 class FlowGraph(nx.MultiDiGraph):
@@ -154,8 +155,8 @@ def substituted(graph: nx.DiGraph, mapping: Mapping[Any, Any]) -> FlowGraph:
             for name in ("gain", "rate", "prob"):
                 if (expr := getattr(branch, name)) is not None:
                     data[name] = changed(data[name], expr, branch.inexact)
-            if branch.law and values.touches(branch.law._unknowns):
-                data["law"] = branch.law._substituted(values)
+            if branch.law and values.touches(traits(branch.law).unknowns):
+                data["law"] = values.into(branch.law)
         branches.append((tail, head, key, data))
     result.add_edges_from(branches)
     return result

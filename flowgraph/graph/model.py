@@ -26,6 +26,7 @@ from flowgraph.graph.branches import Branch, read_branch
 from flowgraph.graph.chain import Chain, chain_from_arrays, edges, read_chain
 from flowgraph.graph.checks import model_problems
 from flowgraph.graph.states import Form, markov_moves, state_form
+from flowgraph.laws.contract import traits
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
@@ -188,7 +189,7 @@ class Model:
         for branch in self._may_have_symbols:
             atoms = (atom for expr in branch.expressions if expr.args for atom in expr.atoms())
             for law in (branch.law, *(getattr(atom, "law", None) for atom in atoms)):
-                found |= law._transform_laws if law else {}
+                found |= traits(law).transform_laws if law else {}
             found.update(branch.laws)
         return MappingProxyType(found)
 
@@ -197,7 +198,7 @@ class Model:
         """The names of the General laws and of the unknown transforms."""
         names: set[str] = set()
         for branch in self._may_have_symbols:
-            names |= branch.law._generals if branch.law else set()
+            names |= traits(branch.law).generals if branch.law else set()
             names |= {f.name for x in branch.expressions if x.args for f in unknown_functions(x)}
         return frozenset(names - self.laws.keys() | set(self.laws.values()))
 
@@ -266,7 +267,7 @@ class Model:
         inexact = values.is_inexact(self.unknowns)
 
         def substitute(branch: Branch) -> Branch:
-            changed = branch.mapped(values, branch.law._substituted(values) if branch.law else None)
+            changed = branch.mapped(values, values.into(branch.law) if branch.law else None)
             laws: dict[str, str] = {}
             if changed.gain is not None and (present := unknown_functions(changed.gain)):
                 # A transform that was unknown before does not become a law's by sharing its name.

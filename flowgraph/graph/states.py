@@ -13,6 +13,7 @@ import sympy as sp
 from flowgraph.algebra.values import check_probabilities
 from flowgraph.errors import ModelError, located
 from flowgraph.graph.branches import Branch
+from flowgraph.laws.contract import traits
 
 if TYPE_CHECKING:
     from flowgraph.laws.base import Law
@@ -100,7 +101,7 @@ def markov_moves(form: Form, discrete: bool) -> Weighted | None:
         return None if form.clocks else form.rates
     if isinstance(form, Gains):
         return None
-    rates = {sp.S.One if discrete else law._rate for _, _, law in form.options}
+    rates = {sp.S.One if discrete else traits(law).rate for _, _, law in form.options}
     if len(rates) != 1 or (rate := rates.pop()) is None:
         return None
     return tuple((branch, prob * rate) for branch, prob, _ in form.options)
@@ -145,7 +146,7 @@ def state_form(state: Hashable, branches: Sequence[Branch], discrete: bool) -> F
                 "its branches have prob alone, but others in the graph take time; give them a "
                 "law too: Deterministic(0) for an instant choice, or Deterministic(1) for a step"
             )
-        from flowgraph.laws.standard import Deterministic
+        from flowgraph.laws.families.discrete import Deterministic
 
         step = Deterministic(1)
         chosen = _by_probability(branches, "the probabilities of its branches")
@@ -173,7 +174,7 @@ def _race(branches: Sequence[Branch]) -> Race:
                 "make them the same, or give the clocks different names"
             )
         outcomes = _by_probability(group, f"the probabilities of clock {name!r}")
-        rate = first.rate if first.law is None else first.law._rate
+        rate = first.rate if first.law is None else traits(first.law).rate
         if first.law is not None and rate is None:
             clocks[name] = Clock(first.law, outcomes, first.copies)
         elif rate != 0:

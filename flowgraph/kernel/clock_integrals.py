@@ -2,12 +2,16 @@
 
 Every integrand is a product of probabilities and densities, so nothing cancels: this is what
 keeps rare failures accurate where the papers' alternating sums turn to noise.
+
+The probability of being in a state, at a time since the period began, is the state's *level*
+times the survival functions of its clocks. The level accounts for the rate moves, and for the
+clocks that have fired or been dropped on the way.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +19,8 @@ import numpy as np
 from flowgraph.errors import ModelError, warn_accuracy
 from flowgraph.graph.branches import Branch
 from flowgraph.kernel.periods import Move, Period, Role
-from flowgraph.laws.base import Law, check_total
+from flowgraph.laws.base import check_total
+from flowgraph.laws.contract import Profile, profile
 from flowgraph.numerics.convolution import Fed
 from flowgraph.numerics.densities import Densities, PanelDensities, as_delay, singularities
 from flowgraph.numerics.inversion import INVERSION_NOISE, Inversion
@@ -23,13 +28,25 @@ from flowgraph.numerics.markov import Propagator
 from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
 from flowgraph.numerics.renewal import TIME_SPENT, Renewal
 
+# A later stage may weigh the far tail of what feeds it heavily, so that tail is resolved this deep.
 _DEEP = 1e-50
+# Without such stages, only what is about to underflow is left unresolved.
+_UNDERFLOW = 1e-290
+# After a jump, a fast rate makes a layer as thin as 1/rate, which quadrature could step over. Edges
+# at these multiples of that width lead it there, up to the relative precision of a float.
+_LAYERS = np.geomspace(1, 8.0**14, 15)
+# The inner process is inverted only while the outer clocks have this chance of still running.
+_OUTER_TAIL = 1e-20
+# An inverted value needs no more work once its error is this share of its function's size.
+_INNER_ROUNDING = 1e-14
+# The accuracy stated for curves with fixed times. A worse inner process earns a warning.
+_INNER_TOLERANCE = 1e-6
 
 Levels = Callable[[Array], dict[Hashable, Array]]
 
 
 class KernelRow(NamedTuple):
-    """What one measure of a period is: a move into `place`, or the time spent there."""
+    """What one density of a period describes: a move into `place`, or the time spent there."""
 
     role: Role
     place: Hashable
@@ -37,7 +54,11 @@ class KernelRow(NamedTuple):
 
 
 class _Flow(NamedTuple):
-    """weight · level of `source` · Π survival of `unfired`, times dF of `fired` if there is one."""
+    """A term of the density in `column`.
+
+    It is weight · (the level of `source`) · (the survival functions of the `unfired` clocks),
+    times the density of the clock `fired`, if there is one.
+    """
 
     column: int
     source: Hashable
@@ -53,21 +74,27 @@ def _move_flow(column: int, move: Move, unfired: Counter[Hashable]) -> _Flow:
 class _Clocks:
     """The laws of a period, and a mesh that suits them."""
 
-    def __init__(self, laws: dict[Hashable, Law], end: float) -> None:
+    def __init__(self, laws: Mapping[Hashable, Profile], end: float) -> None:
         self.laws, self.end = laws, end
-        self.breaks = {time for law in laws.values() for time in law._kinks if time <= end}
-        self.marks = {time for law in laws.values() for time in law._landmarks}
-        self.floor = 1e-290
-        self.noise = max(law._noise for law in laws.values())
+        self.kinks = {time for law in laws.values() for time in law.kinks if time <= end}
+        self.landmarks = {time for law in laws.values() for time in law.landmarks}
+        self.floor = _UNDERFLOW
+        self.noise = max(law.noise for law in laws.values())
 
-    def tabulate(
+    def survival(self, times: Array) -> Array:
+        """The probability that none of the clocks has fired."""
+        with np.errstate(all="ignore"):
+            return np.prod([law.sf(times) for law in self.laws.values()], axis=0)
+
+    def on_panels(
         self, flows: Iterable[_Flow], levels: Levels, size: int, feeds: bool = False
     ) -> tuple[Panels, dict[float, Array]]:
+        """`size` densities and their point masses. `feeds` says that a later stage needs them."""
         flows = list(flows)
 
         def evaluate(times: Array, firing: Callable[[Hashable | None], Array | float]) -> Array:
             level = levels(times)
-            survival = {name: law._sf(times) for name, law in self.laws.items()}
+            survival = {name: law.sf(times) for name, law in self.laws.items()}
             values = np.zeros((len(times), size))
             for flow in flows:
                 product = flow.weight * level[flow.source] * firing(flow.fired)
@@ -77,22 +104,21 @@ class _Clocks:
             return values
 
         def densities(times: Array) -> Array:
-            pdfs = {name: self.laws[name]._pdf(times) for name in fired}
+            pdfs = {name: self.laws[name].pdf(times) for name in fired}
             return evaluate(times, lambda name: pdfs.get(name, 1.0))
 
         fired = {flow.fired for flow in flows} - {None}
-        # A later stage may weigh the far tails of what feeds it heavily, so resolve them too.
         negligible = _DEEP if feeds and self.noise == NEGLIGIBLE else self.noise
         panels = Panels(
-            densities, graded(self.marks | self.breaks, self.end), negligible, self.floor
+            densities, graded(self.landmarks | self.kinks, self.end), negligible, self.floor
         )
         instants = sorted(
-            {t for name in fired for t in self.laws[name]._point_masses if t <= self.end}
+            {t for name in fired for t in self.laws[name].point_masses if t <= self.end}
         )
         if not instants:
             return panels, {}
         masses = {
-            n: np.array([self.laws[n]._point_masses.get(t, 0.0) for t in instants]) for n in fired
+            n: np.array([self.laws[n].point_masses.get(t, 0.0) for t in instants]) for n in fired
         }
         with np.errstate(all="ignore"):
             point_masses = evaluate(np.array(instants), lambda name: masses.get(name, 0.0))
@@ -100,25 +126,24 @@ class _Clocks:
 
 
 def _finished(period: Period, densities: PanelDensities) -> tuple[list[KernelRow], Densities]:
-    labels = [KernelRow(move.role, move.branch.head, move.branch) for move in period.moves]
-    labels += [KernelRow(Role.STAY, state, None) for state in period.races]
-    ends = [label.role == Role.END for label in labels]
+    rows = [KernelRow(move.role, move.branch.head, move.branch) for move in period.moves]
+    rows += [KernelRow(Role.STAY, state, None) for state in period.races]
+    ends = [row.role == Role.END for row in rows]
     check_total(densities.moments(0)[0, ends].sum(), f"the clocks of state {period.start!r}")
-    return labels, densities
+    return rows, densities
 
 
 def synchronous(period: Period) -> tuple[list[KernelRow], Densities]:
     """A period whose general clocks all start with it."""
-    laws = {name: clock.law for name, clock in period.races[period.start].clocks.items()}
-    last = (min(laws[n]._landmarks[-1] for n in race.clocks) for race in period.races.values())
+    laws = {name: profile(period.law(name)) for name in period.races[period.start].clocks}
+    last = (min(laws[n].landmarks[-1] for n in race.clocks) for race in period.races.values())
     clocks = _Clocks(laws, max(last) or 1.0)
     stages = period.stages()
     chains = [_stage_chain(period, stage) for stage in stages]
     if fastest := max(chain.fastest for chain in chains):
-        # Fast rates make thin layers after each jump, which quadrature could step over.
-        for jump in {0.0, *(clocks.breaks if len(stages) > 1 else ())}:
-            layers = np.geomspace(1, 8.0**14, 15) / fastest
-            clocks.marks.update(jump + layers[layers < (jump or clocks.end)])
+        for jump in {0.0, *(clocks.kinks if len(stages) > 1 else ())}:
+            layers = _LAYERS / fastest
+            clocks.landmarks.update(jump + layers[layers < (jump or clocks.end)])
 
     if len(stages) > 1:
         clocks.floor = _DEEP
@@ -136,17 +161,18 @@ def synchronous(period: Period) -> tuple[list[KernelRow], Densities]:
             for move in period.moves
             if move.kept and move.branch.head in stage and move.branch.tail not in stage
         )
-        inflow = clocks.tabulate(inflows, levels, len(stage), feeds=True)
+        inflow = clocks.on_panels(inflows, levels, len(stage), feeds=True)
         solved.append((stage, Fed(chain, len(stage), *inflow)))
 
     flows = [_move_flow(i, move, move.waiting) for i, move in enumerate(period.moves)]
     for state, race in period.races.items():
         flows.append(_Flow(len(flows), state, 1.0, race.running))
-    panels, point_masses = clocks.tabulate(flows, levels, len(flows))
-    return _finished(period, PanelDensities(panels, clocks.breaks, point_masses))
+    panels, point_masses = clocks.on_panels(flows, levels, len(flows))
+    return _finished(period, PanelDensities(panels, clocks.kinks, point_masses))
 
 
 def _stage_chain(period: Period, stage: list[Hashable]) -> Propagator:
+    """The Markov chain of the rate moves among states that have the same clocks."""
     index = {state: i for i, state in enumerate(stage)}
     rates, leaks = np.zeros((len(stage), len(stage))), np.zeros(len(stage))
     for move in period.moves:
@@ -161,40 +187,23 @@ def _stage_chain(period: Period, stage: list[Hashable]) -> Propagator:
 
 
 def nested(period: Period, inner: Renewal) -> tuple[list[KernelRow], Densities]:
-    """A period under outer clocks. `inner` has the moves and then the stays without them."""
-    laws = {name: period.law(name) for name in period.outer}
-    with np.errstate(all="ignore"):
-        ends = [
-            [t for t in law._landmarks if law._sf(np.array([t]))[0] < 1e-20]
-            for law in laws.values()
-        ]
-    last = min(law._landmarks[-1] for law in laws.values())
-    clocks = _Clocks(laws, min([last, *(t for found in ends for t in found)]) or 1.0)
+    """A period under outer clocks.
+
+    `inner` is the process as if they never fired. It has a density for each of the period's
+    moves, and then the probability of each of its states.
+    """
+    laws = {name: profile(period.law(name)) for name in period.outer}
+    clocks = _Clocks(laws, min(map(_nearly_over, laws.values())) or 1.0)
     rough = singularities(inner, clocks.end, clocks.end / 100)
     _check_no_tie(period, laws, rough)
-    clocks.breaks.update(rough)
-    outer, count = Counter(period.outer), len(period.moves)
-
-    # The inner process may be far quicker than the outer clocks.
-    lengths = inner.kernel.moments(0)[0][inner.heads == TIME_SPENT]
-    first = min(lengths[lengths > 0].min(initial=np.inf), clocks.end) / 8
-    rates = np.geomspace(1 / clocks.end, 1 / first, 12) + 0j
-    sizes = abs(inner.transform(rates) * rates[:, None]).max(axis=0)
-    inversion, worst = Inversion(inner, cumulative=False, enough=1e-14 * sizes), 0.0
-
-    def inverted(times: Array) -> Array:
-        nonlocal worst
-        values, errors = inversion(times)
-        survival = np.prod([law._sf(times) for law in laws.values()], axis=0)
-        worst = max(worst, (errors[:, count:].max(axis=1) * survival).max())
-        return values
-
-    table = Panels(inverted, graded({first, *rough}, clocks.end), INVERSION_NOISE)
-    clocks.marks.update(table.edges)
+    clocks.kinks.update(rough)
+    in_time = _inverted(period, inner, clocks, rough)
+    clocks.landmarks.update(in_time.edges)
 
     def levels(times: Array) -> dict[Hashable, Array]:
-        return dict(enumerate(table(times).T))
+        return dict(enumerate(in_time(times).T))
 
+    outer, count = Counter(period.outer), len(period.moves)
     column = {state: count + i for i, state in enumerate(period.races)}
     flows = [
         _Flow(i, column[m.branch.tail], float(m.weight), outer - Counter([m.fired]), m.fired)
@@ -203,21 +212,49 @@ def nested(period: Period, inner: Renewal) -> tuple[list[KernelRow], Densities]:
         for i, m in enumerate(period.moves)
     ]
     flows += [_Flow(i, i, 1.0, outer) for i in column.values()]
-    panels, point_masses = clocks.tabulate(flows, levels, len(flows))
+    panels, point_masses = clocks.on_panels(flows, levels, len(flows))
     for time, masses in rough.items():
         if masses.any():
-            with np.errstate(all="ignore"):
-                survival = np.prod([law._sf(np.array([time])) for law in laws.values()])
+            survival = clocks.survival(np.array([time]))[0]
             point_masses[time] = point_masses.get(time, 0) + masses * survival
-    if worst > 1e-6:
+    return _finished(period, PanelDensities(panels, clocks.kinks, point_masses))
+
+
+def _nearly_over(law: Profile) -> float:
+    with np.errstate(all="ignore"):
+        late = (time for time in law.landmarks if law.sf(np.array([time]))[0] < _OUTER_TAIL)
+        return next(late, law.landmarks[-1])
+
+
+def _inverted(period: Period, inner: Renewal, clocks: _Clocks, kinks: Iterable[float]) -> Panels:
+    """The inner process as functions of time, from its transforms."""
+    # It may be far quicker than the outer clocks, so the first panel is a part of its shortest stay.
+    lengths = inner.kernel.moments(0)[0][inner.heads == TIME_SPENT]
+    first = min(lengths[lengths > 0].min(initial=np.inf), clocks.end) / 8
+    # s times a transform is about the function's value at t = 1/s.
+    points = np.geomspace(1 / clocks.end, 1 / first, 12) + 0j
+    sizes = abs(inner.transform(points) * points[:, None]).max(axis=0)
+    inversion, worst = Inversion(inner, cumulative=False, enough=_INNER_ROUNDING * sizes), 0.0
+
+    def values(times: Array) -> Array:
+        nonlocal worst
+        found, errors = inversion(times)
+        in_probabilities = errors[:, len(period.moves) :].max(axis=1)
+        worst = max(worst, (in_probabilities * clocks.survival(times)).max())
+        return found
+
+    panels = Panels(values, graded({first, *kinks}, clocks.end), INVERSION_NOISE)
+    if worst > _INNER_TOLERANCE:
         warn_accuracy(f"the process under {period.outer[0]!r} is known only to {worst:.0e}")
-    return _finished(period, PanelDensities(panels, clocks.breaks, point_masses))
+    return panels
 
 
-def _check_no_tie(period: Period, laws: dict[Hashable, Law], rough: dict[float, Array]) -> None:
+def _check_no_tie(
+    period: Period, laws: Mapping[Hashable, Profile], rough: dict[float, Array]
+) -> None:
     instants = {as_delay(time) for time, masses in rough.items() if masses.any()}
     for name, law in laws.items():
-        if ties := instants.intersection(map(as_delay, law._point_masses)):
+        if ties := instants.intersection(map(as_delay, law.point_masses)):
             raise ModelError(
                 f"state {period.start!r}: the clock {name!r} ties with the fixed times under it "
                 f"at t = {float(min(ties)):g}; make the times differ"

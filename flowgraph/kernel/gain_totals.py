@@ -14,7 +14,7 @@ from flowgraph.algebra.values import to_number
 from flowgraph.errors import located
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
-from flowgraph.laws.standard import Erlang
+from flowgraph.laws.families.gamma import Erlang
 from flowgraph.laws.substitution import Substitution, unknowns_in
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral

@@ -22,6 +22,7 @@ from flowgraph.kernel.clock_integrals import KernelRow, nested, synchronous
 from flowgraph.kernel.gain_totals import gain_moment, shortfall
 from flowgraph.kernel.periods import Role, period_from
 from flowgraph.laws.base import needs_values
+from flowgraph.laws.contract import densities
 from flowgraph.laws.formula_densities import FormulaDensities
 from flowgraph.numerics.densities import Combined, Densities, PointMasses
 from flowgraph.numerics.panels import Array
@@ -218,8 +219,8 @@ def _period(
             mixing[2 * laws.index(law), column] = float(prob)
             mixing[2 * laws.index(law) + 1, -1] += float(prob)
         with located(f"state {state!r}"):
-            densities = Combined([law._densities for law in laws], scipy.sparse.csr_array(mixing))
-        return _labels(state, (branch for branch, _, _ in form.options)), densities
+            mixed = Combined([densities(law) for law in laws], scipy.sparse.csr_array(mixing))
+        return _labels(state, (branch for branch, _, _ in form.options)), mixed
     assert isinstance(form, Race)
     if not form.clocks:
         rates = [float(rate) for _, rate in form.rates]

@@ -171,8 +171,8 @@ def _choice_entries(state: Hashable, choice: Choice) -> list[Entry]:
             Role.END,
             branch.head,
             branch,
-            cache(lambda prob=prob, law=law: prob * law._lst_formula(s)),
-            cache(lambda k, prob=prob, law=law: prob * (law._moment_formula(k) if k else 1)),
+            cache(lambda prob=prob, law=law: prob * law.lst_formula(s)),
+            cache(lambda k, prob=prob, law=law: prob * (law.moment_formula(k) if k else 1)),
         )
         for branch, prob, law in choice.options
     ]

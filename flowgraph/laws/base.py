@@ -1,4 +1,13 @@
-"""The interface that every time law shares."""
+"""The methods that every time law has.
+
+A law is the distribution of a time. Three groups of members make one:
+
+- Users call the methods named as in `scipy.stats`, which check their arguments.
+- A subclass gives formulas, through `sf_formula`, `lst_formula` and `moment_formula`, and
+  numbers, through the members with an underscore. `CustomLaw` derives all of those from
+  `sf_formula`, so a new law needs no more; the built-in ones replace them to be quicker.
+- Other folders learn what else they need through `contract`.
+"""
 
 from __future__ import annotations
 
@@ -10,16 +19,19 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name, law_transform, names_in, s
-from flowgraph.algebra.values import exact, is_inexact, to_number, whole_number
+from flowgraph.algebra.values import Result, exact, is_inexact, to_number, whole_number
 from flowgraph.errors import InputTypeError, ModelError, warn_accuracy
 from flowgraph.laws.symbolic import LawRef, cdf_of, lst_of, moment_of, pdf_of
 from flowgraph.numerics.densities import Densities, PanelDensities
 from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from flowgraph.laws.substitution import Substitution
     from flowgraph.laws.time_functions import TimeFunction
 
@@ -32,9 +44,25 @@ class SciPyFrozen(Protocol):
 
 # What users may give for a law. Text is read as in "Weibull(2, 8)".
 LawLike: TypeAlias = "Law | str | SciPyFrozen"
+# Times, or values of s: numbers, an array of them, or a formula.
+Points: TypeAlias = "ArrayLike | sp.Expr"
+# A float for a number, an array for an array, and a formula for a formula.
+Values: TypeAlias = Any
 
+# Below this logarithm a float starts to lose digits, and then becomes 0.
+LOG_SMALLEST = -700.0
+# Quadrature is led to these quantiles, counted from the start and from the end of a law.
 _LOW_QUANTILES = np.array([1e-12, 1e-6, 1e-3, 0.1, 0.5])
 _HIGH_QUANTILES = np.array([0.1, 1e-3, 1e-6, 1e-12, 1e-24, 1e-48, 1e-100])
+# Landmarks keep this far inside the range of floats, so that products with them do too.
+_EARLIEST, _LATEST = 1e-250, 1e250
+# A landmark closer than this share to a kink would make a sliver of a panel.
+_SLIVER = 1e-9
+# The accuracy of R(t), which a quadrature whose probabilities miss 1 by more cannot give.
+_TOTAL_TOLERANCE = 1e-8
+# At Re s < 0, e^(-st) magnifies the tail that quadrature leaves out. That tail's weight is
+# judged at this quantile, and must stay e^27, or 5e11 times, below the transform.
+_CUT_TAIL, _LOG_TAIL_MARGIN = 1e-20, 27
 
 
 class Law(ABC):
@@ -42,6 +70,10 @@ class Law(ABC):
 
     Numbers and arrays as arguments give floats. A SymPy expression such as `fg.t`, text, or a
     law that still has symbols gives a formula.
+
+    See Also
+    --------
+    CustomLaw : The class to derive a law of your own from.
     """
 
     # Whether any parameter was given as a float, which makes results floats.
@@ -51,58 +83,171 @@ class Law(ABC):
     # The share of an integral below which the numeric functions are not worth resolving.
     _noise = NEGLIGIBLE
 
-    def lst(self, s: Any = s) -> Any:
-        """The Laplace-Stieltjes transform E e^(-sT), at a symbol, or at real or complex s."""
+    def lst(self, s: Points = s) -> Values:
+        """The Laplace-Stieltjes transform E e^(-sT).
+
+        Parameters
+        ----------
+        s : number, array, text or SymPy expression, optional
+            Real or complex. By default the symbol `fg.s`.
+
+        Returns
+        -------
+        float, complex, array or SymPy expression
+        """
         if self._wants_formula(s):
             point = _expression(s)
             return self._finish(
-                self._moment_formula(0) if point == 0 else self._lst_formula(point), s
+                self.moment_formula(0) if point == 0 else self.lst_formula(point), s
             )
         points = as_numbers(s, complex)
         self._require_numbers()
         values = self._lst(points.ravel()).reshape(points.shape)
         return plain(values if np.iscomplexobj(s) else values.real)
 
-    def moment(self, n: int) -> Any:
-        """The raw moment E T^n."""
+    def moment(self, n: int) -> Result:
+        """The raw moment E T^n.
+
+        Parameters
+        ----------
+        n : int
+            The order, from 0 up.
+
+        Returns
+        -------
+        float or SymPy expression
+        """
         return self._moment(whole_number(n, "the order of a moment", 0))
 
-    def mean(self) -> Any:
-        """The expected value."""
+    def mean(self) -> Result:
+        """The expected value.
+
+        Returns
+        -------
+        float or SymPy expression
+        """
         return self._moment(1)
 
-    def var(self) -> Any:
-        """The variance."""
-        second = self._moment_formula(2)
+    def var(self) -> Result:
+        """The variance.
+
+        Returns
+        -------
+        float or SymPy expression
+        """
+        second = self.moment_formula(2)
         if second == sp.oo:
             return self._finish(second)
-        return self._finish(tidy(second - self._moment_formula(1) ** 2))
+        return self._finish(tidy(second - self.moment_formula(1) ** 2))
 
-    def std(self) -> Any:
-        """The standard deviation."""
+    def std(self) -> Result:
+        """The standard deviation.
+
+        Returns
+        -------
+        float or SymPy expression
+        """
         variance = self.var()
         return sp.sqrt(variance) if isinstance(variance, sp.Expr) else math.sqrt(variance)
 
-    def cdf(self, t: Any) -> Any:
-        """P(T ≤ t)."""
-        return self._in_time(t, lambda x: 1 - self._sf_formula(x), self._cdf, 0.0)
+    def cdf(self, t: Points) -> Values:
+        """The probability P(T ≤ t). Where it is small, it has more digits than 1 - sf.
 
-    def sf(self, t: Any) -> Any:
-        """P(T > t): the reliability R(t)."""
-        return self._in_time(t, self._sf_formula, self._sf, 1.0)
+        Parameters
+        ----------
+        t : number, array, text or SymPy expression
+            Numbers give floats, and `fg.t` gives a formula.
 
-    def pdf(self, t: Any) -> Any:
-        """The density. Atoms, such as a fixed time, are left out."""
+        Returns
+        -------
+        float, array or SymPy expression
+        """
+        return self._in_time(t, lambda x: 1 - self.sf_formula(x), self._cdf, 0.0)
+
+    def sf(self, t: Points) -> Values:
+        """The reliability R(t) = P(T > t), also called the survival function.
+
+        Parameters
+        ----------
+        t : number, array, text or SymPy expression
+            Numbers give floats, and `fg.t` gives a formula.
+
+        Returns
+        -------
+        float, array or SymPy expression
+        """
+        return self._in_time(t, self.sf_formula, self._sf, 1.0)
+
+    def pdf(self, t: Points) -> Values:
+        """The density. Point masses, such as a fixed time, are left out.
+
+        Parameters
+        ----------
+        t : number, array, text or SymPy expression
+            Numbers give floats, and `fg.t` gives a formula.
+
+        Returns
+        -------
+        float, array or SymPy expression
+        """
         return self._in_time(t, self._pdf_formula, self._pdf, 0.0)
 
-    def hazard(self, t: Any) -> Any:
-        """The failure rate pdf/sf; nan where sf is 0."""
+    def logsf(self, t: Points) -> Values:
+        """ln R(t), which stays finite where R(t) itself is too small for a float.
+
+        Parameters
+        ----------
+        t : number, array, text or SymPy expression
+            Numbers give floats, and `fg.t` gives a formula.
+
+        Returns
+        -------
+        float, array or SymPy expression
+        """
+        return self._in_time(t, lambda x: _logarithm(self.sf_formula(x)), self._logsf, 0.0)
+
+    def logpdf(self, t: Points) -> Values:
+        """The logarithm of the density; -inf where the density is 0.
+
+        Parameters
+        ----------
+        t : number, array, text or SymPy expression
+            Numbers give floats, and `fg.t` gives a formula.
+
+        Returns
+        -------
+        float, array or SymPy expression
+        """
+        return self._in_time(t, lambda x: _logarithm(self._pdf_formula(x)), self._logpdf, -np.inf)
+
+    def hazard(self, t: Points) -> Values:
+        """The failure rate pdf/sf; nan where sf is 0.
+
+        Parameters
+        ----------
+        t : number, array, text or SymPy expression
+            Numbers give floats, and `fg.t` gives a formula.
+
+        Returns
+        -------
+        float, array or SymPy expression
+        """
         return self._in_time(
-            t, lambda x: self._pdf_formula(x) / self._sf_formula(x), self._hazard, 0.0
+            t, lambda x: self._pdf_formula(x) / self.sf_formula(x), self._hazard, 0.0
         )
 
-    def ppf(self, q: Any) -> Any:
-        """The quantile: the first t with cdf(t) ≥ q."""
+    def ppf(self, q: ArrayLike) -> Values:
+        """The quantile: the first t with cdf(t) ≥ q.
+
+        Parameters
+        ----------
+        q : number or array
+            Probabilities.
+
+        Returns
+        -------
+        float or array
+        """
         levels = as_numbers(q, float)
         if ((levels < 0) | (levels > 1)).any():
             raise ModelError(f"a quantile needs a probability from 0 to 1, not {q!r:.60}")
@@ -110,8 +255,24 @@ class Law(ABC):
         with np.errstate(divide="ignore"):
             return plain(self._ppf(levels.ravel()).reshape(levels.shape))
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        """Random times. `random_state` is a seed or a NumPy generator."""
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: int | np.random.Generator | None = None,
+    ) -> Values:
+        """Random times.
+
+        Parameters
+        ----------
+        size : int or tuple of ints, optional
+            The shape of the array. By default there is one time.
+        random_state : int or numpy.random.Generator, optional
+            A seed, which makes the times repeatable.
+
+        Returns
+        -------
+        float or array
+        """
         self._require_numbers()
         shape = np.empty(() if size is None else size, bool).shape
         return plain(
@@ -119,13 +280,41 @@ class Law(ABC):
         )
 
     def subs(self, mapping: Mapping[Any, Any]) -> Law:
-        """The same law with values for symbols, and laws for General laws, matched by name."""
+        """The same law with values for symbols, and laws for General laws.
+
+        Parameters
+        ----------
+        mapping : mapping
+            From names or symbols to their values. Names that the law lacks are ignored.
+
+        Returns
+        -------
+        Law
+        """
         from flowgraph.laws.substitution import Substitution
 
         return self._substituted(Substitution(mapping))
 
-    def plot(self, kind: str = "sf", t: Any = None, ax: Any = None, **style: Any) -> Any:
-        """Plot "sf", "cdf", "pdf" or "hazard" at the times `t`, and return the matplotlib axes."""
+    def plot(
+        self, kind: str = "sf", t: ArrayLike | None = None, ax: Axes | None = None, **style: Any
+    ) -> Axes:
+        """Plot a function of time.
+
+        Parameters
+        ----------
+        kind : {"sf", "cdf", "pdf", "hazard"}
+            Which function.
+        t : number or array, optional
+            The times, or the last of them. By default they cover nearly all of the law.
+        ax : matplotlib axes, optional
+            By default a new figure's.
+        **style
+            For `matplotlib.axes.Axes.plot`.
+
+        Returns
+        -------
+        matplotlib axes
+        """
         from flowgraph.render.plots import plot_law
 
         return plot_law(self, kind, t, ax, **style)
@@ -165,26 +354,32 @@ class Law(ABC):
         if self._unknowns:
             raise needs_values(self._unknowns)
 
-    def _wants_formula(self, argument: Any) -> bool:
+    def _wants_formula(self, argument: Points) -> bool:
         symbolic = isinstance(argument, sp.Expr | str) and not isinstance(argument, sp.Float)
         return symbolic or (bool(self._unknowns) and np.ndim(argument) == 0)
 
-    def _finish(self, formula: sp.Expr, argument: Any = 0) -> Any:
+    def _finish(self, formula: sp.Expr, argument: Points = 0) -> Result:
+        """A formula with no symbols as a float, if the law or the argument had floats."""
         inexact = self._inexact or is_inexact(argument)
         return to_number(formula) if inexact and formula.is_number else formula
 
     def _in_time(
         self,
-        t: Any,
+        t: Points,
         formula: Callable[[sp.Expr], sp.Expr],
         numeric: Callable[[Array], Array],
         before_zero: float,
-    ) -> Any:
+    ) -> Values:
         if self._wants_formula(t):
             time = _expression(t)
             if "t" in self._unknowns and "t" in names_in(time):
                 raise ModelError("t is both the time and a parameter; rename the parameter")
-            return self._finish(sp.S(int(before_zero)) if time.is_negative else formula(time), t)
+            return self._finish(
+                sp.S(before_zero if np.isinf(before_zero) else int(before_zero))
+                if time.is_negative
+                else formula(time),
+                t,
+            )
         times = as_numbers(t, float)
         self._require_numbers()
         values = np.full(times.shape, before_zero)
@@ -194,18 +389,51 @@ class Law(ABC):
 
     # Formulas. Where a subclass has none, the law itself stands in the expression.
 
-    def _lst_formula(self, point: sp.Expr) -> sp.Expr:
+    def lst_formula(self, point: sp.Expr) -> sp.Expr:
+        """The exact transform. A subclass gives it if there is a closed form.
+
+        Parameters
+        ----------
+        point : SymPy expression
+            The value of s. It is not 0.
+
+        Returns
+        -------
+        SymPy expression
+        """
         return lst_of(LawRef(self), point, 0)
 
-    def _moment_formula(self, order: int) -> sp.Expr:
+    def moment_formula(self, order: int) -> sp.Expr:
+        """The exact moment E T^order. A subclass gives it if there is a closed form.
+
+        Parameters
+        ----------
+        order : int
+            From 0 up.
+
+        Returns
+        -------
+        SymPy expression
+        """
         return moment_of(LawRef(self), order) if order else sp.S.One
 
-    def _sf_formula(self, time: sp.Expr) -> sp.Expr:
+    def sf_formula(self, time: sp.Expr) -> sp.Expr:
+        """The exact R(t). A subclass of `CustomLaw` needs to give only this.
+
+        Parameters
+        ----------
+        time : SymPy expression
+            Zero or more.
+
+        Returns
+        -------
+        SymPy expression
+        """
         return 1 - cdf_of(LawRef(self), time)
 
     def _pdf_formula(self, time: sp.Expr) -> sp.Expr:
         x = sp.Dummy(positive=True)
-        density = -self._sf_formula(x).diff(x)
+        density = -self.sf_formula(x).diff(x)
         if density.has(sp.Derivative):
             return pdf_of(LawRef(self), time)
         return density.replace(sp.DiracDelta, lambda *_: sp.S.Zero).subs(x, time)
@@ -225,18 +453,19 @@ class Law(ABC):
         return sp.oo
 
     @abstractmethod
-    def _substituted(self, values: Substitution) -> Law: ...
+    def _substituted(self, values: Substitution) -> Law:
+        """`subs`, with the mapping already read."""
 
     # Numbers, for a law with no unknowns, at times from zero up.
 
-    def _moment(self, order: int) -> Any:
-        return self._finish(self._moment_formula(order))
+    def _moment(self, order: int) -> Result:
+        return self._finish(self.moment_formula(order))
 
     def _lst(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
             values = self._densities.transform(points)[:, 0]
         if isinstance(self._densities, PanelDensities) and self._longest == sp.oo:
-            tail = -points.real * self._isf(np.array([1e-20]))[0] - 27
+            tail = -points.real * self._isf(np.array([_CUT_TAIL]))[0] - _LOG_TAIL_MARGIN
             if ((points.real < 0) & ~(tail < np.log(np.minimum(abs(values), 1e3) + 1e-300))).any():
                 warn_accuracy(f"the transform of {self} is inaccurate or infinite at this Re s < 0")
         return values
@@ -250,6 +479,13 @@ class Law(ABC):
     @abstractmethod
     def _pdf(self, times: Array) -> Array: ...
 
+    def _logsf(self, times: Array) -> Array:
+        failed = self._cdf(times)
+        return np.where(failed < 0.5, np.log1p(-failed), np.log(self._sf(times)))
+
+    def _logpdf(self, times: Array) -> Array:
+        return np.log(self._pdf(times))
+
     def _hazard(self, times: Array) -> Array:
         return self._pdf(times) / self._sf(times)
 
@@ -257,6 +493,7 @@ class Law(ABC):
         return self._first_time(lambda t, level: self._cdf(t) - level, levels)
 
     def _isf(self, levels: Array) -> Array:
+        """The first time at which R(t) is down to each level."""
         return self._first_time(lambda t, level: level - self._sf(t), levels)
 
     def _first_time(self, excess: Callable[[Array, Array], Array], levels: Array) -> Array:
@@ -273,6 +510,7 @@ class Law(ABC):
 
     @property
     def _point_masses(self) -> Mapping[float, float]:
+        """The times that have a probability of their own, and that probability."""
         return {}
 
     @property
@@ -285,9 +523,8 @@ class Law(ABC):
         """Rising times that lead quadrature to the law's mass. Nothing lies past the last."""
         with np.errstate(all="ignore"):
             quantiles = np.concatenate([self._ppf(_LOW_QUANTILES), self._isf(_HIGH_QUANTILES)])
-        usable = quantiles[(quantiles > 1e-250) & (quantiles < 1e250)].tolist()
-        # A quantile that all but meets a break would make a sliver of a panel.
-        apart = [x for x in usable if all(abs(x - y) > 1e-9 * x for y in self._kinks)]
+        usable = quantiles[(quantiles > _EARLIEST) & (quantiles < _LATEST)].tolist()
+        apart = [x for x in usable if all(abs(x - y) > _SLIVER * x for y in self._kinks)]
         if not apart and not self._kinks:
             raise ModelError(f"{self} is at the limits of floating point; use another unit")
         return sorted({*apart, *self._kinks})
@@ -308,7 +545,7 @@ class Law(ABC):
 
 def check_total(total: float, what: str) -> None:
     """Quadrature is checked by the one integral that is known: probabilities sum to 1."""
-    if not abs(total - 1) <= 1e-8:
+    if not abs(total - 1) <= _TOTAL_TOLERANCE:
         warn_accuracy(f"quadrature of {what} is off by {abs(total - 1):.0e}; results may be too")
 
 
@@ -320,13 +557,18 @@ def needs_values(unknowns: Sequence[str]) -> ModelError:
     )
 
 
+def _logarithm(expr: sp.Expr) -> sp.Expr:
+    return -sp.oo if expr == 0 else sp.expand_log(sp.log(expr), force=expr.is_Function)
+
+
 def _expression(value: Any) -> sp.Expr:
     return exact(value.item() if isinstance(value, np.ndarray) else value)
 
 
-def as_numbers(value: Any, kind: type) -> Array:
+def as_numbers(value: object, kind: type) -> Array:
+    """A user's number or array as an array of floats, or of complex numbers."""
     try:
-        if value is None or (kind is float and np.iscomplexobj(value)):
+        if value is None or (kind is float and np.iscomplexobj(np.asarray(value))):
             raise TypeError
         numbers: Array = np.asarray(value, kind)
     except (TypeError, ValueError):
@@ -336,5 +578,6 @@ def as_numbers(value: Any, kind: type) -> Array:
     return numbers
 
 
-def plain(values: Array) -> Any:
+def plain(values: Array) -> Values:
+    """A Python number for a single value, and otherwise the array."""
     return values.item() if values.ndim == 0 else values

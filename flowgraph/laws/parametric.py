@@ -1,18 +1,17 @@
-"""Laws that are given by their constructor's arguments."""
+"""Laws that are given by their parameters."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 
-from flowgraph.algebra.symbols import canonical_name, law_moment, law_transform, unknown_functions
-from flowgraph.algebra.values import is_inexact, quantity, to_number, with_decimals
-from flowgraph.errors import InputTypeError, ModelError
-from flowgraph.laws.base import Law, needs_values
-from flowgraph.numerics.panels import Array
+from flowgraph.algebra.symbols import unknown_functions
+from flowgraph.algebra.values import Value, is_inexact, quantity, to_number, with_decimals
+from flowgraph.errors import ModelError
+from flowgraph.laws.base import Law
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
@@ -33,12 +32,22 @@ def _leaves(value: Any) -> Iterator[Any]:
 
 
 class Parametric(Law):
-    """`_arguments` holds exact expressions, laws, and tuples of them."""
+    """It is equal to another, printed and substituted into by its parameters alone."""
 
+    # The parameters that may be zero or negative. The others must be positive.
+    signed: ClassVar[tuple[str, ...]] = ()
+    # What the constructor would take to make this law: exact expressions, laws, and tuples of them.
     _arguments: tuple[Any, ...] = ()
 
+    def __init__(self, **parameters: Value) -> None:
+        for name, value in parameters.items():
+            if hasattr(Law, name):
+                raise ModelError(f"a parameter cannot be called {name}, as every law has a {name}")
+            setattr(self, name, self._parameter(value, name, signed=name in self.signed))
+        self._arguments = tuple(getattr(self, name) for name in parameters)
+
     def _parameter(
-        self, value: Any, name: str, signed: bool = False, zero: bool = False
+        self, value: Value, name: str, signed: bool = False, zero: bool = False
     ) -> sp.Expr:
         expr = quantity(value, f"the {name} of {type(self).__name__}", signed, zero)
         self._inexact = self._inexact or is_inexact(value)
@@ -90,7 +99,8 @@ class Parametric(Law):
         return type(other) is type(self) and other._arguments == self._arguments
 
     def __hash__(self) -> int:
-        return hash(self._text)
+        # Two classes may share a name, as when a notebook's cell is edited and run again.
+        return hash((type(self), self._text))
 
     @cached_property
     def _text(self) -> str:
@@ -100,52 +110,3 @@ class Parametric(Law):
         from flowgraph.laws.text import law_text
 
         return law_text(self)
-
-
-class General(Law):
-    """An arbitrary law, known only by name.
-
-    For ``General("G")`` the transform is the function g(s), with g(0) = 1; the moments are the
-    symbols m_G, m2_G, ...; and the distribution function is G(t). ``subs({"G": law})`` makes it
-    concrete.
-
-    Examples
-    --------
-    >>> G = fg.General("G")
-    >>> G.lst("s + lambda"), G.var()
-    (g(lambda + s), m2_G - m_G**2)
-    """
-
-    def __init__(self, name: str) -> None:
-        if not isinstance(name, str):
-            raise InputTypeError(f"a General law needs a name such as 'G', not {name!r:.60}")
-        self.name = canonical_name(name)
-        if not self.name.isidentifier():
-            raise ModelError(f"name a General law with letters, digits and '_', not {name!r:.60}")
-
-    @property
-    def _generals(self) -> frozenset[str]:
-        return frozenset([self.name])
-
-    def _lst_formula(self, point: sp.Expr) -> sp.Expr:
-        return law_transform(self.name)(point)
-
-    def _moment_formula(self, order: int) -> sp.Expr:
-        return law_moment(self.name, order)
-
-    def _substituted(self, values: Substitution) -> Law:
-        return values.law(self.name) or self
-
-    def _cdf(self, times: Array) -> Array:
-        raise needs_values([self.name])
-
-    _sf = _pdf = _cdf
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, General) and other.name == self.name
-
-    def __hash__(self) -> int:
-        return hash(self.name)
-
-    def __repr__(self) -> str:
-        return f"General({self.name!r})"

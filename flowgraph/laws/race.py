@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations
-from typing import Any
+from typing import TypeAlias, cast
 
 import sympy as sp
 
 from flowgraph.algebra.symbols import s
 from flowgraph.errors import ModelError
-from flowgraph.laws.base import Law
-from flowgraph.laws.composite import as_law
-from flowgraph.laws.substitution import is_law_like
+from flowgraph.laws.arguments import as_law, is_law_like
+from flowgraph.laws.base import Law, LawLike
 from flowgraph.laws.symbolic import LawRef, cdf_of, pdf_of, sf_of
 from flowgraph.laws.time_functions import ONE, TIME, TimeIntegral, density, survival
 
+Laws: TypeAlias = "LawLike | Iterable[LawLike]"
 
-def race(winner: Any, running: Any = (), finished: Any = ()) -> sp.Expr:
+
+def race(winner: LawLike, running: Laws = (), finished: Laws = ()) -> sp.Expr:
     """The gain ∫ e^(-st) Π F̄_i(t) Π G_j(t) dW(t).
 
     All the clocks start together. The branch is taken when `winner` (W) fires, if the clocks in
@@ -27,7 +28,9 @@ def race(winner: Any, running: Any = (), finished: Any = ()) -> sp.Expr:
     Parameters
     ----------
     winner : law
+        The clock whose firing takes the branch.
     running, finished : law or list of laws
+        The clocks that must not have fired by then, and those that must.
 
     Returns
     -------
@@ -60,9 +63,10 @@ def race(winner: Any, running: Any = (), finished: Any = ()) -> sp.Expr:
     return TimeIntegral(integrand, (TIME, 0, sp.oo))
 
 
-def _laws(laws: Any) -> list[Law]:
-    single = is_law_like(laws) or isinstance(laws, str) or not isinstance(laws, Iterable)
-    return [as_law(law) for law in ([laws] if single else laws)]
+def _laws(laws: Laws) -> list[Law]:
+    if is_law_like(laws) or isinstance(laws, str) or not isinstance(laws, Iterable):
+        return [as_law(cast(LawLike, laws))]
+    return list(map(as_law, laws))
 
 
 def check_no_tie(laws: Sequence[Law], names: Sequence[str], rivals: Sequence[Law]) -> None:

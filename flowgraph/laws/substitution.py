@@ -18,29 +18,20 @@ from flowgraph.algebra.symbols import (
 )
 from flowgraph.algebra.values import exact, is_inexact
 from flowgraph.errors import InputTypeError, ModelError, located
+from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law
-from flowgraph.laws.composite import as_law, is_scipy_law
 from flowgraph.laws.symbolic import LawFunction, LawRef, general_name, weighted
-from flowgraph.laws.text import looks_like_law
 from flowgraph.laws.time_functions import TimeIntegral, laws_in
 
 _MOMENT = re.compile(r"m([2-9]|[1-9][0-9])?_(\w+)")
 
 
-def parameter_name(key: Any) -> str:
+def parameter_name(key: object) -> str:
     """The name that a key of `subs` stands for."""
     name = key if isinstance(key, str) else getattr(key, "name", None)
     if not isinstance(name, str):
         raise InputTypeError(f"a parameter is a name, a symbol or a General law, not {key!r:.60}")
     return canonical_name(name.strip().removesuffix("(s)"))
-
-
-def is_law_like(value: Any) -> bool:
-    return (
-        isinstance(value, Law)
-        or is_scipy_law(value)
-        or (isinstance(value, str) and looks_like_law(value))
-    )
 
 
 def unknowns_in(expr: sp.Expr) -> set[str]:
@@ -100,6 +91,10 @@ class Substitution:
             )
         return law
 
+    def into(self, law: Law) -> Law:
+        """The law with these values put in."""
+        return law._substituted(self)
+
     def __call__(self, expr: sp.Expr) -> sp.Expr:
         result = self._walk(expr, {})
         if result is not expr and result.has(sp.nan, sp.zoo):
@@ -137,19 +132,19 @@ class Substitution:
             return self.formulas[name]
         moment = _MOMENT.fullmatch(name)
         if moment and (law := self.laws.get(law_transform(moment[2]).name)):
-            return law._moment_formula(int(moment[1] or 1))
+            return law.moment_formula(int(moment[1] or 1))
         if name in self.laws:  # a gain written as the bare name of a transform
-            return self.laws[name]._lst_formula(s)
+            return self.laws[name].lst_formula(s)
         return symbol
 
-    def _transform(self, function: Any, order: int, point: sp.Expr) -> sp.Expr:
+    def _transform(self, function: sp.FunctionClass, order: int, point: sp.Expr) -> sp.Expr:
         name = canonical_name(function.name)
         if law := self.laws.get(name) or self.laws.get(name.lower()):
             if point == 0:
-                return (-1) ** order * law._moment_formula(order)
+                return (-1) ** order * law.moment_formula(order)
             if order == 0:
-                return law._lst_formula(point)
-            formula = law._lst_formula(s)
+                return law.lst_formula(point)
+            formula = law.lst_formula(s)
         elif name in self.formulas:
             formula = self.formulas[name]
         else:

@@ -133,7 +133,7 @@ class lst_of(LawFunction):
 
     @classmethod
     def eval(cls, law: LawRef, point: sp.Expr, order: sp.Integer) -> sp.Expr | None:
-        return law.law._moment_formula(int(order)) if point.is_zero else None
+        return law.law.moment_formula(int(order)) if point.is_zero else None
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         if argindex == 2:

@@ -14,22 +14,14 @@ from flowgraph.algebra.printer import TextPrinter
 from flowgraph.algebra.symbols import as_transform, canonical_name, law_moment, s
 from flowgraph.algebra.syntax import Node, quoted, read_tree, walk
 from flowgraph.errors import ModelError, ParseError, located, suggestion
-from flowgraph.laws import composite, standard
 from flowgraph.laws.base import Law
-from flowgraph.laws.parametric import General, Parametric
+from flowgraph.laws.catalogue import laws_by_name
+from flowgraph.laws.families.from_scipy import SciPyLaw
+from flowgraph.laws.families.general import General
+from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.symbolic import LawRef, cdf_of, pdf_of, sf_of, weighted
 from flowgraph.laws.time_functions import FREQUENCY, INNER, TIME, TimeIntegral, inverse_of, laws_in
 
-LAWS: dict[str, Any] = {
-    law.__name__: law
-    for law in (
-        *(standard.Exponential, standard.Erlang, standard.Gamma, standard.Weibull),
-        *(standard.LogNormal, standard.Uniform, standard.Deterministic, standard.Gompertz),
-        *(composite.TruncatedNormal, composite.Mixture, composite.PhaseType, composite.Empirical),
-        General,
-    )
-}
-_BY_LOWER_NAME = {name.lower(): law for name, law in LAWS.items()}
 _LEADING_CALL = re.compile(r"\s*(\w+)\s*\(")
 _QUOTED_NAME = re.compile(r"""\(\s*(["'])(\w+)\1\s*\)""")
 _MAX_ORDER = 20
@@ -42,7 +34,7 @@ def looks_like_law(text: str) -> bool:
         return False
     name = call[1].lower()
     return name.startswith("scipy_") or (
-        name in _BY_LOWER_NAME and (name != "gamma" or "," in text)
+        name in laws_by_name() and (name != "gamma" or "," in text)
     )
 
 
@@ -56,7 +48,7 @@ def parse_law(text: str) -> Law:
 
 
 def _law(node: Node, builder: Builder) -> Law:
-    if node.kind == "name" and node.text.lower() not in _BY_LOWER_NAME:
+    if node.kind == "name" and node.text.lower() not in laws_by_name():
         return General(node.text)
     if node.kind != "call":
         raise ParseError(
@@ -64,11 +56,12 @@ def _law(node: Node, builder: Builder) -> Law:
         )
     if node.text.startswith("scipy_"):
         return _scipy_law(node, builder)
-    kind = _BY_LOWER_NAME.get(node.text.lower())
+    kind = laws_by_name().get(node.text.lower())
     if kind is None:
+        names = sorted(law.__name__ for law in laws_by_name().values())
         raise ParseError(
-            f"there is no law {node.text}.{suggestion(node.text, LAWS)} The laws are "
-            f"{', '.join(LAWS)}"
+            f"there is no law {node.text}.{suggestion(node.text, names)} The laws are "
+            f"{', '.join(names)}"
         )
     given = [child for child in node.children if child.kind != "keyword"]
     named = {child.text: child.children[0] for child in node.children if child.kind == "keyword"}
@@ -110,7 +103,7 @@ def _scipy_law(node: Node, builder: Builder) -> Law:
     try:
         given = [number(child) for child in node.children if child.kind != "keyword"]
         named = {c.text: number(c.children[0]) for c in node.children if c.kind == "keyword"}
-        return composite.SciPyLaw(family(*given, **named))
+        return SciPyLaw(family(*given, **named))
     except TypeError:
         raise ParseError(
             f"{node.text} takes the numbers {family.shapes or ''} loc, scale"
@@ -136,13 +129,13 @@ def _lst(node: Node, builder: Builder) -> sp.Expr:
     law, point = _law(law_node, builder), builder.build(point_node)
     k = _order(order[0]) if order else 0
     if point == 0:
-        return law._moment_formula(k)
-    return weighted(law._lst_formula(s), k, point, {}) if k else law._lst_formula(point)
+        return law.moment_formula(k)
+    return weighted(law.lst_formula(s), k, point, {}) if k else law.lst_formula(point)
 
 
 def _moment(node: Node, builder: Builder) -> sp.Expr:
     law, order = _arguments(node, "law, n", 2)
-    return _law(law, builder)._moment_formula(_order(order))
+    return _law(law, builder).moment_formula(_order(order))
 
 
 def _in_time(node: Node, builder: Builder) -> sp.Expr:
@@ -180,7 +173,7 @@ _EXTENSIONS = {"lst": _lst, "moment": _moment, "integral": _integral, "inverse":
 def parse_gain(text: str) -> tuple[sp.Expr, dict[str, str]]:
     """The gain that `text` spells, and the General laws whose transforms it names."""
     if looks_like_law(text):
-        gain = parse_law(text)._lst_formula(s)
+        gain = parse_law(text).lst_formula(s)
         return gain, laws_in(gain)
     tree = read_tree(text)
     gain = Builder(text, _EXTENSIONS).expression(tree)
@@ -232,7 +225,7 @@ def law_text(law: Law) -> str:
     """A law as text. `parse_law` reads it back, unless the law is a Passage or a custom one."""
     if isinstance(law, General):
         return f"General({law.name})"
-    if isinstance(law, composite.SciPyLaw):
+    if isinstance(law, SciPyLaw):
         return law._text
     if not isinstance(law, Parametric):
         return repr(law)

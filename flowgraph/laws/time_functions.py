@@ -151,7 +151,7 @@ def _factor_at(factor: sp.Expr, time: sp.Expr) -> sp.Expr:
     if isinstance(factor, TimeIntegral):
         return factor.integrand.integral(time)
     if isinstance(factor, sf_of | cdf_of):
-        survival = factor.law._sf_formula(time)
+        survival = factor.law.sf_formula(time)
         return survival if isinstance(factor, sf_of) else 1 - survival
     return factor.xreplace({TIME: time})
 
@@ -278,10 +278,10 @@ def _from_zero(term: Term, upper: sp.Expr) -> sp.Expr:
     elif isinstance(factor, pdf_of | sf_of):
         law, survival = factor.law, isinstance(factor, sf_of)
         if a == 0:
-            return law._moment_formula(k + survival) / ((k + 1) if survival else 1)
+            return law.moment_formula(k + survival) / ((k + 1) if survival else 1)
         if k == 0:
-            return (1 - law._lst_formula(a)) / a if survival else law._lst_formula(a)
-        transform = law._lst_formula(s)
+            return (1 - law.lst_formula(a)) / a if survival else law.lst_formula(a)
+        transform = law.lst_formula(s)
         return weighted((1 - transform) / s if survival else transform, k, a, {})
     elif isinstance(factor, inverse_of):
         return weighted(factor.transform, k, a, laws_in(factor))

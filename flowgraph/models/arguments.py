@@ -7,14 +7,13 @@ from typing import Any, TypeAlias, TypeVar
 
 import sympy as sp
 
-from flowgraph.algebra.values import Result, Value, is_inexact, quantity, with_decimals
+from flowgraph.algebra.values import Result, Value, is_inexact, quantity, sequence, with_decimals
 from flowgraph.errors import ModelError, located
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import Source
+from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law, LawLike
-from flowgraph.laws.composite import as_law, sequence
-from flowgraph.laws.standard import Deterministic
-from flowgraph.laws.substitution import is_law_like
+from flowgraph.laws.families.discrete import Deterministic
 
 T = TypeVar("T")
 # One value for identical units, or a pair for dissimilar ones.

@@ -16,6 +16,7 @@ from flowgraph.graph.states import Race, clocks_of, outlasting
 from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
 from flowgraph.kernel.symbolic import SymbolicKernel
+from flowgraph.laws.contract import fixed_times
 from flowgraph.numerics.transient import stationary
 from flowgraph.solvers.arithmetic import exact_or_numeric
 from flowgraph.solvers.classes import (
@@ -184,13 +185,13 @@ def _insensitive(model: Model, start: Start | None, method: str) -> Stationary |
             born = clocks_of(races[branch.head]) - kept
             if born.total() > 1 or race.running - Counter([fired]) != kept:
                 return None
-            mean = 1 if fired is None else race.clocks[fired].law._moment_formula(1)
+            mean = 1 if fired is None else race.clocks[fired].law.moment_formula(1)
             rates.append((branch, weight / mean))
             moves.append((branch, fired, next(iter(born), None)))
         twins[state] = Race(tuple(rates))
     # Clocks that all run for fixed times can stay in step for ever.
     forms = [race for race in races.values() if isinstance(race, Race)]
-    if not any(f.rates or not all(c.law._fixed_times for c in f.clocks.values()) for f in forms):
+    if not any(f.rates or not all(fixed_times(c.law) for c in f.clocks.values()) for f in forms):
         return None
 
     result = solve_stationary(model.with_forms(twins), start, method)

@@ -12,7 +12,8 @@ from scipy.optimize import minimize_scalar
 
 from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, ModelError
-from flowgraph.laws.standard import Deterministic
+from flowgraph.laws.contract import traits, typical_time
+from flowgraph.laws.families.discrete import Deterministic
 from flowgraph.numerics.panels import Array
 from flowgraph.studies.objective import Objective
 
@@ -139,8 +140,8 @@ def _scan(function: Objective, low: float, high: float) -> Array:
     # The model's own times say what is large; a rate's scale is their inverse.
     scales = [1.0] if low == 0 else [abs(low)]
     for branch in function.model.branches:
-        if branch.law and not branch.law._unknowns:
-            scales.append(branch.law._typical_time())
+        if branch.law and not traits(branch.law).unknowns:
+            scales.append(typical_time(branch.law))
         elif branch.rate is not None and branch.rate.is_number and branch.rate != 0:
             scales += [float(branch.rate), 1 / float(branch.rate)]
     usable = [scale for scale in scales if 0 < scale < math.inf]

@@ -15,7 +15,8 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.algebra.values import exact, to_number
 from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
 from flowgraph.graph.flowgraph import substituted
-from flowgraph.laws.substitution import Substitution, is_law_like, parameter_name
+from flowgraph.laws.arguments import is_law_like
+from flowgraph.laws.substitution import Substitution, parameter_name
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral
 from flowgraph.studies.objective import Objective

@@ -11,9 +11,9 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from flowgraph.algebra.values import sequence
 from flowgraph.analysis.jobs import progress_bar, run_jobs
 from flowgraph.errors import InputTypeError, TooLargeError
-from flowgraph.laws.composite import sequence
 from flowgraph.numerics.panels import Array
 from flowgraph.studies.objective import Objective
 from flowgraph.studies.vectorised import over_grid

@@ -17,8 +17,9 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race
+from flowgraph.laws.families.discrete import Deterministic
+from flowgraph.laws.families.gamma import Erlang, Gamma
 from flowgraph.laws.formula_densities import with_error
-from flowgraph.laws.standard import Deterministic, Erlang, Exponential, Gamma
 from flowgraph.numerics.panels import Array
 from flowgraph.studies.objective import Objective
 
@@ -82,8 +83,8 @@ def _must_be_positive(model: Model, source: Any) -> Iterator[sp.Expr]:
         yield from (x for x in branch.expressions if x.free_symbols)
         law = branch.law
         if law and law.free_symbols:
-            if type(law) not in (Exponential, Erlang, Gamma, Deterministic) or (
+            if not isinstance(law, Gamma | Deterministic) or (
                 isinstance(law, Erlang) and law.k.free_symbols
             ):
                 raise ModelError("this law is checked point by point")
-            yield from law._arguments  # type: ignore[attr-defined]
+            yield from (law.shape, law.rate) if isinstance(law, Gamma) else (law.value,)

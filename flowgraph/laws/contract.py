@@ -1,0 +1,72 @@
+"""All that the other folders may know of a law, beyond its public methods.
+
+Every law answers these seven functions, so a solver that keeps to them works with a law written
+later. The last three need a law with no unknowns left.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import sympy as sp
+
+# A plain signal flow graph has no laws, and should not wait for SciPy to load.
+if TYPE_CHECKING:
+    from flowgraph.laws.base import Law
+    from flowgraph.numerics.densities import Densities
+    from flowgraph.numerics.panels import Array
+
+
+class Traits(NamedTuple):
+    """What kind of law it is, and what it still depends on."""
+
+    rate: sp.Expr | None  # the constant hazard, if the law has no memory
+    inexact: bool  # whether a parameter was a float, which makes results floats
+    unknowns: Sequence[str]  # every name that needs a value before the law gives numbers
+    generals: frozenset[str]  # those of them that need a law
+    transform_laws: Mapping[str, str]  # the General law of each transform in its formulas: g → G
+
+
+def traits(law: Law) -> Traits:
+    return Traits(law._rate, law._inexact, law._unknowns, law._generals, law._transform_laws)
+
+
+def always_ends(law: Law) -> bool:
+    """False for a passage that may miss its target."""
+    return law._is_proper()
+
+
+def fixed_times(law: Law) -> frozenset[sp.Expr]:
+    """The times that have a probability of their own, as formulas."""
+    return law._fixed_times
+
+
+def longest(law: Law) -> sp.Expr:
+    """A time that the law never exceeds. It may be infinite."""
+    return law._longest
+
+
+class Profile(NamedTuple):
+    """What quadrature needs to integrate over a law."""
+
+    sf: Callable[[Array], Array]  # R(t), at times from 0 up, with no checks
+    pdf: Callable[[Array], Array]  # the density, likewise, without the point masses
+    point_masses: Mapping[float, float]  # time → probability
+    kinks: frozenset[float]  # the times where R(t) is not smooth
+    landmarks: Sequence[float]  # rising times that span the law; nothing lies past the last
+    noise: float  # the share of an integral below which sf and pdf are only rounding
+
+
+def profile(law: Law) -> Profile:
+    return Profile(law._sf, law._pdf, law._point_masses, law._kinks, law._landmarks, law._noise)
+
+
+def densities(law: Law) -> Densities:
+    """The moments and transforms of two functions of time: the law's density, and R(t)."""
+    return law._densities
+
+
+def typical_time(law: Law) -> float:
+    """The law's scale: its mean, or something like its median."""
+    return law._typical_time()

@@ -1,0 +1,169 @@
+"""A law that gives nothing but a formula for R(t), and the numbers derived from it.
+
+In the body of the law, floats are enough. In its two tails 1 - R(t) cancels, and so may the
+formula itself, so there it is evaluated again with more digits.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from flowgraph.errors import ModelError
+from flowgraph.laws.base import LOG_SMALLEST
+from flowgraph.laws.parametric import Parametric
+from flowgraph.numerics.panels import Array
+
+# A probability below this may have lost three digits to a subtraction from 1.
+_TAIL = 1e-3
+# Bits. With the last of these, what still cancels is below the smallest float.
+_PRECISIONS = (200, 1_200)
+# A value is trusted if this many of its bits, more than a float has, lie above the rounding.
+_BITS_KEPT = 70
+# Times from the shortest to the longest that a law can have, at which R(t) is checked.
+_PROBES = np.geomspace(1e-250, 1e250, 201).tolist()
+
+
+class CustomLaw(Parametric):
+    """The class to derive a law of your own from.
+
+    A subclass hands its parameters to this constructor, and gives R(t) in `sf_formula`. The
+    density, transform, moments, quantiles and random times follow from that, and so does its use
+    in any graph. Where the transform or the moments have a closed form, `lst_formula` and
+    `moment_formula` may give it. R(t) must fall from 1 to 0 with no jump; for jumps, use a
+    `Mixture` with `Deterministic`.
+
+    Parameters
+    ----------
+    **parameters : number, text or SymPy expression
+        In the order of the subclass's own arguments. Each becomes an attribute that holds an
+        exact SymPy expression.
+
+    Attributes
+    ----------
+    signed : tuple of str
+        The names of the parameters that may be zero or negative. The others must be positive.
+
+    Examples
+    --------
+    >>> class Lomax(fg.CustomLaw):
+    ...     def __init__(self, shape, scale):
+    ...         super().__init__(shape=shape, scale=scale)
+    ...
+    ...     def sf_formula(self, time):
+    ...         return (1 + time / self.scale) ** -self.shape
+    >>> round(Lomax("a", 6).subs({"a": 4.0}).mean(), 10)
+    2.0
+    """
+
+    @abstractmethod
+    def sf_formula(self, time: sp.Expr) -> sp.Expr:
+        """The exact R(t).
+
+        Parameters
+        ----------
+        time : SymPy expression
+            Zero or more.
+
+        Returns
+        -------
+        SymPy expression
+        """
+
+    @cached_property
+    def _derived(self) -> _Derived:
+        time = sp.Dummy("t", positive=True)
+        return _Derived(sp.S(self.sf_formula(time)), time, repr(self))
+
+    def _cdf(self, times: Array) -> Array:
+        return self._derived.values("cdf", times)
+
+    def _sf(self, times: Array) -> Array:
+        return self._derived.values("sf", times)
+
+    def _pdf(self, times: Array) -> Array:
+        return self._derived.values("pdf", times)
+
+    def _logsf(self, times: Array) -> Array:
+        return self._derived.mended("sf", times, super()._logsf(times))
+
+    def _logpdf(self, times: Array) -> Array:
+        return self._derived.mended("pdf", times, super()._logpdf(times))
+
+    def _typical_time(self) -> float:
+        return self._derived.middle
+
+    @property
+    def _kinks(self) -> frozenset[float]:
+        return self._derived.kinks
+
+
+class _Derived:
+    """The "sf", "cdf" and "pdf" of a law, from R as a formula with no symbol but `time`."""
+
+    def __init__(self, survival: sp.Expr, time: sp.Symbol, name: str) -> None:
+        survival = survival.rewrite(sp.Max, sp.Min, sp.Heaviside, sp.Piecewise)
+        self._time = time
+        self._formulas = {"sf": survival, "cdf": 1 - survival, "pdf": -survival.diff(time)}
+        self._in_floats = {k: sp.lambdify(time, x, "scipy") for k, x in self._formulas.items()}
+        self._precise = {k: sp.lambdify(time, x, "mpmath") for k, x in self._formulas.items()}
+        # Where the formula changes from one piece to another.
+        roots = (x for c in survival.atoms(sp.Rel) for x in sp.solve(c.lhs - c.rhs, time))
+        self.kinks = frozenset(map(float, roots))
+
+        # `middle` is about the median, and past `_end` no float can tell R(t) from 0.
+        self._end, probed = math.inf, []
+        for probe in _PROBES:
+            probed.append(float(self._precisely("sf", probe).real))
+            if probed[-1] <= 0:
+                self._end = probe
+                break
+        falls = probed == sorted(probed, reverse=True)
+        if not (falls and 1 >= probed[0] > 1 - _TAIL and _TAIL > probed[-1] >= 0):
+            raise ModelError(f"the sf_formula of {name} must be R(t), which falls from 1 to 0")
+        self.middle = _PROBES[sum(value > 0.5 for value in probed)]
+
+    def values(self, kind: str, times: Array) -> Array:
+        found, survival = self._floats(kind, times), self._floats("sf", times)
+        trusted = (survival > _TAIL) & (survival < 1 - _TAIL) & np.isfinite(found)
+        for i in np.flatnonzero(~trusted):
+            found[i] = self._precisely(kind, float(times[i]))
+        return found
+
+    def mended(self, kind: str, times: Array, logs: Array) -> Array:
+        """The logarithms of "sf" or "pdf", with those that underflowed found from the formula."""
+        lost = np.flatnonzero((logs < LOG_SMALLEST) & (times > 0) & (times < np.inf))
+        if lost.size:
+            formula = sp.expand_log(sp.log(self._formulas[kind]), force=True)
+            function = sp.lambdify(self._time, formula, "mpmath")
+            with mpmath.workprec(_PRECISIONS[-1]):
+                logs[lost] = [mpmath.re(function(mpmath.mpf(time))) for time in times[lost]]
+        return logs
+
+    def _floats(self, kind: str, times: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.real(self._in_floats[kind](times)) + np.zeros(len(times))
+
+    def _precisely(self, kind: str, time: float) -> mpmath.mpf:
+        if time >= self._end:
+            return mpmath.mpf(kind == "cdf")
+        if time == 0:
+            return self._density_at_zero if kind == "pdf" else mpmath.mpf(kind == "sf")
+        for bits in _PRECISIONS:
+            with mpmath.workprec(bits):
+                value = mpmath.mpmathify(self._precise[kind](mpmath.mpf(time)))
+                if abs(value * (time if kind == "pdf" else 1)) > 2.0 ** (_BITS_KEPT - bits):
+                    break
+        return value
+
+    @cached_property
+    def _density_at_zero(self) -> mpmath.mpf:
+        first_piece = self._formulas["pdf"].replace(
+            lambda part: isinstance(part, sp.Rel), lambda part: part.subs(self._time, _PROBES[0])
+        )
+        return mpmath.mpf(float(sp.limit(first_piece, self._time, 0)))

@@ -1,0 +1,1 @@
+"""The built-in laws. Each module lists in `__all__` those that text can name."""

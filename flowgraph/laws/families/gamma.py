@@ -1,0 +1,150 @@
+"""The gamma law, and its special cases: Erlang and exponential."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import mpmath
+import numpy as np
+import scipy
+import sympy as sp
+
+from flowgraph.algebra.values import LARGEST, Value
+from flowgraph.errors import ModelError
+from flowgraph.laws.base import LOG_SMALLEST
+from flowgraph.laws.parametric import Parametric
+from flowgraph.laws.time_functions import TimeFunction
+from flowgraph.numerics.densities import GammaDensities
+from flowgraph.numerics.panels import Array
+
+__all__ = ["Erlang", "Exponential", "Gamma"]
+
+# Past these shapes, a sum of that many terms, or a power that high, is not worth writing out.
+_MAX_CLOSED_SHAPE = 30
+_MAX_POWER = 1_000
+# From this shape on, the logarithms in the usual form of the density lose digits.
+_STIRLING_SHAPE = 100
+
+
+class Gamma(Parametric):
+    """The gamma law, with mean shape/rate.
+
+    Parameters
+    ----------
+    shape : number, text or SymPy expression
+        Positive. The hazard rises if it is above 1, and falls if it is below.
+    rate : number, text or SymPy expression
+        Positive: the reciprocal of the scale.
+    """
+
+    shape: sp.Expr
+    rate: sp.Expr
+
+    def __init__(self, shape: Value, rate: Value) -> None:
+        super().__init__(shape=shape, rate=rate)
+        self._rate = self.rate if self.shape == 1 else None
+
+    @cached_property
+    def _densities(self) -> GammaDensities:
+        return GammaDensities(float(self.shape), float(self.rate))
+
+    def lst_formula(self, point: sp.Expr) -> sp.Expr:
+        if self.shape.is_number and self.shape > _MAX_POWER:
+            return super().lst_formula(point)
+        return (self.rate / (point + self.rate)) ** self.shape
+
+    def moment_formula(self, order: int) -> sp.Expr:
+        return sp.Mul(*(self.shape + k for k in range(order))) / self.rate**order
+
+    def sf_formula(self, time: sp.Expr) -> sp.Expr:
+        scaled = self.rate * time
+        if self._closed_density():
+            return sp.exp(-scaled) * sum(scaled**k / math.factorial(k) for k in range(self.shape))
+        return sp.uppergamma(self.shape, scaled) / sp.gamma(self.shape)
+
+    def _pdf_formula(self, time: sp.Expr) -> sp.Expr:
+        scaled = self.rate * time
+        return self.rate * scaled ** (self.shape - 1) * sp.exp(-scaled) / sp.gamma(self.shape)
+
+    def _closed_density(self) -> TimeFunction | None:
+        if not self.shape.is_Integer or self.shape > _MAX_CLOSED_SHAPE:
+            return None
+        k = int(self.shape)
+        return TimeFunction.term(
+            self.rate**k / math.factorial(k - 1), power=k - 1, decay=sp.expand(self.rate)
+        )
+
+    def _cdf(self, times: Array) -> Array:
+        return scipy.special.gammainc(self._densities.shape, self._densities.rate * times)
+
+    def _sf(self, times: Array) -> Array:
+        return scipy.special.gammaincc(self._densities.shape, self._densities.rate * times)
+
+    def _logsf(self, times: Array) -> Array:
+        found = super()._logsf(times)
+        for i in np.flatnonzero((found < LOG_SMALLEST) & (times < np.inf)):
+            scaled = self._densities.rate * times[i]
+            found[i] = mpmath.log(mpmath.gammainc(self._densities.shape, scaled, regularized=True))
+        return found
+
+    def _pdf(self, times: Array) -> Array:
+        return self._densities.rate * np.exp(self._unit_logpdf(times))
+
+    def _logpdf(self, times: Array) -> Array:
+        return np.log(self._densities.rate) + self._unit_logpdf(times)
+
+    def _unit_logpdf(self, times: Array) -> Array:
+        """The logarithm of the density of rate·T, at rate·t."""
+        shape = self._densities.shape
+        k, scaled = shape - 1, np.minimum(self._densities.rate * times, LARGEST)
+        if shape < _STIRLING_SHAPE:
+            return scipy.special.xlogy(k, scaled) - scaled - scipy.special.gammaln(shape)
+        # Stirling's series for ln k! lets the large terms cancel before they are rounded.
+        excess = scaled / k - 1
+        correction = 1 / (12 * k) - 1 / (360 * k**3) + 1 / (1260 * k**5)
+        return k * (np.log1p(excess) - excess) - correction - np.log(2 * np.pi * k) / 2
+
+    def _hazard(self, times: Array) -> Array:
+        return super()._hazard(times) if self.shape != 1 else np.full(len(times), float(self.rate))
+
+    def _ppf(self, levels: Array) -> Array:
+        return scipy.special.gammaincinv(self._densities.shape, levels) / self._densities.rate
+
+    def _isf(self, levels: Array) -> Array:
+        return scipy.special.gammainccinv(self._densities.shape, levels) / self._densities.rate
+
+    def _sample(self, count: int, generator: np.random.Generator) -> Array:
+        return generator.standard_gamma(self._densities.shape, count) / self._densities.rate
+
+
+class Erlang(Gamma):
+    """The sum of k exponential times, with mean k/rate.
+
+    Parameters
+    ----------
+    k : int, text or SymPy expression
+        The number of stages.
+    rate : number, text or SymPy expression
+        The rate of each stage.
+    """
+
+    def __init__(self, k: Value, rate: Value) -> None:
+        super().__init__(k, rate)
+        self.k = self.shape
+        if self.k.is_number and not self.k.is_Integer:
+            raise ModelError(f"the k of Erlang must be a whole number, not {k}; use Gamma")
+
+
+class Exponential(Gamma):
+    """The memoryless law, with mean 1/rate.
+
+    Parameters
+    ----------
+    rate : number, text or SymPy expression
+        Events per unit of time.
+    """
+
+    def __init__(self, rate: Value) -> None:
+        super().__init__(1, rate)
+        self._arguments = (self.rate,)
