@@ -90,15 +90,20 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def warn_accuracy(message: str) -> None:
-    """Issue an AccuracyWarning that points at the user's own line."""
+    """Issue an AccuracyWarning, unless this thread's are being collected."""
     if (messages := _COLLECTOR.get()) is not None:
         messages.append(message)
         return
+    warn_user(message, AccuracyWarning)
+
+
+def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the user's own line."""
     package = os.path.dirname(__file__) + os.sep
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

@@ -8,27 +8,28 @@ mean periods of a process that never fails. They differ in how that process is m
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.field import tidy
-from flowgraph.algebra.values import exact
+from flowgraph.algebra.values import Result, Value, exact
 from flowgraph.errors import ModelError
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Clock, Form, Race, Unnamed
-from flowgraph.graph.terminals import resolve_source, resolve_target
+from flowgraph.graph.terminals import Source, Target
 from flowgraph.kernel.numeric import NumericKernel
-from flowgraph.kernel.periods import Role
+from flowgraph.kernel.periods import Role, without_overlap
 from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.laws.families.gamma import Exponential
 from flowgraph.numerics.transient import stationary
-from flowgraph.solvers.arithmetic import exact_or_numeric
-from flowgraph.solvers.classes import exact_stationary
+from flowgraph.solvers.base import Arithmetic, Question, Solver, Task
+from flowgraph.solvers.choice import Solvers
+from flowgraph.solvers.exact_classes import exact_stationary
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
@@ -37,24 +38,33 @@ METHODS = ("pavlov-ushakov", "shpak")
 
 
 class Approximation(Exponential):
-    """An exponential law, with the `epsilon` that must be small for it to hold."""
+    """An exponential law for a rare failure, as `rare_failure_approximation` returns it.
 
-    def __init__(self, rate: Any, epsilon: Any, method: str) -> None:
+    Attributes
+    ----------
+    rate : SymPy expression
+        The constant failure rate.
+    epsilon : float or SymPy expression
+        The probability of failure per period, which must be small for the law to hold.
+    method : {"pavlov-ushakov", "shpak"}
+        Whose limit it is.
+    """
+
+    def __init__(self, rate: Value, epsilon: Result, method: str, inexact: bool = False) -> None:
         super().__init__(rate)
-        self.epsilon, self.method = epsilon, method
+        self._inexact |= inexact
+        self.epsilon, self.method = self._finish(epsilon) if inexact else epsilon, method
 
     def _substituted(self, values: Substitution) -> Approximation:
-        law = Approximation(values(self.rate), values(exact(self.epsilon)), self.method)
-        law._inexact = self._inexact or values.is_inexact(self._unknowns)
-        law.epsilon = law._finish(law.epsilon)
-        return law
+        inexact = self._inexact or values.is_inexact(self._unknowns)
+        return Approximation(values(self.rate), values(exact(self.epsilon)), self.method, inexact)
 
     def __repr__(self) -> str:
         return f"<{self.method} approximation: rate {self._finish(self.rate)}, ε = {self.epsilon}>"
 
 
 def rare_failure_approximation(
-    G: nx.DiGraph, source: Any = None, target: Any = None, *, method: str = "pavlov-ushakov"
+    G: nx.DiGraph, source: Source = None, target: Target = None, *, method: str = "pavlov-ushakov"
 ) -> Approximation:
     """An exponential law for the time to the target, good when failure is rare.
 
@@ -69,7 +79,7 @@ def rare_failure_approximation(
 
     Returns
     -------
-    law
+    Approximation
         With the attributes `rate` and `epsilon`, the probability of failure per period.
 
     References
@@ -84,22 +94,21 @@ def rare_failure_approximation(
     """
     if not isinstance(method, str) or method.lower() not in METHODS:
         raise ModelError(f"method must be {' or '.join(map(repr, METHODS))}, not {method!r:.60}")
-    model = Model.of(G)
-    stop = resolve_target(G, target)
-    model, start = model.with_start(resolve_source(G, source))
+    question = Question.of_passage(G, source, target)
 
-    def limit(summary: Any) -> tuple[Any, Any]:
-        periods = summary(model, list(start), stop)
-        failed = _doomed(periods, set(stop))
-        calm = periods
+    def limit(solver: Solver) -> tuple[Result, Result]:
+        def periods_of(model: Model, starts: Iterable[Hashable]) -> Periods:
+            summary = _exact_periods if solver.gives is Arithmetic.EXACT else _numeric_periods
+            return summary(model, list(starts), question.targets)
+
+        calm = periods = periods_of(question.model, question.start)
+        failed = _doomed(periods, set(question.targets))
         if method.lower() == "shpak":
-            calm = summary(_without_failures(model, failed), list(start), stop)
-            periods |= summary(model, list(calm), stop) if calm.keys() - periods.keys() else {}
-        return _limit(periods, calm, failed, list(start))
+            calm = periods_of(_without_failures(question.model, failed), question.start)
+            periods |= periods_of(question.model, calm) if calm.keys() - periods.keys() else {}
+        return _limit(periods, calm, failed, list(question.start))
 
-    rate, epsilon = exact_or_numeric(
-        model, "auto", lambda: limit(_exact_periods), lambda: limit(_numeric_periods)
-    )
+    rate, epsilon = Solvers(question).answer(Task.MOMENTS, limit).value
     return Approximation(rate, epsilon, method.lower())
 
 
@@ -107,15 +116,15 @@ def rare_failure_approximation(
 class _Period:
     """For each next state, the probability and the first moment of the move there."""
 
-    probs: dict[Hashable, Any] = field(default_factory=lambda: defaultdict(int))
-    times: dict[Hashable, Any] = field(default_factory=lambda: defaultdict(int))
+    probs: dict[Hashable, Result] = field(default_factory=lambda: defaultdict(int))
+    times: dict[Hashable, Result] = field(default_factory=lambda: defaultdict(int))
 
 
 Periods = dict[Hashable, _Period]
 
 
-def _exact_periods(model: Model, starts: list[Hashable], stop: list[Hashable]) -> Periods:
-    kernel = SymbolicKernel(model, starts, stop)
+def _exact_periods(model: Model, starts: list[Hashable], stop: Sequence[Hashable]) -> Periods:
+    kernel = without_overlap(SymbolicKernel.of(model, starts, stop))
     periods = {state: _Period() for state in kernel.periods}
     for state, period in periods.items():
         for entry in kernel.ends(state):
@@ -124,13 +133,13 @@ def _exact_periods(model: Model, starts: list[Hashable], stop: list[Hashable]) -
     return periods
 
 
-def _numeric_periods(model: Model, starts: list[Hashable], stop: list[Hashable]) -> Periods:
-    table, names = NumericKernel.of(model, starts, stop), model.states
-    reached = table.after(table.vector(dict.fromkeys(starts, sp.S.One)))
+def _numeric_periods(model: Model, starts: list[Hashable], stop: Sequence[Hashable]) -> Periods:
+    kernel, names = without_overlap(NumericKernel.of(model, starts, stop)), model.states
+    reached = kernel.after(kernel.vector(dict.fromkeys(starts, sp.S.One)))
     periods = {names[i]: _Period() for i in np.flatnonzero(reached)}
-    probs, times = table.densities.moments(1).tolist()
-    for row in np.flatnonzero((table.roles == Role.END) & table.live & reached[table.owners]):
-        period, head = periods[names[table.owners[row]]], names[table.places[row]]
+    probs, times = kernel.densities.moments(1).tolist()
+    for row in np.flatnonzero((kernel.roles == Role.END) & kernel.live & reached[kernel.owners]):
+        period, head = periods[names[kernel.owners[row]]], names[kernel.places[row]]
         period.probs[head] += probs[row]
         period.times[head] += times[row]
     return periods
@@ -166,9 +175,8 @@ def _without_failures(model: Model, failed: set[Hashable]) -> Model:
     return model.with_forms(forms)
 
 
-def _limit(
-    periods: Periods, calm: Periods, failed: set[Hashable], starts: list[Hashable]
-) -> tuple[Any, Any]:
+def _recurrent(calm: Periods, failed: set[Hashable], start: Hashable) -> list[Hashable]:
+    """The states of the one closed class of the process that never fails."""
     graph = nx.DiGraph()
     for state, period in calm.items():
         if state not in failed:
@@ -177,10 +185,17 @@ def _limit(
     classes = list(nx.attracting_components(graph))
     if len(classes) != 1:
         raise ModelError(
-            f"without its failures the process from {starts[0]!r} has {len(classes)} closed "
+            f"without its failures the process from {start!r} has {len(classes)} closed "
             "classes, and the limit needs exactly one; use first_passage"
         )
-    states = [state for state in calm if state in classes[0]]
+    return [state for state in calm if state in classes[0]]
+
+
+def _limit(
+    periods: Periods, calm: Periods, failed: set[Hashable], starts: list[Hashable]
+) -> tuple[Result, Result]:
+    """The rate and ε, from the periods of the process and of the `calm` one that never fails."""
+    states = _recurrent(calm, failed, starts[0])
     risks = {x: sum(p for head, p in periods[x].probs.items() if head in failed) for x in states}
     if all(risk == 0 for risk in risks.values()):
         raise ModelError(

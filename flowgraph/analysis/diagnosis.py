@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 
 import networkx as nx
 
 from flowgraph.analysis.gain import transfer
-from flowgraph.analysis.problem import Problem
-from flowgraph.errors import FlowGraphError, OverlapError, TooLargeError
+from flowgraph.errors import FlowGraphError, TooLargeError
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Race
-from flowgraph.graph.terminals import has_terminal, resolve_target
-from flowgraph.kernel.periods import period_from
+from flowgraph.graph.terminals import has_terminal, resolve_source, resolve_target
+from flowgraph.kernel.periods import Overlap, period_from
 
 
 def _listed(states: Collection[Hashable]) -> str:
@@ -24,37 +23,50 @@ def diagnose(graph: nx.DiGraph) -> tuple[list[str], list[str]]:
     """The problems, and the notes."""
     if graph.graph.get("parameters"):
         graph = substituted(graph, graph.graph["parameters"])
-    model, problems, notes = Model.of(graph), [], []
+    model = Model.of(graph)
+    problems: list[str] = []
+    notes: list[str] = []
     if model.unknowns:
         notes.append(f"results will be formulas, as {', '.join(model.unknowns)} have no values")
     missing = [role for role in ("source", "target") if not has_terminal(graph, None, role)]
     notes += [f"no {role} is given" for role in missing]
     targets = [] if "target" in missing else resolve_target(graph, None)
+    _check_clocks(model, targets, problems, notes)
+    if not missing:
+        _check_routes(graph, targets, problems, notes)
+    if not missing and model.has_only_gains:
+        try:
+            transfer(graph)
+        except FlowGraphError as error:
+            (notes if isinstance(error, TooLargeError) else problems).append(str(error))
+    return list(dict.fromkeys(problems)), list(dict.fromkeys(notes))
+
+
+def _check_clocks(
+    model: Model, targets: list[Hashable], problems: list[str], notes: list[str]
+) -> None:
+    """Clocks that tie are a problem. Clocks that overlap can still be simulated."""
     for state in [] if model.chain else model.states:
         if isinstance(form := model.form(state), Race) and form.clocks and state not in targets:
             try:
-                period_from(model, state, targets)
-            except OverlapError as error:
-                notes.append(str(error))
+                period = period_from(model, state, targets)
             except FlowGraphError as error:
                 problems.append(str(error))
-    if not missing:
-        problem = Problem.of(graph, None, None)
-        reached = {state for layer in nx.bfs_layers(graph, list(problem.start)) for state in layer}
-        hopeful = {
-            state for layer in nx.bfs_layers(graph.reverse(copy=False), targets) for state in layer
-        }
-        if reached.isdisjoint(targets):
-            problems.append(
-                "the target cannot be reached from the source; check the branches' ends"
-            )
-        elif stuck := [state for state in graph if state in reached and state not in hopeful]:
-            notes.append(f"the target cannot be reached from {_listed(stuck)}")
-        if apart := [state for state in graph if state not in reached]:
-            notes.append(f"the source does not lead to {_listed(apart)}")
-        if model.has_only_gains:
-            try:
-                transfer(graph)
-            except FlowGraphError as error:
-                (notes if isinstance(error, TooLargeError) else problems).append(str(error))
-    return list(dict.fromkeys(problems)), list(dict.fromkeys(notes))
+            else:
+                notes += [str(period.error())] if isinstance(period, Overlap) else []
+
+
+def _check_routes(
+    graph: nx.DiGraph, targets: list[Hashable], problems: list[str], notes: list[str]
+) -> None:
+    def reachable(along: nx.DiGraph, starts: Iterable[Hashable]) -> set[Hashable]:
+        return {state for layer in nx.bfs_layers(along, list(starts)) for state in layer}
+
+    reached = reachable(graph, resolve_source(graph, None))
+    hopeful = reachable(graph.reverse(copy=False), targets)
+    if reached.isdisjoint(targets):
+        problems.append("the target cannot be reached from the source; check the branches' ends")
+    elif stuck := [state for state in graph if state in reached and state not in hopeful]:
+        notes.append(f"the target cannot be reached from {_listed(stuck)}")
+    if apart := [state for state in graph if state not in reached]:
+        notes.append(f"the source does not lead to {_listed(apart)}")

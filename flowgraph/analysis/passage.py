@@ -3,44 +3,54 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.inverse import inverse_laplace
 from flowgraph.algebra.symbols import s
-from flowgraph.algebra.values import check_probabilities, exact
+from flowgraph.algebra.values import Result, check_probabilities, exact
 from flowgraph.errors import ModelError, warn_accuracy
-from flowgraph.graph.model import Model, Start
-from flowgraph.graph.states import Race
-from flowgraph.graph.terminals import resolve_source, resolve_target
-from flowgraph.kernel.periods import Role
-from flowgraph.laws.base import Law
-from flowgraph.laws.contract import longest
+from flowgraph.graph.terminals import Source, Target
+from flowgraph.laws.base import LATEST, Law, Points, Values, as_numbers
 from flowgraph.laws.substitution import Substitution
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeFunction, TimeIntegral
 from flowgraph.numerics.densities import Densities, singularities
 from flowgraph.numerics.inversion import INVERSION_NOISE
 from flowgraph.numerics.panels import Array
-from flowgraph.solvers.arithmetic import exact_or_numeric
+from flowgraph.solvers.base import Arithmetic, Curve, CurveKind, Question, Task
+from flowgraph.solvers.choice import Answer, Solvers
 from flowgraph.solvers.exact_passage import ExactPassage
-from flowgraph.solvers.numeric_passage import NumericPassage
+from flowgraph.solvers.regenerative import RegenerativeSolver
+
+# The rounding of a Markov chain's curves, which need no inversion.
+_CHAIN_NOISE = 1e-15
+# Up to this many states, the formula of the transform is short enough to show, and to evaluate.
+_STATES_SHOWN, _STATES_EVALUATED = 12, 30
+_HAZARD_ACCURACY = 1e-6
+# A run of more moves than this is slower to simulate than a quantile is to find.
+_MAX_SIMULATED_MOVES = 1e4
+# R(t) by inversion is noise below this, so quadrature stops there. A last quantile is as close.
+_TAIL, _LAST_QUANTILE = 1e-12, 1e-13
 
 
 def first_passage(
-    G: nx.DiGraph, source: Any = None, target: Any = None, *, method: str = "auto"
+    G: nx.DiGraph, source: Source = None, target: Target = None, *, method: str = "auto"
 ) -> Passage:
     """The time from `source` to the first entry into `target`.
 
     Parameters
     ----------
     G : networkx.DiGraph or MultiDiGraph
+        The states and their branches.
     source : node or mapping, optional
         A node, or a mapping from nodes to probabilities. Defaults to ``G.graph["source"]``.
         A source inside the target means the first return.
@@ -49,6 +59,21 @@ def first_passage(
     method : {"auto", "exact", "numeric"}
         By default symbols, integers and fractions give exact results; floats, quadrature, or
         more than 300 states with no symbols give floats.
+
+    Returns
+    -------
+    Passage
+        The law of the time. Nothing is solved until one of its methods asks.
+
+    Raises
+    ------
+    ModelError
+        If a branch or a state makes no sense, or the source or the target is missing.
+
+    See Also
+    --------
+    long_run : The process that goes on after the target is entered.
+    simulate : The same time by simulation, also where general clocks overlap.
 
     References
     ----------
@@ -62,10 +87,7 @@ def first_passage(
     >>> fg.first_passage(G).mean()
     (3*lambda + mu)/(2*lambda**2)
     """
-    model = Model.of(G)
-    targets = resolve_target(G, target)
-    model, start = model.with_start(resolve_source(G, source))
-    return Passage(model, start, targets, method)
+    return Passage(Question.of_passage(G, source, target, method))
 
 
 class Passage(Law):
@@ -75,75 +97,87 @@ class Passage(Law):
     and `conditional()` is the law given arrival.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        start: Start,
-        targets: list[Hashable],
-        method: str,
-        given_arrival: bool = False,
-    ) -> None:
-        self._model, self._start, self._targets = model, start, targets
-        self._method, self._given_arrival = method, given_arrival
-        self._inexact = model.wants_floats(method)
-        self._noise = 1e-15 if model.chain else INVERSION_NOISE
+    def __init__(self, question: Question, given_arrival: bool = False) -> None:
+        self._question, self._given_arrival = question, given_arrival
+        self._model = question.model
+        self._inexact = question.arithmetic is Arithmetic.FLOATS
+        self._noise = _CHAIN_NOISE if self._model.chain else INVERSION_NOISE
 
     @cached_property
+    def _solvers(self) -> Solvers:
+        return Solvers(self._question)
+
+    @property
     def _exact(self) -> ExactPassage:
-        return ExactPassage(self._model, self._start, self._targets)
+        return self._solvers.in_symbols().passage
 
-    @cached_property
-    def _numeric(self) -> NumericPassage:
-        return NumericPassage(self._model, self._start, self._targets)
+    @property
+    def _numeric(self) -> RegenerativeSolver:
+        return self._solvers.in_floats()
 
-    def _either(self, formula: Callable[[], Any], number: Callable[[], Any]) -> Any:
-        return exact_or_numeric(self._model, self._method, formula, number)
+    def solver(self, t: ArrayLike | None = None) -> str:
+        """The name of the method that gives the mean, or the curves at some times.
 
-    def lst(self, s: Any = s) -> Any:
-        """The Laplace-Stieltjes transform E e^(-sT), at a symbol, or at real or complex s."""
+        Parameters
+        ----------
+        t : number or array, optional
+            Times at which `sf`, `cdf` or `pdf` would be asked for.
+
+        Returns
+        -------
+        {"exact", "markov", "regenerative"}
+        """
+        if t is None:
+            return self._moment_answer(1).solver
+        times = as_numbers(t, float).ravel()
+        times = times[(times >= 0) & (times < np.inf)]
+        return self._solvers.answer(Task.CURVES, lambda solver: None, times).solver
+
+    def lst(self, s: Points = s) -> Values:
         return super().lst(self._model.variable if s is _DEFAULT_VARIABLE else s)
 
-    def probability(self) -> Any:
-        """The probability that the target is ever reached."""
+    def probability(self) -> Result:
+        """The probability that the target is ever reached.
+
+        Returns
+        -------
+        float or SymPy expression
+        """
         if self._given_arrival:
             return 1.0 if self._inexact else sp.S.One
-        return self._either(lambda: self._exact.probability, lambda: self._numeric.probability)
+        return self._solvers.answer(Task.MOMENTS, lambda solver: solver.probability()).value
 
     def conditional(self) -> Passage:
-        """The law of the time, given that the target is reached."""
-        if self.probability() == 0 or self.probability() == 0.0:
+        """The law of the time, given that the target is reached.
+
+        Returns
+        -------
+        Passage
+        """
+        if self.probability() in (0, 0.0):
             raise ModelError("the target cannot be reached, so there is no law given arrival")
-        passage = Passage(self._model, self._start, self._targets, self._method, True)
-        vars(passage).update({k: v for k, v in vars(self).items() if k in ("_exact", "_numeric")})
+        passage = Passage(self._question, given_arrival=True)
+        passage._solvers = self._solvers
         return passage
 
-    def var(self) -> Any:
-        """The variance."""
-        return self._either(
-            lambda: self._exact.moment(2, self._given_arrival, central=True), self._numeric_variance
-        )
+    def var(self) -> Result:
+        given = self._given_arrival
+        return self._solvers.answer(Task.MOMENTS, lambda solver: solver.variance(given)).value
 
-    def _numeric_variance(self) -> float:
-        second = self._numeric_moment(2)
-        variance = second - self._numeric_moment(1) ** 2 if second < math.inf else math.inf
-        if 1e-13 * second < variance < 1e-7 * second:
-            warn_accuracy("the variance is tiny beside the mean, and has lost digits to rounding")
-        return variance if variance > 1e-13 * second or second == math.inf else 0.0
-
-    def expected_visits(self) -> dict[Hashable, Any]:
+    def expected_visits(self) -> dict[Hashable, Result]:
         """The expected number of entries into each state before arrival, the start included.
 
-        It is infinite for a state that is visited again and again on a way that never arrives.
+        Returns
+        -------
+        dict
+            By state. It is infinite for a state that is visited again and again on a way that
+            never arrives.
         """
-        from flowgraph.solvers.classes import exact_visits, numeric_visits
-
         if self._given_arrival:
             raise ModelError("expected_visits counts all paths; call it before conditional()")
-        visits = self._either(
-            lambda: exact_visits(self._exact.kernel, self._start),
-            lambda: numeric_visits(self._numeric.table, self._numeric.start),
-        )
-        return {x: n for x, n in visits.items() if x not in self._targets or x in self._start}
+        visits = self._solvers.answer(Task.MOMENTS, lambda solver: solver.visits()).value
+        left_out = set(self._question.targets).difference(self._question.start)
+        return {state: count for state, count in visits.items() if state not in left_out}
 
     @property
     def free_symbols(self) -> frozenset[sp.Symbol]:
@@ -158,17 +192,17 @@ class Passage(Law):
         return self._model.laws
 
     def subs(self, mapping: Mapping[Any, Any]) -> Passage:
-        """The passage with values for symbols, and laws for General laws, matched by name."""
         return self._substituted(Substitution(mapping))
 
     def _substituted(self, values: Substitution) -> Passage:
         if not values.touches(self._unknowns):
             return self
         model = self._model.substituted(values)
-        weights = [values(weight) for weight in self._start.values()]
+        start = self._question.start
+        weights = [values(weight) for weight in start.values()]
         weights = check_probabilities(weights, model.inexact, "the starting probabilities")
-        model, start = model.with_start(dict(zip(self._start, weights, strict=True)))
-        return Passage(model, start, self._targets, self._method, self._given_arrival)
+        model, start = model.with_start(dict(zip(start, weights, strict=True)))
+        return Passage(replace(self._question, model=model, start=start), self._given_arrival)
 
     def _is_proper(self) -> bool:
         if self._given_arrival:
@@ -176,13 +210,16 @@ class Passage(Law):
         return (self._exact if self._unknowns else self._numeric).sure
 
     def __repr__(self) -> str:
-        ends = (", ".join(map(repr, states)) for states in (self._start, self._targets))
+        ends = (
+            ", ".join(map(repr, states))
+            for states in (self._question.start, self._question.targets)
+        )
         return "<Passage from {:.40} to {:.40}{}>".format(
             *ends, ", given arrival" * self._given_arrival
         )
 
     def _repr_latex_(self) -> str | None:
-        if len(self._model.states) > 12:
+        if len(self._model.states) > _STATES_SHOWN:
             return None
         return rf"$\varphi(s) = {sp.latex(self.lst())}$"
 
@@ -225,56 +262,61 @@ class Passage(Law):
 
     # Numbers
 
-    def _moment(self, order: int) -> Any:
-        return self._either(
-            lambda: self._exact.moment(order, self._given_arrival),
-            lambda: self._numeric_moment(order),
-        )
+    def _moment_answer(self, order: int) -> Answer[Result]:
+        given = self._given_arrival
+        return self._solvers.answer(Task.MOMENTS, lambda solver: solver.moment(order, given))
 
-    def _numeric_moment(self, order: int) -> float:
-        if order and not (self._given_arrival or self._numeric.sure):
-            return math.inf
-        return self._numeric.moment(order) if order else 1.0
+    def _moment(self, order: int) -> Result:
+        return self._moment_answer(order).value
 
     @property
     def _scale(self) -> float:
-        return self._numeric.probability if self._given_arrival else 1.0
+        return self._numeric.probability() if self._given_arrival else 1.0
+
+    @property
+    def _final_cdf(self) -> float:
+        return 1.0 if self._given_arrival else self._numeric.probability()
 
     def _lst(self, points: Array) -> Array:
         if self._model.has_only_gains or (points.real < 0).any():
             from flowgraph.laws.formula_densities import FormulaDensities
 
-            if len(self._model.states) <= 30 and not self._transform.has(LawRef, TimeIntegral):
+            if len(self._model.states) <= _STATES_EVALUATED and not self._transform.has(
+                LawRef, TimeIntegral
+            ):
                 return FormulaDensities([self._transform]).transform(points)[:, 0]
         if (points.real < 0).any() and not self._model.chain:
             warn_accuracy("a transform that needs quadrature may be inaccurate where Re s < 0")
         return self._numeric.transform(points) / self._scale
 
-    def _finite(self, times: Array, curve: Callable[[Array], Array], limit: float) -> Array:
-        values = np.full(len(times), limit)
-        if (finite := times < np.inf).any():
-            values[finite] = curve(times[finite])
-        return values
+    def _curve(self, kind: CurveKind, times: Array) -> Curve:
+        curve, finite = Curve(np.zeros(len(times)), np.zeros(len(times))), times < np.inf
+        if kind != "pdf" and not finite.all():
+            curve.values[~finite] = self._final_cdf if kind == "cdf" else 1 - self._final_cdf
+        if finite.any():
+            curve.values[finite], curve.errors[finite] = self._solvers.answer(
+                Task.CURVES,
+                lambda solver: solver.passage_curve(kind, times[finite], self._given_arrival),
+                times[finite],
+            ).value
+        return curve
 
     def _cdf(self, times: Array) -> Array:
-        return (
-            self._finite(times, lambda t: self._numeric.cdf(t)[0], self._numeric.probability)
-            / self._scale
-        )
+        return self._curve("cdf", times).values
 
     def _sf(self, times: Array) -> Array:
-        limit = 1 - self._numeric.probability / self._scale
-        return self._finite(times, lambda t: self._numeric.sf(t, self._given_arrival)[0], limit)
+        return self._curve("sf", times).values
 
     def _pdf(self, times: Array) -> Array:
-        if self._model.discrete:
-            return np.zeros(len(times))
-        return self._finite(times, lambda t: self._numeric.pdf(t)[0], 0.0) / self._scale
+        return np.zeros(len(times)) if self._model.discrete else self._curve("pdf", times).values
 
-    def pdf(self, t: Any) -> Any:
-        """The density. Atoms, which fixed times can cause, are left out."""
+    def pdf(self, t: Points) -> Values:
         self._require_continuous()
         return super().pdf(t)
+
+    def logpdf(self, t: Points) -> Values:
+        self._require_continuous()
+        return super().logpdf(t)
 
     def _require_continuous(self) -> None:
         if self._model.discrete:
@@ -282,11 +324,13 @@ class Passage(Law):
 
     def _hazard(self, times: Array) -> Array:
         self._require_continuous()
-        density, density_error = self._numeric.pdf(times)
-        survival, survival_error = self._numeric.sf(times, self._given_arrival)
-        hazard = density / self._scale / survival
-        error = (density_error / self._scale + hazard * survival_error) / survival
-        doubtful = ~(error <= 1e-6 * np.maximum(hazard, 1 / times)) & (survival_error > 0)
+        density, density_error = self._curve("pdf", times)
+        survival, survival_error = self._curve("sf", times)
+        hazard = density / survival
+        error = (density_error + hazard * survival_error) / survival
+        doubtful = ~(error <= _HAZARD_ACCURACY * np.maximum(hazard, 1 / times)) & (
+            survival_error > 0
+        )
         if doubtful.any():
             warn_accuracy(
                 f"the hazard at t = {times[doubtful].min():g} has few correct digits, "
@@ -295,10 +339,10 @@ class Passage(Law):
         return hazard
 
     def _typical_time(self) -> float:
-        return self._numeric.moment(1) if self._numeric.possible else 1.0
+        return self._numeric.moment(1, True) if self._numeric.possible else 1.0
 
     def _ppf(self, levels: Array) -> Array:
-        top = self._numeric.probability / self._scale
+        top = self._final_cdf
         found = np.where(levels > 0, np.inf, 0.0)
         if (inside := (levels > 0) & (levels < top)).any():
             found[inside] = super()._ppf(levels[inside])
@@ -308,43 +352,33 @@ class Passage(Law):
 
     def _last_arrival(self) -> float:
         """The end of the support: infinite after any loop or unbounded wait."""
-        graph = nx.DiGraph()
-        table, names = self._numeric.table, self._model.states
-        moves = (table.steps & self._numeric.periods[table.places]) | table.arrivals
-        for row in np.flatnonzero(moves & self._numeric.periods[table.owners]):
-            graph.add_edge(table.owners[row], -1 if table.arrivals[row] else table.places[row])
-            form = self._model.form(names[table.origins[row]])
-            if isinstance(form, Race) and all(
-                longest(c.law) == sp.oo for c in form.clocks.values()
-            ):
-                return math.inf
-        if not nx.is_directed_acyclic_graph(graph):
+        if not self._numeric.is_bounded():
             return math.inf
         if not self._numeric.arrival.only_jumps:
             warn_accuracy("the last possible time is not computed; ask for a quantile just below")
             return math.inf
-        return float(super()._ppf(np.array([self._numeric.probability / self._scale - 1e-13]))[0])
+        return float(super()._ppf(np.array([self._final_cdf - _LAST_QUANTILE]))[0])
 
     def _sample(self, count: int, generator: np.random.Generator) -> Array:
         from flowgraph.analysis.simulation import passage_samples
 
         has_gains = any(branch.gain is not None for branch in self._model.branches)
         moves = self._numeric.arrival.visits.sum() if self._numeric.possible else 0
-        if has_gains or not self._numeric.sure or moves > 1e4:
+        if has_gains or not self._numeric.sure or moves > _MAX_SIMULATED_MOVES:
             return super()._sample(count, generator)
-        return passage_samples(self._model, self._start, self._targets, count, generator)
+        return passage_samples(self._question, count, generator)
 
     @cached_property
     def _landmarks(self) -> list[float]:
         end = max(self._typical_time(), 1e-100)
-        stays = self._numeric.table.densities.moments(0)[0][self._numeric.table.roles == Role.STAY]
-        marks = [float(stays[stays > 0].min(initial=end)) / 16]
-        while end < 1e250 and self._sf(np.array([end]))[0] > 1e-12:
+        first = min(self._numeric.shortest_stay(), end) / 16
+        while end < LATEST and self._sf(np.array([end]))[0] > _TAIL:
             end *= 2
-        return [*marks, 2 * end]
+        return [first, 2 * end]
 
     @cached_property
     def _rough(self) -> dict[float, float]:
+        """The times where the law is not smooth, and its point mass at each."""
         if not self._numeric.arrival.delays:
             return {}
         found = singularities(self._numeric.arrival, self._landmarks[-1], self._typical_time())
@@ -368,3 +402,13 @@ class Passage(Law):
 
 
 _DEFAULT_VARIABLE = s
+
+
+def solvers_of(passage: Passage) -> Solvers:
+    """What a passage was asked, and what has been worked out for it, for files and lessons."""
+    return passage._solvers
+
+
+def is_given_arrival(passage: Passage) -> bool:
+    """Whether the passage came from `conditional`."""
+    return passage._given_arrival

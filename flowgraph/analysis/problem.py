@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import networkx as nx
+import sympy as sp
 
 from flowgraph.algebra.symbols import s
-from flowgraph.analysis.passage import Passage, first_passage
+from flowgraph.algebra.values import Value
+from flowgraph.analysis.passage import Passage, first_passage, solvers_of
 from flowgraph.errors import FlowGraphError
 from flowgraph.graph.chain import edges
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
-from flowgraph.graph.terminals import as_attribute, resolve_source, resolve_target
+from flowgraph.graph.terminals import Source, Target, as_attribute, resolve_source, resolve_target
 from flowgraph.kernel.embed import embed
 
 
@@ -29,11 +30,11 @@ class Problem:
 
     graph: nx.DiGraph
     model: Model
-    start: dict[Hashable, Any]
+    start: dict[Hashable, Value]
     targets: list[Hashable]
 
     @classmethod
-    def of(cls, graph: nx.DiGraph, source: Any, target: Any) -> Problem:
+    def of(cls, graph: nx.DiGraph, source: Source, target: Target) -> Problem:
         return cls(
             graph, Model.of(graph), resolve_source(graph, source), resolve_target(graph, target)
         )
@@ -48,8 +49,8 @@ class Problem:
             return None
         try:
             passage = first_passage(self.graph, self.start, self.targets)
-            kernel = passage._exact.kernel
-            complete = all(kernel.shortfall(state)[0] == 0 for state in kernel.periods)
+            kernel = solvers_of(passage).in_symbols().kernel
+            complete = all(kernel.total(state).missing == 0 for state in kernel.periods)
         except FlowGraphError:
             return None
         return passage if complete else None
@@ -80,7 +81,7 @@ class Problem:
         return graph
 
 
-def _is_negated(gain: Any) -> bool:
+def _is_negated(gain: sp.Expr) -> bool:
     """Whether a gain is like -H(s): negative feedback, which no probability is."""
     number, rest = gain.as_coeff_Mul()
     return bool(number < 0 and not any(factor.is_Add for factor in rest.as_ordered_factors()))

@@ -4,35 +4,42 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import networkx as nx
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from flowgraph.algebra.values import whole_number
 from flowgraph.analysis.jobs import progress_bar, run_jobs
 from flowgraph.analysis.simulator import NONE, Runs, Simulator
 from flowgraph.errors import InputTypeError, ModelError, warn_accuracy
-from flowgraph.graph.model import Model, Start
-from flowgraph.graph.terminals import has_terminal, resolve_source, resolve_target
-from flowgraph.laws.base import as_numbers, plain
+from flowgraph.graph.model import Model
+from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_source, resolve_target
+from flowgraph.laws.base import Values, as_numbers, plain
 from flowgraph.numerics.panels import Array
+from flowgraph.solvers.base import Question
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Runs go in batches of a fixed size, each with its own stream, so no executor changes a result.
 BATCH = 8_192
 
+Seed: TypeAlias = "ArrayLike | np.random.Generator | np.random.SeedSequence | None"
+
 
 def simulate(
     G: nx.DiGraph,
-    source: Any = None,
-    target: Any = None,
+    source: Source = None,
+    target: Target = None,
     runs: int = 10_000,
-    seed: Any = None,
+    seed: Seed = None,
     *,
-    at: Any = None,
+    at: ArrayLike | None = None,
     max_time: float = math.inf,
     max_steps: int = 100_000,
     executor: Executor | None = None,
@@ -45,7 +52,9 @@ def simulate(
     G, source, target
         As for `first_passage`.
     runs : int
+        How many times to run the process.
     seed : int or numpy.random.Generator, optional
+        It makes the result repeatable.
     at : number or array, optional
         Times at which to record the state. The runs then go on past their arrival.
     max_time, max_steps
@@ -54,6 +63,20 @@ def simulate(
         Shares out the work. For a given seed the results are the same with or without one.
     progress : bool, optional
         By default a bar appears on a terminal or in a notebook after two seconds.
+
+    Returns
+    -------
+    Simulation
+        The runs, with estimates and their confidence intervals.
+
+    Raises
+    ------
+    ModelError
+        If the graph still has symbols, or has gains, which are no clocks.
+
+    See Also
+    --------
+    first_passage : Exact results, however rare failure is.
 
     Examples
     --------
@@ -102,11 +125,10 @@ def _streams(seed: Any, count: int) -> list[np.random.SeedSequence]:
         raise InputTypeError(f"seed must be a whole number from 0 up, not {seed!r:.60}") from None
 
 
-def passage_samples(
-    model: Model, start: Start, targets: list[Hashable], count: int, generator: np.random.Generator
-) -> Array:
+def passage_samples(question: Question, count: int, generator: np.random.Generator) -> Array:
     """Arrival times for a passage that is sure to end."""
-    return Simulator(model, start, targets).run(count, generator, np.inf, 10**9, np.zeros(0)).times
+    simulator = Simulator(question.model, question.start, question.targets)
+    return simulator.run(count, generator, np.inf, 10**9, np.zeros(0)).times
 
 
 class Simulation:
@@ -123,7 +145,7 @@ class Simulation:
     def __init__(
         self,
         runs: Runs,
-        states: list[Hashable],
+        states: Sequence[Hashable],
         targets: list[Hashable],
         watched: Array | None,
         max_time: float,
@@ -137,22 +159,56 @@ class Simulation:
             warn_accuracy(f"{self.unfinished:,} runs were cut short, and count as never arriving")
         return bool(np.isfinite(self.samples).all())
 
+    def solver(self) -> str:
+        """The name of the method, as for a `Passage`.
+
+        Returns
+        -------
+        {"simulation"}
+        """
+        return "simulation"
+
     def mean(self) -> float:
-        """The mean time to arrival; infinite if some run did not arrive."""
+        """The mean time to arrival; infinite if some run did not arrive.
+
+        Returns
+        -------
+        float
+        """
         return float(self.samples.mean()) if self._all_arrived() else math.inf
 
     def var(self) -> float:
-        """The sample variance."""
+        """The sample variance.
+
+        Returns
+        -------
+        float
+        """
         if not self._all_arrived() or len(self.samples) < 2:
             return math.inf
         return float(self.samples.var(ddof=1))
 
     def std(self) -> float:
-        """The sample standard deviation."""
+        """The sample standard deviation.
+
+        Returns
+        -------
+        float
+        """
         return math.sqrt(self.var())
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Student's interval for the mean."""
+        """Student's interval for the mean.
+
+        Parameters
+        ----------
+        level : float
+            The confidence, between 0 and 1.
+
+        Returns
+        -------
+        low, high : float
+        """
         tail, count = _tail(level), len(self.samples)
         if (spread := self.std()) == math.inf:
             return 0.0, math.inf
@@ -160,27 +216,64 @@ class Simulation:
         return self.mean() - margin, self.mean() + margin
 
     def probability(self) -> float:
-        """The share of the runs that arrived."""
+        """The share of the runs that arrived.
+
+        Returns
+        -------
+        float
+        """
         self._all_arrived()
         return float(np.isfinite(self.samples).mean())
 
-    def _survivors(self, t: Any) -> Array:
+    def _survivors(self, t: ArrayLike) -> Array:
         times = as_numbers(t, float)
         if self.unfinished and (times > self._max_time).any():
             warn_accuracy(f"the runs were followed only up to t = {self._max_time:g}")
         arrived = np.sort(self.samples[np.isfinite(self.samples)])
         return np.asarray(len(self.samples) - np.searchsorted(arrived, times, "right"))
 
-    def sf(self, t: Any) -> Any:
-        """The share of the runs that had not arrived by t."""
+    def sf(self, t: ArrayLike) -> Values:
+        """The share of the runs that had not arrived by t.
+
+        Parameters
+        ----------
+        t : number or array
+            Times.
+
+        Returns
+        -------
+        float or array
+        """
         return plain(np.asarray(self._survivors(t) / len(self.samples)))
 
-    def cdf(self, t: Any) -> Any:
-        """The share of the runs that had arrived by t."""
+    def cdf(self, t: ArrayLike) -> Values:
+        """The share of the runs that had arrived by t.
+
+        Parameters
+        ----------
+        t : number or array
+            Times.
+
+        Returns
+        -------
+        float or array
+        """
         return 1 - self.sf(t)
 
-    def sf_interval(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
-        """Clopper and Pearson's interval for R(t)."""
+    def sf_interval(self, t: ArrayLike, level: float = 0.95) -> tuple[Values, Values]:
+        """Clopper and Pearson's interval for R(t).
+
+        Parameters
+        ----------
+        t : number or array
+            Times.
+        level : float
+            The confidence, between 0 and 1.
+
+        Returns
+        -------
+        low, high : float or array
+        """
         tail, up = _tail(level), self._survivors(t)
         down = len(self.samples) - up
         low = np.where(up > 0, scipy.special.betaincinv(np.maximum(up, 1), down + 1, tail), 0.0)
@@ -189,8 +282,13 @@ class Simulation:
         )
         return plain(low), plain(high)
 
-    def state_probabilities(self) -> dict[Hashable, Any]:
-        """The share of the runs in each state, at the times `at`."""
+    def state_probabilities(self) -> dict[Hashable, Values]:
+        """The share of the runs in each state, at the times `at`.
+
+        Returns
+        -------
+        dict
+        """
         if self._watched is None:
             raise ModelError("no states were recorded; pass the times to simulate as at=...")
         counts = np.array([np.bincount(x + 1, None, len(self._names) + 1) for x in self._states.T])
@@ -198,18 +296,37 @@ class Simulation:
         shape = self._watched.shape
         return {x: plain(row.reshape(shape)) for x, row in zip(self._names, shares, strict=True)}
 
-    def availability(self) -> Any:
-        """The share of the runs outside the target, at the times `at`."""
+    def availability(self) -> Values:
+        """The share of the runs outside the target, at the times `at`.
+
+        Returns
+        -------
+        float or array
+        """
         if not self._targets:
             raise ModelError('no target is given; pass target=..., or set G.graph["target"]')
         shares = self.state_probabilities()
         return 1 - sum(shares[state] for state in self._targets)
 
-    def plot(self, kind: str = "sf", t: Any = None, ax: Any = None, **style: Any) -> Any:
-        """Plot "sf" or "cdf" with a 95% band, a histogram ("pdf"), or the recorded "states"."""
+    def plot(
+        self, kind: str = "sf", t: ArrayLike | None = None, ax: Axes | None = None, **style: Any
+    ) -> Axes:
+        """Plot an estimate over time.
+
+        Parameters
+        ----------
+        kind : {"sf", "cdf", "pdf", "states"}
+            The first two come with a 95% band, "pdf" is a histogram, and "states" needs `at`.
+        t, ax, **style
+            As for `Law.plot`.
+
+        Returns
+        -------
+        matplotlib axes
+        """
         from flowgraph.render.plots import plot_simulation
 
-        return plot_simulation(self, kind, t, ax, **style)
+        return plot_simulation(self, kind, self._watched if kind == "states" else t, ax, **style)
 
     def __repr__(self) -> str:
         arrived = np.isfinite(self.samples)

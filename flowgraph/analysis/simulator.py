@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from flowgraph.errors import ModelError
 from flowgraph.graph.branches import Branch
@@ -17,6 +18,8 @@ from flowgraph.laws.contract import fixed_times
 from flowgraph.numerics.panels import Array
 
 NONE = -1
+# Deadlines within this factor differ by the rounding of a sum alone.
+_TIED = 1 + 1e-15
 
 
 class Runs(NamedTuple):
@@ -28,14 +31,15 @@ class Runs(NamedTuple):
 
 
 class Simulator:
-    """A model as tables.
+    """A model as arrays, so that all the runs make their next move together.
 
-    Each run holds a deadline in each slot: one for every copy of every named clock, and some for
-    unnamed ones. A lottery picks among branches: those of a state's rates, of one clock, or of
-    a choice.
+    Each run keeps the time at which each running clock will fire, its *deadline*, in a *slot*:
+    one for every copy of every named clock, and some that the unnamed ones share. A *lottery* is
+    a set of branches with probabilities: those of a state's rates, of one clock, or of a choice.
+    Its branches are its *outcomes*, which are numbered through all the lotteries.
     """
 
-    def __init__(self, model: Model, start: Start, targets: list[Hashable]) -> None:
+    def __init__(self, model: Model, start: Start, targets: Sequence[Hashable]) -> None:
         if model.unknowns:
             raise needs_values(model.unknowns)
         size = len(model.states)
@@ -75,7 +79,7 @@ class Simulator:
         outcomes: list[tuple[int, float, Branch, int]] = []
         count = 0
 
-        def lottery(options: Iterable[tuple[Branch, Any, Law | None]]) -> int:
+        def lottery(options: Iterable[tuple[Branch, sp.Expr, Law | None]]) -> int:
             nonlocal count
             weighted = [(float(w), branch, law) for branch, w, law in options]
             total = sum(weight for weight, _, _ in weighted)
@@ -105,10 +109,20 @@ class Simulator:
                     slot = self.slots.setdefault(key, len(self.slots))
                     running.append((i, slot, self._law(clock.law), number))
 
-        self.clock_law = np.full((len(model.states), len(self.slots)), NONE)
+        self._set_clocks(running)
+        return self._set_outcomes(model, outcomes, count)
+
+    def _set_clocks(self, running: list[tuple[int, int, int, int]]) -> None:
+        """From (state, slot, law, lottery) for each clock that runs in each state."""
+        self.clock_law = np.full((len(self.names), len(self.slots)), NONE)
         self.clock_lottery = self.clock_law.copy()
         for i, slot, law, number in running:
             self.clock_law[i, slot], self.clock_lottery[i, slot] = law, number
+
+    def _set_outcomes(
+        self, model: Model, outcomes: list[tuple[int, float, Branch, int]], count: int
+    ) -> Array:
+        """From (lottery, probability, branch, law to wait for). Returns the branches' tails."""
         numbers, shares, branches, waits = zip(*outcomes, strict=True)
         self._set_lotteries(np.array(numbers), np.array(shares), count)
         self.heads = np.array([model.index[branch.head] for branch in branches])
@@ -224,7 +238,7 @@ class Simulator:
             return
         rows = np.arange(len(state))
         lotteries = self.clock_lottery[state]
-        tied = deadlines <= deadlines[rows, slots][:, None] * (1 + 1e-15)
+        tied = deadlines <= deadlines[rows, slots][:, None] * _TIED
         tied &= lotteries != lotteries[rows, slots][:, None]
         for row, slot in zip(*np.nonzero(tied), strict=True):
             keys = list(self.slots)

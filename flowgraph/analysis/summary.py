@@ -2,37 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import networkx as nx
 import sympy as sp
 
+from flowgraph.algebra.values import Result
 from flowgraph.analysis.gain import mason, transfer
 from flowgraph.analysis.in_time import availability
-from flowgraph.analysis.long_run import long_run
-from flowgraph.analysis.passage import Passage
+from flowgraph.analysis.measures import MEASURES, Solved
+from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import Mason
 from flowgraph.errors import ModelError, NoClosedFormError, OverlapError, TooLargeError
 from flowgraph.graph.flowgraph import substituted
+from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import needs_values
+from flowgraph.laws.contract import traits
+from flowgraph.solvers.base import Task
 
 MOST_STATES_IN_FORMULAS = 20
-MEANINGS = {
-    "probability": "probability of arrival",
-    "mean": "mean time",
-    "variance": "variance",
-    "conditional_mean": "mean time, given arrival",
-    "availability": "long-run availability",
-    "unavailability": "long-run unavailability",
-    "failure_frequency": "failures per unit of time",
-    "mean_up": "mean up period",
-    "mean_down": "mean down period",
-    "reward_rate": "reward per unit of time",
-    "cost_rate": "cost per unit of time",
-}
+# What `solve --json` calls a measure, where that is not its name.
+_KEYS = {"var": "variance"}
+MEANINGS = {_KEYS.get(name, name): measure.meaning for name, measure in MEASURES.items()}
 
 
 @dataclass
@@ -43,7 +37,7 @@ class Summary:
     concrete: Problem | None
     parameters: dict[str, Any]
     listing: Mason | None = None
-    formulas: dict[str, Any] = field(default_factory=dict)
+    formulas: dict[str, Result] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
     shares: dict[Hashable, float] = field(default_factory=dict)
     curves: dict[str, list[float]] = field(default_factory=dict)
@@ -62,7 +56,9 @@ class Summary:
             self.notes.append(f"No {what}: {error}.")
 
 
-def summarise(graph: nx.DiGraph, source: Any, target: Any, times: Sequence[float] = ()) -> Summary:
+def summarise(
+    graph: nx.DiGraph, source: Source, target: Target, times: Sequence[float] = ()
+) -> Summary:
     problem = Problem.of(graph, source, target)
     parameters = dict(graph.graph.get("parameters", {}))
     concrete = problem
@@ -70,7 +66,7 @@ def summarise(graph: nx.DiGraph, source: Any, target: Any, times: Sequence[float
         ends = nx.MultiDiGraph(graph)
         ends.graph.update(source=problem.start, target=problem.targets)
         concrete = Problem.of(substituted(ends, parameters), None, None)
-    unknowns = concrete.passage._unknowns if concrete.passage else concrete.model.unknowns
+    unknowns = traits(concrete.passage).unknowns if concrete.passage else concrete.model.unknowns
     if unknowns:  # what values there are then go into the formulas
         problem = concrete
     summary = Summary(problem, None if unknowns else concrete, parameters)
@@ -82,7 +78,7 @@ def summarise(graph: nx.DiGraph, source: Any, target: Any, times: Sequence[float
     if not summary.listing and not summary.notes:
         summary.notes.append(f"The paths and loops of {len(graph):,} states are not listed.")
     if summary.passage:
-        _add_numbers(summary, concrete, summary.passage, times)
+        _add_numbers(summary, concrete, times)
     elif times:
         raise (
             needs_values(unknowns)
@@ -107,28 +103,28 @@ def _add_formulas(summary: Summary, concrete: Problem) -> None:
         "mean": passage.mean(),
         "variance": passage.var(),
     }
-    if passage._exact.sure:
+    if solvers_of(passage).in_symbols().passage.sure:
         del found["probability"]
     formulas |= {name: value for name, value in found.items() if isinstance(value, sp.Expr)}
 
 
-def _add_numbers(
-    summary: Summary, problem: Problem, passage: Passage, times: Sequence[float]
-) -> None:
-    passage = Passage(passage._model, passage._start, passage._targets, "numeric")
-    numbers = summary.numbers
-    numbers |= {
-        "probability": passage.probability(),
-        "mean": passage.mean(),
-        "variance": passage.var(),
+def _reported(solved: Solved, task: Task) -> dict[str, float]:
+    chosen = {
+        n: m for n, m in MEASURES.items() if m.task is task and m.reported and m.reported(solved)
     }
-    if passage._numeric.possible and not passage._numeric.sure:
-        numbers["conditional_mean"] = passage.conditional().mean()
+    values = {_KEYS.get(name, name): measure.value(solved) for name, measure in chosen.items()}
+    return {key: value for key, value in values.items() if isinstance(value, float)}
+
+
+def _add_numbers(summary: Summary, problem: Problem, times: Sequence[float]) -> None:
+    solved = Solved(problem.graph, problem.start, problem.targets, "numeric")
+    summary.numbers |= _reported(solved, Task.MOMENTS)
+    passage = solved.passage
     if times:
         summary.curves |= {"t": list(times), "reliability": passage.sf(times).tolist()}
         summary.curves["unreliability"] = passage.cdf(times).tolist()
     if is_repaired(problem):
-        summary.attempt("long run", lambda: _add_long_run(summary, problem))
+        summary.attempt("long run", lambda: _add_long_run(summary, solved))
         if times:
             summary.attempt(
                 "availability in time", lambda: _add_availability(summary, problem, times)
@@ -141,14 +137,9 @@ def is_repaired(problem: Problem) -> bool:
     return any(head not in down for tail in down for head in problem.graph[tail])
 
 
-def _add_long_run(summary: Summary, problem: Problem) -> None:
-    result = long_run(problem.graph, problem.start, problem.targets, method="numeric")
-    summary.shares = result.shares()
-    names = ["availability", "unavailability"]
-    names += ["failure_frequency", "mean_up", "mean_down"] if result.failure_frequency() else []
-    names += [f"{name}_rate" for name, given in result._attached.items() if any(given)]
-    values: Mapping[str, Any] = {name: getattr(result, name)() for name in names}
-    summary.numbers |= {name: x for name, x in values.items() if isinstance(x, float)}
+def _add_long_run(summary: Summary, solved: Solved) -> None:
+    summary.shares = solved.long_run.shares()
+    summary.numbers |= _reported(solved, Task.LONG_RUN)
 
 
 def _add_availability(summary: Summary, problem: Problem, times: Sequence[float]) -> None:

@@ -13,6 +13,9 @@ from flowgraph.algebra.values import Value, exact, is_inexact, with_decimals
 from flowgraph.errors import ModelError
 from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law, LawLike
+from flowgraph.laws.catalogue import laws_by_name
+from flowgraph.laws.contract import traits
+from flowgraph.laws.custom import CustomLaw
 from flowgraph.laws.text import gain_text, law_text, parse_law
 
 # Up to 18 digits fit the 64-bit integers of TOML. Longer ones stay text, which is read exactly.
@@ -33,23 +36,31 @@ def number_or_text(text: str) -> int | float | str:
     return text
 
 
+def _law_as_written(law: Law) -> str:
+    text = law_text(law)
+    if isinstance(law, CustomLaw) and type(law) not in laws_by_name().values():
+        raise ModelError(
+            f"the law {text:.80} cannot be saved, as a file holds no code; write a General law "
+            "such as G in its place, and give the law with subs after reading"
+        )
+    if "<" in text:
+        raise ModelError(
+            f"the law {text:.80} has no text; a passage can be saved only as a branch's "
+            "own law in a .toml file, and a SciPy law only if scipy.stats has it by name"
+        )
+    parse_law(text)
+    return text
+
+
 def as_written(value: Value | LawLike, attribute: str = "") -> int | float | str:
     """A gain, rate, probability or law as a number, or as text that reads back the same."""
     if isinstance(value, str):
         return value
     if attribute == "gain" and isinstance(value, Law):
-        return as_written(
-            with_decimals(value._lst_formula(s)) if value._inexact else value._lst_formula(s)
-        )
+        gain = value.lst_formula(s)
+        return as_written(with_decimals(gain) if traits(value).inexact else gain)
     if is_law_like(value):
-        text = law_text(as_law(value))
-        if "<" in text:
-            raise ModelError(
-                f"the law {text:.80} has no text; a passage can be saved only as a branch's "
-                "own law in a .toml file, and a SciPy law only if scipy.stats has it by name"
-            )
-        parse_law(text)
-        return text
+        return _law_as_written(as_law(value))
     if isinstance(value, float | sp.Float):
         return float(value)
     if isinstance(value, numbers.Integral) and abs(int(value)) < _INTEGER_LIMIT:

@@ -5,18 +5,21 @@ from __future__ import annotations
 import copy
 import sys
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.symbols import with_symbols
-from flowgraph.algebra.values import exact, is_inexact, with_decimals
+from flowgraph.algebra.values import Value, exact, is_inexact, with_decimals
 from flowgraph.errors import ModelError, located, suggestion
-from flowgraph.graph.branches import read_branch
+from flowgraph.graph.branches import Branch, read_branch
 from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model, require_graph
 from flowgraph.laws.contract import traits
+
+if TYPE_CHECKING:
+    from flowgraph.laws.substitution import Substitution
 
 
 class FlowGraph(nx.MultiDiGraph):
@@ -35,6 +38,11 @@ class FlowGraph(nx.MultiDiGraph):
 
     States and branches may have a `reward` or a `cost`, for `long_run`, and a `label`.
 
+    Parameters
+    ----------
+    *args, **attr
+        As for `networkx.MultiDiGraph`: branches to start with, and graph attributes.
+
     Examples
     --------
     >>> G = fg.FlowGraph(source="up", target="down")
@@ -46,12 +54,40 @@ class FlowGraph(nx.MultiDiGraph):
     def add_edge(
         self, u_for_edge: Hashable, v_for_edge: Hashable, key: Hashable = None, **attr: Any
     ) -> Hashable:
-        """Add a branch, or raise an error and leave the graph as it was."""
+        """Add a branch, or raise an error and leave the graph as it was.
+
+        Parameters
+        ----------
+        u_for_edge, v_for_edge : state
+            The state that it leaves, and the one that it enters.
+        key : hashable, optional
+            It tells parallel branches apart. By default they are numbered.
+        **attr
+            Such as `rate`, `law`, `prob` or `gain`.
+
+        Returns
+        -------
+        hashable
+            The branch's key.
+        """
         self._check(u_for_edge, v_for_edge, key, attr)
         return super().add_edge(u_for_edge, v_for_edge, key, **attr)
 
     def add_edges_from(self, ebunch_to_add: Iterable[Any], **attr: Any) -> list[Hashable]:
-        """Add branches, or raise an error and add none."""
+        """Add branches, or raise an error and add none.
+
+        Parameters
+        ----------
+        ebunch_to_add : iterable
+            Of (tail, head, attributes), or any other form that networkx takes.
+        **attr
+            Attributes for all of them.
+
+        Returns
+        -------
+        list
+            The branches' keys.
+        """
         given = list(ebunch_to_add)
         for edge in given:
             if len(edge) in (2, 3, 4):
@@ -72,7 +108,14 @@ class FlowGraph(nx.MultiDiGraph):
     def subs(self, mapping: Mapping[Any, Any] | None = None) -> FlowGraph:
         """A copy with values for symbols, and laws for General laws, matched by name.
 
-        With no mapping, the values are those of ``graph["parameters"]``.
+        Parameters
+        ----------
+        mapping : mapping, optional
+            From names or symbols to their values. By default ``graph["parameters"]``.
+
+        Returns
+        -------
+        FlowGraph
         """
         return substituted(self, self.graph.get("parameters", {}) if mapping is None else mapping)
 
@@ -115,48 +158,62 @@ def known_parameters(keys: Iterable[Any], parameters: list[str]) -> list[str]:
 
 def substituted(graph: nx.DiGraph, mapping: Mapping[Any, Any]) -> FlowGraph:
     """`FlowGraph.subs` for any graph."""
-    from flowgraph.laws.substitution import Substitution, parameter_name, unknowns_in
+    from flowgraph.laws.substitution import Substitution, parameter_name
 
     require_graph(graph)
     values = Substitution(mapping)
-
-    def changed(given: Any, expr: sp.Expr, inexact: bool) -> Any:
-        names = unknowns_in(expr)
-        if not values.touches(names):
-            return given
-        result = values(with_symbols(expr, {"s": sp.Symbol("s")}))
-        if not (inexact or values.is_inexact(names)):
-            return result
-        if not (result.is_number and result.is_real):
-            return with_decimals(result)
-        number = float(result)
-        # What is too small for a float must not become a rate of 0.
-        return result if number == 0 and result.is_nonzero else number
-
-    def reward(data: Mapping[Any, Any]) -> dict[Any, Any]:
-        given = {name: data[name] for name in ("reward", "cost") if data.get(name) is not None}
-        return {**data, **{n: changed(x, exact(x), is_inexact(x)) for n, x in given.items()}}
-
     result = FlowGraph()
     result.graph.update(copied_attributes(graph.graph))
     if isinstance(source := graph.graph.get("source"), Mapping):
-        result.graph["source"] = {k: changed(p, exact(p), is_inexact(p)) for k, p in source.items()}
+        result.graph["source"] = {state: _put_in(values, p) for state, p in source.items()}
     if parameters := graph.graph.get("parameters"):
         used = set(map(parameter_name, mapping))
         result.graph["parameters"] = {
             name: value for name, value in parameters.items() if parameter_name(name) not in used
         }
-    result.add_nodes_from((node, reward(data)) for node, data in graph.nodes(data=True))
-    branches = []
-    for tail, head, key, data in edges(graph):
-        branch = read_branch(tail, head, key, data)
-        with located(branch.name):
-            data = reward(data)
-            for name in ("gain", "rate", "prob"):
-                if (expr := getattr(branch, name)) is not None:
-                    data[name] = changed(data[name], expr, branch.inexact)
-            if branch.law and values.touches(traits(branch.law).unknowns):
-                data["law"] = values.into(branch.law)
-        branches.append((tail, head, key, data))
-    result.add_edges_from(branches)
+    result.add_nodes_from((x, _with_amounts(values, data)) for x, data in graph.nodes(data=True))
+    result.add_edges_from(
+        (*edge[:3], _branch_attributes(values, read_branch(*edge), edge[3]))
+        for edge in edges(graph)
+    )
     return result
+
+
+def _branch_attributes(
+    values: Substitution, branch: Branch, data: Mapping[Any, Any]
+) -> dict[Any, Any]:
+    with located(branch.name):
+        changed = _with_amounts(values, data)
+        for name in ("gain", "rate", "prob"):
+            if (expr := getattr(branch, name)) is not None:
+                changed[name] = _changed(values, data[name], expr, branch.inexact)
+        if branch.law and values.touches(traits(branch.law).unknowns):
+            changed["law"] = values.into(branch.law)
+    return changed
+
+
+def _with_amounts(values: Substitution, data: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A copy of some attributes, with the values put into their reward and cost."""
+    amounts = (name for name in ("reward", "cost") if data.get(name) is not None)
+    return {**data, **{name: _put_in(values, data[name]) for name in amounts}}
+
+
+def _put_in(values: Substitution, given: Value) -> Value:
+    return _changed(values, given, exact(given), is_inexact(given))
+
+
+def _changed(values: Substitution, given: Value, expr: sp.Expr, inexact: bool) -> Value:
+    """`expr` with the values put in, and floats kept as floats; or `given`, if none applies."""
+    from flowgraph.laws.substitution import unknowns_in
+
+    names = unknowns_in(expr)
+    if not values.touches(names):
+        return given
+    result = values(with_symbols(expr, {"s": sp.Symbol("s")}))
+    if not (inexact or values.is_inexact(names)):
+        return result
+    if not (result.is_number and result.is_real):
+        return with_decimals(result)
+    number = float(result)
+    # What is too small for a float must not become a rate of 0.
+    return result if number == 0 and result.is_nonzero else number

@@ -228,7 +228,7 @@ def _nearly_over(law: Profile) -> float:
 
 def _inverted(period: Period, inner: Renewal, clocks: _Clocks, kinks: Iterable[float]) -> Panels:
     """The inner process as functions of time, from its transforms."""
-    # It may be far quicker than the outer clocks, so the first panel is a part of its shortest stay.
+    # It may be far quicker than the outer clocks, so the first panel lies within its shortest stay.
     lengths = inner.kernel.moments(0)[0][inner.heads == TIME_SPENT]
     first = min(lengths[lengths > 0].min(initial=np.inf), clocks.end) / 8
     # s times a transform is about the function's value at t = 1/s.

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import shortest
 from flowgraph.errors import ModelError
+from flowgraph.graph.branches import Branch
 from flowgraph.graph.flowgraph import FlowGraph, copied_attributes
 from flowgraph.graph.model import Model
-from flowgraph.graph.terminals import as_attribute, has_terminal, resolve_source, resolve_target
+from flowgraph.graph.terminals import (
+    Source,
+    Target,
+    as_attribute,
+    has_terminal,
+    resolve_source,
+    resolve_target,
+)
 
 if TYPE_CHECKING:
     from flowgraph.kernel.symbolic import Entry, SymbolicKernel
@@ -20,12 +28,13 @@ if TYPE_CHECKING:
 GainBranch = tuple[Hashable, Hashable, Hashable, sp.Expr]
 
 
-def embed(G: nx.DiGraph, target: Any = None, *, source: Any = None) -> FlowGraph:
+def embed(G: nx.DiGraph, target: Target = None, *, source: Source = None) -> FlowGraph:
     """The equivalent graph of `gain` branches between regeneration points.
 
     Parameters
     ----------
     G : networkx.DiGraph or MultiDiGraph
+        The states and their branches.
     target : node or collection, optional
         If given, the branches out of the target are cut first.
     source : node or mapping, optional
@@ -38,6 +47,11 @@ def embed(G: nx.DiGraph, target: Any = None, *, source: Any = None) -> FlowGraph
         can visit, the Laplace transform of the probability of being there. At s = 0 that is the
         mean time spent there. A state whose branches already have gains has none.
 
+    Raises
+    ------
+    OverlapError
+        If general clocks overlap, so that the process does not regenerate.
+
     Examples
     --------
     >>> G = fg.FlowGraph()
@@ -46,12 +60,15 @@ def embed(G: nx.DiGraph, target: Any = None, *, source: Any = None) -> FlowGraph
     >>> fg.embed(G)["up"]["repaired"][0]["gain"]
     g(lambda + s)
     """
+    # Laws bring in SciPy, which a plain signal flow graph never needs.
+    from flowgraph.kernel.periods import without_overlap
     from flowgraph.kernel.symbolic import SymbolicKernel
 
     model = Model.of(G)
     stop = [] if target is None else resolve_target(G, target)
     starts = resolve_source(G, source) if has_terminal(G, source, "source") else {}
-    kernel = SymbolicKernel(model, [state for state in starts if state not in stop], stop).cover()
+    live = [state for state in starts if state not in stop]
+    kernel = without_overlap(SymbolicKernel.of(model, live, stop, every_state=True))
 
     embedded = FlowGraph()
     embedded.graph.update(copied_attributes(G.graph))
@@ -59,16 +76,7 @@ def embed(G: nx.DiGraph, target: Any = None, *, source: Any = None) -> FlowGraph
         embedded.graph["target"] = as_attribute(stop)
     if source is not None:
         embedded.graph["source"] = source
-    for state in model.states:
-        if state in kernel.periods or state in stop:
-            embedded.add_node(state)
-            embedded.nodes[state].update(G.nodes[state])
-    for state in kernel.periods:
-        if any(branch.gain is None for branch in model.out[state]):
-            stays = {e.place: shortest(e.transform()) for e in kernel.stays(state)}
-            embedded.nodes[state]["stays"] = {
-                k: model.in_user_variable(v) for k, v in stays.items()
-            }
+    _add_nodes(embedded, G, kernel)
     for tail, head, key, gain in _branches(kernel):
         embedded.add_edge(tail, head, key)
         embedded.edges[tail, head, key]["gain"] = gain
@@ -77,6 +85,19 @@ def embed(G: nx.DiGraph, target: Any = None, *, source: Any = None) -> FlowGraph
             if "label" in original:
                 embedded.edges[tail, head, key]["label"] = original["label"]
     return embedded
+
+
+def _add_nodes(embedded: FlowGraph, graph: nx.DiGraph, kernel: SymbolicKernel) -> None:
+    model = kernel.model
+    for state in model.states:
+        if state in kernel.periods or state in kernel.stop:
+            embedded.add_node(state)
+            embedded.nodes[state].update(graph.nodes[state])
+        if state in kernel.periods and any(branch.gain is None for branch in model.out[state]):
+            embedded.nodes[state]["stays"] = {
+                entry.place: model.in_user_variable(shortest(entry.transform()))
+                for entry in kernel.stays(state)
+            }
 
 
 def _merged(tail: Hashable, entries: Iterable[Entry]) -> list[GainBranch]:
@@ -95,7 +116,9 @@ def _branches(kernel: SymbolicKernel) -> list[GainBranch]:
             merged = _merged(state, kernel.ends(state))
             found += sorted(merged, key=lambda branch: model.index[branch[1]])
         else:
-            place: dict[Any, int] = {branch: i for i, branch in enumerate(model.out[state])}
+            place: dict[Branch | None, int] = {
+                branch: i for i, branch in enumerate(model.out[state])
+            }
             ends = sorted(kernel.ends(state), key=lambda entry: place[entry.branch])
             found += [(state, e.place, e.branch.key, e.transform()) for e in ends if e.branch]
     return [(*branch[:3], model.in_user_variable(branch[3])) for branch in found]
@@ -112,10 +135,10 @@ def gain_branches(
     if model.has_only_gains:
         gains = ((b.tail, b.head, b.key, model.in_user_variable(b.gain)) for b in model.branches)
         return model.states, list(gains)
-    from flowgraph.kernel.periods import Role
+    from flowgraph.kernel.periods import Role, without_overlap
     from flowgraph.kernel.symbolic import SymbolicKernel
 
-    kernel = SymbolicKernel(model, starts).cover()
+    kernel = without_overlap(SymbolicKernel.of(model, starts, every_state=True))
     branches = _branches(kernel)
     for state, entries in kernel.periods.items():
         passes = [e for e in entries if e.role == Role.PASS and e.place in targets]

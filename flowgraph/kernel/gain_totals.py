@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,7 +12,7 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.series import PoleError, transform_moments
 from flowgraph.algebra.symbols import law_transform, s, unknown_functions
 from flowgraph.algebra.values import to_number
-from flowgraph.errors import located
+from flowgraph.errors import ModelError, located
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
 from flowgraph.laws.families.gamma import Erlang
@@ -19,8 +20,19 @@ from flowgraph.laws.substitution import Substitution, unknowns_in
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral
 
+# A sum of probabilities may miss 1 by this much if they are floats, or come from quadrature.
 _ROUNDING = 1e-14
 _QUADRATURE = 1e-10
+# Exact numbers that do not cancel by algebra, such as roots, are equal if a float cannot differ.
+_EXACT = 1e-300
+
+
+class GainTotal(NamedTuple):
+    """How the gains out of one state add up at s = 0, where they are probabilities."""
+
+    missing: sp.Expr = sp.S.Zero  # 1 minus their sum: the probability of never leaving
+    scale: sp.Expr = sp.S.One  # what brings a sum that misses 1 by rounding alone to exactly 1
+    assumed: bool = False  # whether unknown transforms leave the sum open, so that it is taken as 1
 
 
 def transform_laws(model: Model) -> dict[str, str]:
@@ -67,29 +79,23 @@ def gain_moment(branch: Branch, order: int, laws: Mapping[str, str]) -> sp.Expr:
         return _moments(branch.gain, order, tuple(laws.items()))[order]
 
 
-def shortfall(
-    branches: Sequence[Branch], model: Model, laws: Mapping[str, str]
-) -> tuple[sp.Expr, sp.Expr, bool]:
-    """For the gains out of one state: (1 - their sum at s = 0, a scale, whether it is assumed).
-
-    A sum that misses 1 by rounding alone is scaled to 1. Where unknown transforms leave the sum
-    open, it is assumed to be 1, as in the papers.
-    """
+def gain_total(branches: Sequence[Branch], model: Model, laws: Mapping[str, str]) -> GainTotal:
+    """The total of the gains out of one state. An open one is taken to be 1, as in the papers."""
     total = sp.Add(*(gain_moment(branch, 0, laws) for branch in branches))
     missing = tidy(1 - total)
     if missing == 0:
-        return missing, sp.S.One, False
+        return GainTotal()
     if missing.is_number:
         quadrature = missing.has(TimeIntegral, LawRef)
-        tolerance = _QUADRATURE if quadrature else _ROUNDING if model.inexact else 1e-300
+        tolerance = _QUADRATURE if quadrature else _ROUNDING if model.inexact else _EXACT
         if abs(to_number(missing)) <= tolerance:
-            return sp.S.Zero, 1 / total if missing.is_Rational else sp.S.One, False
+            return GainTotal(scale=1 / total if missing.is_Rational else sp.S.One)
     elif missing.has(TimeIntegral) and _vanishes_in_a_trial(missing):
-        return sp.S.Zero, sp.S.One, False
+        return GainTotal()
     open_ended = {f.name for b in branches for f in unknown_functions(b.gain) if _at_zero(b, f)}
     if open_ended - model.laws.keys():
-        return sp.S.Zero, sp.S.One, True
-    return missing, sp.S.One, False
+        return GainTotal(assumed=True)
+    return GainTotal(missing)
 
 
 def _at_zero(branch: Branch, function: sp.FunctionClass) -> bool:
@@ -109,3 +115,11 @@ def _vanishes_in_a_trial(expr: sp.Expr) -> bool:
         for i, name in enumerate(sorted(unknowns_in(expr)))
     }
     return bool(abs(to_number(Substitution(trial)(expr))) <= _QUADRATURE)
+
+
+def too_much(state: Hashable, total: float) -> ModelError:
+    """The error for gains that cannot be a semi-Markov kernel."""
+    return ModelError(
+        f"state {state!r}: its gains sum to {total:.12g} at s = 0, more than a probability can; "
+        "correct them, or use fg.transfer for a graph that is not stochastic"
+    )

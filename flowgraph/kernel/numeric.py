@@ -1,4 +1,8 @@
-"""The semi-Markov kernel in numbers: the densities of every period, side by side in one table."""
+"""The semi-Markov kernel in numbers.
+
+A period has a density for each move that it can make, and one for the probability of being in
+each state that it can visit. Here each of those is a *row*, and arrays say what the rows are.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +23,8 @@ from flowgraph.graph.chain import Chain
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race, simplest
 from flowgraph.kernel.clock_integrals import KernelRow, nested, synchronous
-from flowgraph.kernel.gain_totals import gain_moment, shortfall
-from flowgraph.kernel.periods import Role, period_from
+from flowgraph.kernel.gain_totals import gain_moment, gain_total, too_much
+from flowgraph.kernel.periods import Overlap, Period, Role, period_from
 from flowgraph.laws.base import needs_values
 from flowgraph.laws.contract import densities
 from flowgraph.laws.formula_densities import FormulaDensities
@@ -62,32 +66,31 @@ def reachable(size: int, tails: Array, heads: Array, starts: Array) -> Array:
 
 @dataclass
 class NumericKernel:
-    """One place in each array for each measure. States are numbered as in the model.
+    """The rows of some periods. Element k of every array, bar `stop`, describes row k.
 
-    `owners` are the periods, `places` the heads of moves or the states stayed in, and `origins`
-    the tails of moves. `live` is false for a move that cannot happen.
+    States are numbered as in the model, and a period has the number of the state that begins it.
     """
 
     model: Model
     densities: Densities
-    owners: Array
-    roles: Array
-    places: Array
-    origins: Array
-    keys: Sequence[Hashable]
-    live: Array
-    stop: Array
+    owners: Array  # the period that the row belongs to
+    roles: Array  # a `Role`: a move, or time spent in a state
+    places: Array  # the state that the move enters, or that the time is spent in
+    origins: Array  # the state that the move leaves
+    keys: Sequence[Hashable]  # the key of the move's branch
+    live: Array  # false for a move that has probability 0
+    stop: Array  # for each state, whether entering it ends the process
 
     @classmethod
     def of(
         cls, model: Model, starts: Iterable[Hashable] | None, stop: Collection[Hashable] = ()
-    ) -> NumericKernel:
-        """The periods that follow from `starts`, or enough to cover every state."""
+    ) -> NumericKernel | Overlap:
+        """The periods that follow from `starts`, or with None enough to cover every state."""
         if model.unknowns:
             raise needs_values(model.unknowns)
         if model.chain:
-            return _chain_table(model, model.chain, stop)
-        return period_table(model, starts, stop)
+            return _of_chain(model, model.chain, stop)
+        return _of_periods(model, starts, stop)
 
     @property
     def size(self) -> int:
@@ -104,6 +107,7 @@ class NumericKernel:
         return (self.roles == Role.END) & self.live & self.stop[self.places]
 
     def vector(self, weights: Mapping[Hashable, sp.Expr]) -> Array:
+        """A start as an array, with a probability for each state."""
         found = np.zeros(self.size)
         found[[self.model.index[state] for state in weights]] = list(map(float, weights.values()))
         return found
@@ -148,7 +152,7 @@ def _stop_mask(model: Model, stop: Collection[Hashable]) -> Array:
     return mask
 
 
-def _chain_table(model: Model, chain: Chain, stop: Collection[Hashable]) -> NumericKernel:
+def _of_chain(model: Model, chain: Chain, stop: Collection[Hashable]) -> NumericKernel:
     size, count = len(model.states), len(chain.tails)
     owners = np.append(chain.tails, np.arange(size))
     weights = np.append(chain.weights, np.ones(size))
@@ -168,47 +172,48 @@ def _chain_table(model: Model, chain: Chain, stop: Collection[Hashable]) -> Nume
     )
 
 
-def period_table(
+def _of_periods(
     model: Model, starts: Iterable[Hashable] | None, stop: Collection[Hashable]
-) -> NumericKernel:
-    """The table of any model, period by period."""
+) -> NumericKernel | Overlap:
     stop = set(stop)
     blocks: dict[Hashable, Densities] = {}
-    rows: list[tuple[Hashable, KernelRow, bool]] = []
+    found: list[tuple[Hashable, KernelRow, bool]] = []
     seen: set[Hashable] = set()
     for first in model.states if starts is None else starts:
         pending = [] if starts is None and first in seen else [first]
         for state in pending:
             if state in blocks:
                 continue
-            labels, blocks[state] = _period(model, state, stop)
+            if isinstance(period := _period(model, state, stop), Overlap):
+                return period
+            rows, blocks[state] = period
             possible = blocks[state].moments(0)[0] != 0
-            for label, live in zip(labels, possible, strict=True):
-                rows.append((state, label, live or label.role == Role.STAY))
-                seen |= {label.place} if live else set()
-                if live and label.role == Role.END and label.place not in stop:
-                    pending.append(label.place)
+            for row, live in zip(rows, possible, strict=True):
+                found.append((state, row, live or row.role == Role.STAY))
+                seen |= {row.place} if live else set()
+                if live and row.role == Role.END and row.place not in stop:
+                    pending.append(row.place)
     index = model.index
     return NumericKernel(
         model,
         Combined(list(blocks.values())),
-        np.array([index[owner] for owner, _, _ in rows]),
-        np.array([label.role for _, label, _ in rows]),
-        np.array([index[label.place] for _, label, _ in rows]),
-        np.array([index[label.branch.tail if label.branch else owner] for owner, label, _ in rows]),
-        [label.branch.key if label.branch else None for _, label, _ in rows],
-        np.array([live for _, _, live in rows]),
+        np.array([index[owner] for owner, _, _ in found]),
+        np.array([row.role for _, row, _ in found]),
+        np.array([index[row.place] for _, row, _ in found]),
+        np.array([index[row.branch.tail if row.branch else owner] for owner, row, _ in found]),
+        [row.branch.key if row.branch else None for _, row, _ in found],
+        np.array([live for _, _, live in found]),
         _stop_mask(model, stop),
     )
 
 
-def _labels(state: Hashable, branches: Iterable[Branch]) -> list[KernelRow]:
+def _rows(state: Hashable, branches: Iterable[Branch]) -> list[KernelRow]:
     return [*(KernelRow(Role.END, b.head, b) for b in branches), KernelRow(Role.STAY, state, None)]
 
 
 def _period(
     model: Model, state: Hashable, stop: set[Hashable]
-) -> tuple[list[KernelRow], Densities]:
+) -> tuple[list[KernelRow], Densities] | Overlap:
     form = simplest(model.form(state))
     if isinstance(form, Gains):
         return _gain_period(model, state, form)
@@ -220,17 +225,26 @@ def _period(
             mixing[2 * laws.index(law) + 1, -1] += float(prob)
         with located(f"state {state!r}"):
             mixed = Combined([densities(law) for law in laws], scipy.sparse.csr_array(mixing))
-        return _labels(state, (branch for branch, _, _ in form.options)), mixed
+        return _rows(state, (branch for branch, _, _ in form.options)), mixed
     assert isinstance(form, Race)
     if not form.clocks:
         rates = [float(rate) for _, rate in form.rates]
         totals = np.full(len(rates) + 1, sum(rates), float)
-        return _labels(state, (b for b, _ in form.rates)), _Rates(np.array([*rates, 1.0]), totals)
+        return _rows(state, (b for b, _ in form.rates)), _Rates(np.array([*rates, 1.0]), totals)
     period = period_from(model, state, stop)
-    if not period.outer:
-        return synchronous(period)
+    if isinstance(period, Overlap):
+        return period
+    return _nested_period(model, period, stop) if period.outer else synchronous(period)
+
+
+def _nested_period(
+    model: Model, period: Period, stop: set[Hashable]
+) -> tuple[list[KernelRow], Densities] | Overlap:
+    state = period.start
     inner_model, inner_stop = period.inner(model, stop)
-    inner = period_table(inner_model, [state], inner_stop)
+    inner = _of_periods(inner_model, [state], inner_stop)
+    if isinstance(inner, Overlap):
+        return inner
     columns = {place: i for i, place in enumerate(period.races)}
     names = model.states
     outputs = np.zeros((len(inner.roles), len(columns) + len(period.moves)))
@@ -247,7 +261,7 @@ def _period(
 
 
 def _gain_period(model: Model, state: Hashable, form: Gains) -> tuple[list[KernelRow], Densities]:
-    missing, scale, _ = shortfall(form.branches, model, {})
+    missing, scale, _ = gain_total(form.branches, model, {})
     masses = [to_number(gain_moment(branch, 0, {})) for branch in form.branches]
     for branch, mass in zip(form.branches, masses, strict=True):
         if isinstance(mass, complex) or mass < 0:
@@ -260,14 +274,6 @@ def _gain_period(model: Model, state: Hashable, form: Gains) -> tuple[list[Kerne
     gains = [scale * branch.gain for branch in form.branches]
     at_zero = sp.Add(*(scale * gain_moment(branch, 0, {}) for branch in form.branches))
     formulas = [*gains, (at_zero - sp.Add(*gains)) / s, missing]
-    return [*_labels(state, form.branches), KernelRow(Role.LOST, state, None)], FormulaDensities(
+    return [*_rows(state, form.branches), KernelRow(Role.LOST, state, None)], FormulaDensities(
         formulas
-    )
-
-
-def too_much(state: Hashable, total: float) -> ModelError:
-    """The error for gains that cannot be a semi-Markov kernel."""
-    return ModelError(
-        f"state {state!r}: its gains sum to {total:.12g} at s = 0, more than a probability can; "
-        "correct them, or use fg.transfer for a graph that is not stochastic"
     )

@@ -1,9 +1,13 @@
 """The stretch from one regeneration point to the next: which states and moves it can hold.
 
-The process regenerates at a move that no general clock outlasts. Three kinds of period can be
-solved. In the simplest, every move regenerates. In a synchronous one, all the general clocks
-start with the period, and fire or are dropped one by one. In a nested one, some clocks run from
-its start to its end, over an inner process that is itself Markov renewal.
+A general clock is one whose law has memory. The process *regenerates*, and forgets its past, at a
+move that no general clock outlasts, and a *period* lasts from one such move to the next.
+
+Three kinds of period can be solved. In the simplest, every move regenerates. In a synchronous one,
+all the general clocks start with the period, and fire or are dropped one by one. In a nested one,
+some clocks run from its start to its end, over an inner process that is itself Markov renewal. In
+any other, the clocks *overlap*. See Choi, Kulkarni and Trivedi, "Markov Regenerative Stochastic
+Petri Nets".
 """
 
 from __future__ import annotations
@@ -12,6 +16,7 @@ from collections import Counter
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TypeVar
 
 import sympy as sp
 
@@ -24,7 +29,7 @@ from flowgraph.laws.race import check_no_tie
 
 
 class Role(IntEnum):
-    """What a measure of a period describes."""
+    """What a density of a period describes."""
 
     END = 0  # a move that ends the period
     PASS = 1  # a move within it
@@ -52,7 +57,10 @@ class Move:
 
 @dataclass
 class Period:
-    """`races` and `moves` cover the states that the period can visit, `start` first."""
+    """`races` and `moves` cover the states that the period can visit, `start` first.
+
+    `outer` names the clocks that run all through a nested period. It is empty for the other kinds.
+    """
 
     start: Hashable
     races: dict[Hashable, Race]
@@ -79,12 +87,38 @@ class Period:
         return model.with_forms(forms), {*stop, *outside}
 
 
-def period_from(model: Model, start: Hashable, stop: Collection[Hashable]) -> Period:
+@dataclass(frozen=True)
+class Overlap:
+    """At `branch` the clocks `running` go on while the clocks `starting` begin afresh."""
+
+    branch: Branch
+    running: Counter[Hashable]
+    starting: Counter[Hashable]
+
+    def error(self) -> OverlapError:
+        return OverlapError(
+            f"the general clocks {_listed(self.running)} and {_listed(self.starting)} overlap: at "
+            f"{self.branch.name} the first runs on while the second starts, so the process "
+            "does not regenerate and has no transform; use fg.simulate"
+        )
+
+
+_Found = TypeVar("_Found")
+
+
+def without_overlap(found: _Found | Overlap) -> _Found:
+    """For a caller that has no other way than regeneration: an overlap is an error."""
+    if isinstance(found, Overlap):
+        raise found.error()
+    return found
+
+
+def period_from(model: Model, start: Hashable, stop: Collection[Hashable]) -> Period | Overlap:
     """The period that begins in a state with competing clocks. Entering `stop` ends it."""
     first = model.form(start)
     assert isinstance(first, Race)
     races, moves, pending = {start: first}, [], [start]
-    staggered: Move | None = None
+    staggered: Move | None = None  # the first move that starts a clock while another runs on
     for state in pending:
         race = races[state]
         _check_ties(state, race)
@@ -100,23 +134,25 @@ def period_from(model: Model, start: Hashable, stop: Collection[Hashable]) -> Pe
                     staggered = moves[-1]
     if staggered is None:
         return Period(start, races, moves, [])
+    if outer := _outer_clocks(races, moves, stop):
+        return Period(start, races, moves, outer)
+    starting = clocks_of(model.form(staggered.branch.head)) - staggered.kept
+    return Overlap(staggered.branch, staggered.kept, starting)
 
+
+def _outer_clocks(
+    races: dict[Hashable, Race], moves: list[Move], stop: Collection[Hashable]
+) -> list[Hashable]:
+    """The clocks that run all through a period, if they make it a nested one."""
     outer = [
         name
-        for name in first.clocks
+        for name in next(iter(races.values())).clocks
         if all(race.running[name] == 1 for race in races.values())
         and all(name in move.kept for move in moves if move.kept)
     ]
     # An inner move that restarts the outer clocks would be mistaken for one that does not.
     inner_moves = (move for move in moves if not move.kept and move.fired not in outer)
-    if not outer or any(move.branch.head in races.keys() - stop for move in inner_moves):
-        fresh = clocks_of(model.form(staggered.branch.head)) - staggered.kept
-        raise OverlapError(
-            f"the general clocks {_listed(staggered.kept)} and {_listed(fresh)} overlap: at "
-            f"{staggered.branch.name} the first runs on while the second starts, so the process "
-            "does not regenerate and has no transform; use fg.simulate"
-        )
-    return Period(start, races, moves, outer)
+    return [] if any(move.branch.head in races.keys() - stop for move in inner_moves) else outer
 
 
 def _listed(clocks: Counter[Hashable]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
@@ -11,21 +12,24 @@ from functools import cache, cached_property
 import networkx as nx
 import sympy as sp
 
-from flowgraph.algebra.field import Field
-from flowgraph.algebra.linear import solve
 from flowgraph.algebra.symbols import s
 from flowgraph.errors import NoClosedFormError
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race, simplest
-from flowgraph.kernel.gain_totals import gain_moment, shortfall, transform_laws
-from flowgraph.kernel.periods import Move, Period, Role, period_from
+from flowgraph.kernel.gain_totals import GainTotal, gain_moment, gain_total, transform_laws
+from flowgraph.kernel.periods import Move, Overlap, Period, Role, period_from
+from flowgraph.kernel.renewal_equations import left_solve
 from flowgraph.laws.time_functions import ONE, TimeFunction, density, survival
 
 
 @dataclass
 class Entry:
-    """One measure of a period. `place` is the head of a move, or the state stayed in."""
+    """One density of a period: of the time of a move into `place`, or of being in `place`.
+
+    `transform()` is its Laplace transform, and `moment(k)` its integral against t^k. So moment(0)
+    is the probability of a move, or the mean time spent in a state.
+    """
 
     role: Role
     place: Hashable
@@ -35,32 +39,38 @@ class Entry:
 
 
 class SymbolicKernel:
-    """The periods that can follow from some starts, up to the first entry into `stop`."""
+    """The entries of some periods, by the state in which each begins. `stop` ends the process."""
 
-    def __init__(
-        self, model: Model, starts: Iterable[Hashable], stop: Collection[Hashable] = ()
-    ) -> None:
+    def __init__(self, model: Model, stop: Collection[Hashable]) -> None:
         self.model, self.stop = model, set(stop)
         self.periods: dict[Hashable, list[Entry]] = {}
-        self.extend(starts)
+        self._totals: dict[Hashable, GainTotal] = {}
 
-    def extend(self, starts: Iterable[Hashable]) -> set[Hashable]:
-        """Add the periods that follow from more starts, and return the states that they visit."""
-        pending, visited = list(starts), set()
-        for state in pending:
-            if state not in self.periods:
-                self.periods[state] = self._entries(state)
-                visited |= {entry.place for entry in self.periods[state]}
-                pending += [e.place for e in self.ends(state) if e.place not in self.stop]
-        return visited
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        starts: Iterable[Hashable],
+        stop: Collection[Hashable] = (),
+        every_state: bool = False,
+    ) -> SymbolicKernel | Overlap:
+        """The periods that can follow from `starts`, or the first overlap among them.
 
-    def cover(self) -> SymbolicKernel:
-        """Add periods until every state outside `stop` occurs in one."""
-        seen = {entry.place for entries in self.periods.values() for entry in entries}
-        for state in self.model.states:
-            if state not in seen and state not in self.stop:
-                seen |= self.extend([state])
-        return self
+        With `every_state`, more are added until each state outside `stop` occurs in one.
+        """
+        kernel = cls(model, stop)
+        seen = set(stop)
+        others = ([state] for state in model.states if every_state and state not in seen)
+        for pending in itertools.chain([list(starts)], others):
+            for state in pending:
+                if state in kernel.periods:
+                    continue
+                if isinstance(entries := kernel._entries(state), Overlap):
+                    return entries
+                kernel.periods[state] = entries
+                seen.update(entry.place for entry in entries)
+                pending += [e.place for e in kernel.ends(state) if e.place not in kernel.stop]
+        return kernel
 
     def ends(self, state: Hashable) -> list[Entry]:
         return [entry for entry in self.periods[state] if entry.role == Role.END]
@@ -72,18 +82,14 @@ class SymbolicKernel:
     def laws(self) -> dict[str, str]:
         return transform_laws(self.model)
 
-    @cached_property
-    def _shortfalls(self) -> dict[Hashable, tuple[sp.Expr, sp.Expr, bool]]:
-        return {}
-
-    def shortfall(self, state: Hashable) -> tuple[sp.Expr, sp.Expr, bool]:
-        """See `shortfall.shortfall`. Rates and laws lose no probability."""
+    def total(self, state: Hashable) -> GainTotal:
+        """How the gains out of a state add up. Rates and laws lose no probability."""
         form = self.model.form(state)
         if not isinstance(form, Gains):
-            return sp.S.Zero, sp.S.One, False
-        if state not in self._shortfalls:
-            self._shortfalls[state] = shortfall(form.branches, self.model, self.laws)
-        return self._shortfalls[state]
+            return GainTotal()
+        if state not in self._totals:
+            self._totals[state] = gain_total(form.branches, self.model, self.laws)
+        return self._totals[state]
 
     def skeleton(self) -> nx.DiGraph:
         """Which period can follow which. Entries into `stop` are left out."""
@@ -96,7 +102,7 @@ class SymbolicKernel:
         return graph
 
     def entries_transform(self, start: Mapping[Hashable, sp.Expr]) -> list[tuple[Entry, sp.Expr]]:
-        """Each entry, with the transform of the renewal measure of its period's beginnings."""
+        """Each entry, with the transform of the rate at which its period begins over time."""
         index = {state: i for i, state in enumerate(self.periods)}
         moves = [
             (index[state], index[entry.place], entry.transform())
@@ -107,7 +113,7 @@ class SymbolicKernel:
         visits = left_solve(moves, [start.get(state, sp.S.Zero) for state in index])
         return [(e, visits[index[state]]) for state in index for e in self.periods[state]]
 
-    def _entries(self, state: Hashable) -> list[Entry]:
+    def _entries(self, state: Hashable) -> list[Entry] | Overlap:
         form = simplest(self.model.form(state))
         if isinstance(form, Gains):
             return self._gain_entries(state, form)
@@ -116,7 +122,11 @@ class SymbolicKernel:
         if not form.clocks:
             return _rate_entries(state, form)
         period = period_from(self.model, state, self.stop)
+        if isinstance(period, Overlap):
+            return period
         densities = _nested(self, period) if period.outer else _synchronous(period)
+        if isinstance(densities, Overlap):
+            return densities
         return [
             Entry(role, place, branch, cache(function.transform), cache(function.moment))
             for role, place, branch, function in densities
@@ -126,30 +136,20 @@ class SymbolicKernel:
     def _gain_entries(self, state: Hashable, form: Gains) -> list[Entry]:
         def entry(branch: Branch) -> Entry:
             def moment(k: int) -> sp.Expr:
-                return gain_moment(branch, k, self.laws) * self.shortfall(state)[1]
+                return gain_moment(branch, k, self.laws) * self.total(state).scale
 
             return Entry(Role.END, branch.head, branch, lambda: branch.gain, moment)
 
         moves = [entry(branch) for branch in form.branches if branch.gain != 0]
 
         def staying() -> sp.Expr:
-            missing, scale, _ = self.shortfall(state)
+            missing, scale, _ = self.total(state)
             return (1 - missing - scale * sp.Add(*(move.transform() for move in moves))) / s
 
         def stay_moment(k: int) -> sp.Expr:
             return sp.Add(*(move.moment(k + 1) for move in moves)) / (k + 1)
 
         return [*moves, Entry(Role.STAY, state, None, staying, stay_moment)]
-
-
-def left_solve(moves: list[tuple[int, int, sp.Expr]], start: list[sp.Expr]) -> list[sp.Expr]:
-    """y = start + y K, for the matrix K with the given entries."""
-    field = Field([*(weight for _, _, weight in moves), *start])
-    matrix = [{i: field.one} for i in range(len(start))]
-    for tail, head, weight in moves:
-        matrix[head][tail] = matrix[head].get(tail, field.zero) - field.ratio(weight)
-    solution = solve(field, matrix, [field.ratio(value) for value in start])
-    return [field.expression(solution[i]) for i in range(len(start))]
 
 
 def _rate_entries(state: Hashable, race: Race) -> list[Entry]:
@@ -196,13 +196,13 @@ def _unfired(period: Period, clocks: Counter[Hashable]) -> TimeFunction:
 def _flow(
     period: Period, move: Move, level: TimeFunction, clocks: Counter[Hashable]
 ) -> TimeFunction:
-    """The measure of the times of a move from a state at `level`, while `clocks` have not fired."""
+    """The density of the time of a move from a state at `level`, while `clocks` have not fired."""
     flow = level * _unfired(period, clocks) * move.weight
     return flow if move.fired is None else flow * density(period.law(move.fired))
 
 
 def _synchronous(period: Period) -> Described:
-    # The probability of a state is its level times the survival functions of its clocks.
+    """A state's probability is its `level` times the survival functions of its clocks."""
     inflow = {state: TimeFunction() for state in period.races}
     inflow[period.start] = TimeFunction.term(impulse=True)
     levels: dict[Hashable, TimeFunction] = {}
@@ -258,11 +258,13 @@ def _stage_levels(
     }
 
 
-def _nested(kernel: SymbolicKernel, period: Period) -> Described:
+def _nested(kernel: SymbolicKernel, period: Period) -> Described | Overlap:
     model, stop = period.inner(kernel.model, kernel.stop)
     occupancy = dict.fromkeys(period.races, sp.S.Zero)
     flows: dict[Branch, sp.Expr] = {}
-    inner = SymbolicKernel(model, [period.start], stop)
+    inner = SymbolicKernel.of(model, [period.start], stop)
+    if isinstance(inner, Overlap):
+        return inner
     for entry, visits in inner.entries_transform({period.start: sp.S.One}):
         if entry.branch is None:
             occupancy[entry.place] += visits * entry.transform()

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from flowgraph.errors import InputTypeError
-from flowgraph.laws.base import Law, LawLike
+from flowgraph.laws.base import Law
 from flowgraph.laws.families.from_scipy import SciPyLaw
 from flowgraph.laws.text import looks_like_law, parse_law
 
 
-def as_law(value: LawLike) -> Law:
+def as_law(value: object) -> Law:
     """One of our laws, from itself, from text such as "Weibull(2, 8)", or from SciPy's."""
     if isinstance(value, Law):
         return value

@@ -55,7 +55,7 @@ LOG_SMALLEST = -700.0
 _LOW_QUANTILES = np.array([1e-12, 1e-6, 1e-3, 0.1, 0.5])
 _HIGH_QUANTILES = np.array([0.1, 1e-3, 1e-6, 1e-12, 1e-24, 1e-48, 1e-100])
 # Landmarks keep this far inside the range of floats, so that products with them do too.
-_EARLIEST, _LATEST = 1e-250, 1e250
+_EARLIEST, LATEST = 1e-250, 1e250
 # A landmark closer than this share to a kink would make a sliver of a panel.
 _SLIVER = 1e-9
 # The accuracy of R(t), which a quadrature whose probabilities miss 1 by more cannot give.
@@ -374,12 +374,8 @@ class Law(ABC):
             time = _expression(t)
             if "t" in self._unknowns and "t" in names_in(time):
                 raise ModelError("t is both the time and a parameter; rename the parameter")
-            return self._finish(
-                sp.S(before_zero if np.isinf(before_zero) else int(before_zero))
-                if time.is_negative
-                else formula(time),
-                t,
-            )
+            early = sp.nsimplify(before_zero)
+            return self._finish(early if time.is_negative else formula(time), t)
         times = as_numbers(t, float)
         self._require_numbers()
         values = np.full(times.shape, before_zero)
@@ -523,7 +519,7 @@ class Law(ABC):
         """Rising times that lead quadrature to the law's mass. Nothing lies past the last."""
         with np.errstate(all="ignore"):
             quantiles = np.concatenate([self._ppf(_LOW_QUANTILES), self._isf(_HIGH_QUANTILES)])
-        usable = quantiles[(quantiles > _EARLIEST) & (quantiles < _LATEST)].tolist()
+        usable = quantiles[(quantiles > _EARLIEST) & (quantiles < LATEST)].tolist()
         apart = [x for x in usable if all(abs(x - y) > _SLIVER * x for y in self._kinks)]
         if not apart and not self._kinks:
             raise ModelError(f"{self} is at the limits of floating point; use another unit")

@@ -25,8 +25,9 @@ _TAIL = 1e-3
 _PRECISIONS = (200, 1_200)
 # A value is trusted if this many of its bits, more than a float has, lie above the rounding.
 _BITS_KEPT = 70
-# Times from the shortest to the longest that a law can have, at which R(t) is checked.
-_PROBES = np.geomspace(1e-250, 1e250, 201).tolist()
+# Times from the shortest to the longest that a law can have, at which R(t) is checked. They
+# are not round, so that none falls on the very end of a law.
+_PROBES = (math.e * np.geomspace(1e-250, 1e250, 201)).tolist()
 
 
 class CustomLaw(Parametric):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -65,7 +65,7 @@ def race(winner: LawLike, running: Laws = (), finished: Laws = ()) -> sp.Expr:
 
 def _laws(laws: Laws) -> list[Law]:
     if is_law_like(laws) or isinstance(laws, str) or not isinstance(laws, Iterable):
-        return [as_law(cast(LawLike, laws))]
+        return [as_law(laws)]
     return list(map(as_law, laws))
 
 

@@ -103,10 +103,10 @@ class Substitution:
 
     def _walk(self, expr: sp.Expr, done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
         if expr not in done:
-            done[expr] = self._replace(expr, done)
+            done[expr] = self._rebuilt(expr, done)
         return done[expr]
 
-    def _replace(self, expr: sp.Expr, done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    def _rebuilt(self, expr: sp.Expr, done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
         if isinstance(expr, LawRef):
             return LawRef(expr.law._substituted(self))
         if expr.is_Symbol:

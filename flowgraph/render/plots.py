@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from flowgraph.analysis.approximations import Approximation
 from flowgraph.analysis.in_time import state_probabilities
-from flowgraph.analysis.passage import Passage
+from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.graph.terminals import Source, Target, resolve_target
 from flowgraph.laws.base import Law, as_numbers
@@ -92,12 +92,12 @@ def _times(t: ArrayLike | None, ax: Axes | None, end: Callable[[], float]) -> Ar
 
 def natural_end(law: Law) -> float:
     """A time by which nearly all of a law is over."""
-    law._require_numbers()
     if not isinstance(law, Passage):
         return _END_MARGIN * law.ppf(_SHOWN)
-    if not law._numeric.possible:
+    solver = solvers_of(law).in_floats()
+    if not solver.possible:
         return 1.0
-    mean, second = law._numeric.moment(1), law._numeric.moment(2)
+    mean, second = (solver.moment(order, given_arrival=True) for order in (1, 2))
     if second == np.inf:
         return float(law.conditional().ppf(_SHOWN_OF_HEAVY_TAIL))
     return max(mean + _DEVIATIONS * np.sqrt(max(second - mean**2, 0)), _PAST_MEAN * mean)
@@ -122,7 +122,7 @@ def plot_simulation(
     _check_kind(kind, ("sf", "cdf", "pdf", "states"))
     if kind == "states":
         return _plot_shares(
-            np.asarray(result._watched), result.state_probabilities(), ax, {"marker": ".", **style}
+            np.asarray(t), result.state_probabilities(), ax, {"marker": ".", **style}
         )
     arrived = result.samples[np.isfinite(result.samples)]
     times = _times(t, ax, lambda: np.quantile(arrived, _SHOWN) if arrived.size else 1)

@@ -1,8 +1,9 @@
-"""First passage in symbols: the transform by elimination, the moments by Osaki's §2.4.
+"""First passage in symbols: the transform by elimination, and the moments by linear systems.
 
 With Q^(k) the k-th moments of the branches, the n-th moments m^(n) of the passage from each
 state solve (I - Q^(0)) m^(n) = Σ_{k<n} C(n, k) Q^(n-k) m^(k), where m^(0) is the probability of
 arrival. Where arrival is sure, m^(0) = 1, and its term is the n-th moment ξ of the holding time.
+See S. Osaki, "System Reliability Analysis by Markov Renewal Processes", §2.4.
 """
 
 from __future__ import annotations
@@ -21,25 +22,27 @@ from flowgraph.algebra.values import could_vanish, is_negative, to_number
 from flowgraph.engine.network import Arc, Network
 from flowgraph.engine.transfer import network_gain
 from flowgraph.errors import ModelError, SingularError
-from flowgraph.graph.model import Model, Start
-from flowgraph.kernel.numeric import too_much
+from flowgraph.graph.model import Start
+from flowgraph.kernel.gain_totals import too_much
 from flowgraph.kernel.symbolic import SymbolicKernel
+
+# How far above 1 gains with floats in them may put a probability.
+_ROUNDING = 1e-12
 
 
 class ExactPassage:
-    """The passage of a model from `start` into `targets`."""
+    """The passage from `start` to where a kernel stops. `states` begin the periods that can."""
 
-    def __init__(self, model: Model, start: Start, targets: list[Hashable]) -> None:
-        self.model, self.start = model, start
-        self.kernel = SymbolicKernel(model, start, targets)
-        skeleton = self.kernel.skeleton()
+    def __init__(self, kernel: SymbolicKernel, start: Start) -> None:
+        self.kernel, self.start = kernel, start
+        skeleton = kernel.skeleton()
         arriving = [
             state
             for state in skeleton
-            if any(entry.place in self.kernel.stop for entry in self.kernel.ends(state))
+            if any(entry.place in kernel.stop for entry in kernel.ends(state))
         ]
         useful = {state for layer in nx.bfs_layers(skeleton.reverse(), arriving) for state in layer}
-        self.states = [state for state in self.kernel.periods if state in useful]
+        self.states = [state for state in kernel.periods if state in useful]
         self.index = {state: i for i, state in enumerate(self.states)}
         self._found: dict[tuple[int, bool], tuple[Field, list[Ratio]]] = {}
 
@@ -74,18 +77,18 @@ class ExactPassage:
     def sure(self) -> bool:
         """Whether every path arrives: there is no dead end, and no state loses probability."""
         return len(self.states) == len(self.kernel.periods) and all(
-            self.kernel.shortfall(state)[0] == 0 for state in self.states
+            self.kernel.total(state).missing == 0 for state in self.states
         )
 
     @cached_property
     def probability(self) -> sp.Expr:
-        if self.sure and not any(self.kernel.shortfall(state)[2] for state in self.states):
+        if self.sure and not any(self.kernel.total(state).assumed for state in self.states):
             return sp.S.One
         field, (probability,) = self._solve(0, sure=False)
         value = field.expression(probability)
-        if value.is_number and not (value.is_real and 0 <= to_number(value) <= 1 + 1e-12):
+        if value.is_number and not (value.is_real and 0 <= to_number(value) <= 1 + _ROUNDING):
             for state in self.states:
-                if is_negative(missing := self.kernel.shortfall(state)[0]):
+                if is_negative(missing := self.kernel.total(state).missing):
                     raise too_much(state, to_number(1 - missing))
             raise ModelError(
                 f"the gain at s = 0 is {value}, which is no probability; "
@@ -97,12 +100,12 @@ class ExactPassage:
         """E T^order, or the variance if `central`; given arrival if `conditional`."""
         if order == 0:
             return sp.S.One
-        assumed = any(self.kernel.shortfall(state)[2] for state in self.states)
+        assumed = any(self.kernel.total(state).assumed for state in self.states)
         sure = self.sure and not (conditional and assumed)
         open_question = not (sure or conditional) and self.probability != 1
         if open_question:
             dead_end = len(self.states) < len(self.kernel.periods)
-            losses = (self.kernel.shortfall(state)[0] for state in self.states)
+            losses = (self.kernel.total(state).missing for state in self.states)
             if dead_end or not all(loss == 0 or could_vanish(loss) for loss in losses):
                 return sp.oo
         branch_moments = (x for k in range(1, order + 1) for _, _, x in self._moves(k))
@@ -134,15 +137,10 @@ class ExactPassage:
         )
         matrix = self._matrix(field, moves[0])
         starts = {self.index[x]: field.ratio(p) for x, p in self.start.items() if x in self.index}
-        by_state: list[dict[int, Ratio]] = [{}] if sure else []
+        by_state: list[dict[int, Ratio]] = [{}] if sure else []  # for each order
         for n in range(int(sure), order + 1):
             right = [field.ratio(x) for x in holding[n - 1]] if sure else [field.zero] * len(matrix)
-            for k in range(int(sure), n + 1):
-                for tail, head, value in moves[n - k]:
-                    if head < 0 and k == 0:
-                        right[tail] += field.ratio(value)
-                    elif head >= 0 and k < n:
-                        right[tail] += field.ratio(value) * by_state[k][head] * math.comb(n, k)
+            self._add_lower_orders(right, field, moves, by_state, int(sure))
             by_state.append(self._solved(field, matrix, right, starts if n == order else None))
         moments = [
             sum((p * level[i] for i, p in starts.items()), field.zero) if level else field.zero
@@ -150,6 +148,23 @@ class ExactPassage:
         ]
         self._found[order, sure] = field, [field.one, *moments[1:]] if sure else moments
         return self._found[order, sure]
+
+    def _add_lower_orders(
+        self,
+        right: list[Ratio],
+        field: Field,
+        moves: list[list[tuple[int, int, sp.Expr]]],
+        known: list[dict[int, Ratio]],
+        lowest: int,
+    ) -> None:
+        """Add C(n, k) Q^(n-k) m^(k) for k from `lowest`, where n is the next order to be found."""
+        n = len(known)
+        for k in range(lowest, n + 1):
+            for tail, head, value in moves[n - k]:
+                if head < 0 and k == 0:
+                    right[tail] += field.ratio(value)
+                elif head >= 0 and k < n:
+                    right[tail] += field.ratio(value) * known[k][head] * math.comb(n, k)
 
     def _matrix(
         self, field: Field, moves: list[tuple[int, int, sp.Expr]]

@@ -1,57 +1,52 @@
-"""The measures that `sweep`, `sensitivity` and `optimize` work on."""
+"""A measure as a function of a graph's parameters, for `sweep`, `sensitivity` and `optimize`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import networkx as nx
 import sympy as sp
 
-from flowgraph.algebra.values import to_number
-from flowgraph.analysis.in_time import availability
-from flowgraph.analysis.long_run import long_run
-from flowgraph.analysis.passage import first_passage
-from flowgraph.errors import ModelError, located, suggestion
-from flowgraph.graph.flowgraph import known_parameters, parameters_of, substituted
+from flowgraph.algebra.values import Result, to_number
+from flowgraph.analysis.measures import MEASURES, Solved, named_measure
+from flowgraph.errors import ModelError, located
+from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of, substituted
 from flowgraph.graph.model import Model
-from flowgraph.laws.base import needs_values
+from flowgraph.graph.terminals import Source, Target
+from flowgraph.laws.base import Points, needs_values
 from flowgraph.laws.substitution import parameter_name, unknowns_in
 
-OF_PASSAGE = ("mean", "var", "std", "probability")
-IN_TIME = ("sf", "cdf", "pdf", "hazard")
-OF_LONG_RUN = (
-    *("availability", "unavailability", "failure_frequency", "mean_up", "mean_down"),
-    *("reward_rate", "cost_rate"),
-)
-MEASURES = OF_PASSAGE + IN_TIME + OF_LONG_RUN
+# The name of a measure, or a function from a graph with its values put in to a number.
+MeasureLike: TypeAlias = "str | Callable[[FlowGraph], Result]"
 
 
 @dataclass
 class Objective:
     """A named measure of a graph, or the user's own function of it."""
 
-    graph: nx.DiGraph
-    measure: str | Callable[[Any], Any]
-    t: Any = None
+    graph: FlowGraph
+    measure: MeasureLike
+    t: Points | None = None
 
     @classmethod
-    def of(cls, graph: nx.DiGraph, measure: Any, t: Any, source: Any, target: Any) -> Objective:
+    def of(
+        cls,
+        graph: nx.DiGraph,
+        measure: MeasureLike,
+        t: Points | None,
+        source: Source,
+        target: Target,
+    ) -> Objective:
         if not callable(measure):
-            if measure not in MEASURES:
-                raise ModelError(
-                    f"there is no measure {measure!r:.60}.{suggestion(measure, MEASURES)} Give a "
-                    f"function of the graph, or one of {', '.join(MEASURES)}"
-                )
-            if measure != "availability" and (t is None) == (measure in IN_TIME):
-                raise ModelError(f"the measure {measure} {'needs' if t is None else 'takes no'} t")
-        graph = substituted(graph, {})
-        graph.graph.update(
+            named_measure(measure, t)
+        copy = substituted(graph, {})
+        copy.graph.update(
             {k: v for k, v in (("source", source), ("target", target)) if v is not None}
         )
-        return cls(graph, measure, t)
+        return cls(copy, measure, t)
 
     @property
     def name(self) -> str:
@@ -80,15 +75,10 @@ class Objective:
         fixed = {key: value for key, value in given.items() if parameter_name(key) not in names}
         return Objective(substituted(self.graph, fixed), self.measure, self.t) if fixed else self
 
-    def value(self, graph: nx.DiGraph, method: str = "auto") -> Any:
+    def value(self, graph: FlowGraph, method: str = "auto") -> Result:
         if callable(self.measure):
             return self.measure(graph)
-        if self.measure == "availability":
-            return availability(graph, self.t, method=method)
-        if self.measure in OF_LONG_RUN:
-            return getattr(long_run(graph, method=method), self.measure)()
-        function = getattr(first_passage(graph, method=method), self.measure)
-        return function(self.t) if self.measure in IN_TIME else function()
+        return MEASURES[self.measure].value(Solved(graph, method=method, t=self.t))
 
     def at(self, point: Mapping[str, Any]) -> float:
         """The value with numbers or laws for every parameter."""

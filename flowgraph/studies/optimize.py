@@ -3,22 +3,36 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 import numpy as np
+import sympy as sp
 from scipy.optimize import minimize_scalar
 
 from flowgraph.algebra.symbols import canonical_name
+from flowgraph.analysis.measures import MEASURES
 from flowgraph.errors import FlowGraphError, ModelError
+from flowgraph.graph.terminals import Source, Target
+from flowgraph.laws.base import Points
 from flowgraph.laws.contract import traits, typical_time
 from flowgraph.laws.families.discrete import Deterministic
 from flowgraph.numerics.panels import Array
-from flowgraph.studies.objective import Objective
+from flowgraph.studies.objective import MeasureLike, Objective
 
-_MINIMISED = ("cdf", "hazard", "unavailability", "failure_frequency", "mean_down", "cost_rate")
+# Values of a measure that differ by less than this share, its accuracy, are equally good.
 _SAME = 1e-10
+# The scan may fail at this many points, such as a rate of zero or a tie of fixed times.
+_MAX_FAILED_POINTS = 2
+# A fixed time this many times the upper bound stands for never.
+_NEVER = 1e6
+# A finite range is scanned in even steps, and in even ratios over at most four decades.
+_EVEN_POINTS, _RATIO_POINTS, _WIDEST_RATIO = 13, 15, 1e4
+# An infinite one is scanned from this factor below the model's own times to as far above.
+_REACH = 1e3
+# How many of the scan's best points are refined, and to what share of the gap around them.
+_PEAKS, _REFINED = 3, 1e-7
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,7 @@ class Optimum:
     Attributes
     ----------
     parameter : str
+        Its name.
     best : float
         The best value of the parameter; infinite if no finite one beats the limit.
     value : float
@@ -53,14 +68,14 @@ class Optimum:
 
 def optimize(
     G: nx.DiGraph,
-    parameter: Any,
+    parameter: str | sp.Symbol,
     bounds: tuple[float, float] = (0, math.inf),
-    measure: Any = "mean",
+    measure: MeasureLike = "mean",
     *,
     maximize: bool | None = None,
-    t: Any = None,
-    source: Any = None,
-    target: Any = None,
+    t: Points | None = None,
+    source: Source = None,
+    target: Target = None,
 ) -> Optimum:
     """The value of one parameter, within bounds, that makes a measure best.
 
@@ -71,6 +86,7 @@ def optimize(
     G : networkx.DiGraph or MultiDiGraph
         Other parameters take their values from ``G.graph["parameters"]``.
     parameter : str or Symbol
+        The one to vary.
     bounds : (low, high)
         `high` may be infinite.
     measure, t, source, target
@@ -78,6 +94,15 @@ def optimize(
     maximize : bool, optional
         By default costs, failure probabilities and frequencies, and down times are minimised,
         and the rest maximised.
+
+    Returns
+    -------
+    Optimum
+        The best value, and the measure there.
+
+    See Also
+    --------
+    sweep : The whole curve.
 
     Examples
     --------
@@ -96,31 +121,26 @@ def optimize(
         raise ModelError(f"bounds must be two numbers, not {bounds!r:.60}") from None
     if not -math.inf < low < high:
         raise ModelError(f"bounds need a finite low below high, not {low:g} and {high:g}")
-    sign = -1 if (measure not in _MINIMISED if maximize is None else maximize) else 1
+    if maximize is None:
+        maximize = callable(measure) or not MEASURES[measure].minimised
+    sign = -1 if maximize else 1
 
     def loss(x: float) -> float:
         return sign * function.at({name: float(x)})
 
     points = _scan(function, low, high)
-    losses, errors = np.full(len(points), np.inf), []
-    for i, x in enumerate(points):
-        try:
-            losses[i] = loss(x)
-        except FlowGraphError as error:  # such as a rate of zero, or a tie of fixed times
-            errors.append(error)
-    if len(errors) > 2:
-        raise errors[len(errors) // 2]
+    losses = _losses(loss, points)
     best, least = _refined(loss, points, losses)
 
     def no_worse(value: float) -> bool:
         return bool(value == least or value <= least + _SAME * abs(least))
 
     if no_worse(losses[-1]):
-        never = _is_age(function, name) and (high == math.inf or no_worse(loss(1e6 * high)))
+        never = _is_age(function, name) and (high == math.inf or no_worse(loss(_NEVER * high)))
         return Optimum(name, high, float(sign * losses[-1]), "upper", never)
     if no_worse(losses[0]):
         return Optimum(name, low, float(sign * losses[0]), "lower", False)
-    never = _is_age(function, name) and high < math.inf and no_worse(loss(1e6 * high))
+    never = _is_age(function, name) and high < math.inf and no_worse(loss(_NEVER * high))
     return Optimum(name, best, sign * least, None, never)
 
 
@@ -133,9 +153,9 @@ def _is_age(function: Objective, name: str) -> bool:
 def _scan(function: Objective, low: float, high: float) -> Array:
     """Points from low to high: even in ratio, and if the range is finite, even in step too."""
     if high < math.inf:
-        even = np.linspace(low, high, 13)
-        start = low if low > 0 else high / 1e4
-        spread = np.geomspace(start, high, 15)[int(low > 0) : -1] if high > 0 else even
+        even = np.linspace(low, high, _EVEN_POINTS)
+        start = low if low > 0 else high / _WIDEST_RATIO
+        spread = np.geomspace(start, high, _RATIO_POINTS)[int(low > 0) : -1] if high > 0 else even
         return np.union1d(even, spread)
     # The model's own times say what is large; a rate's scale is their inverse.
     scales = [1.0] if low == 0 else [abs(low)]
@@ -145,22 +165,34 @@ def _scan(function: Objective, low: float, high: float) -> Array:
         elif branch.rate is not None and branch.rate.is_number and branch.rate != 0:
             scales += [float(branch.rate), 1 / float(branch.rate)]
     usable = [scale for scale in scales if 0 < scale < math.inf]
-    near, far = min(usable) / 1e3, max(usable) * 1e3
+    near, far = min(usable) / _REACH, max(usable) * _REACH
     # An irrational ratio keeps the points from tying with fixed times.
     offsets = near * math.e ** np.arange(0.25, math.log(far / near), 0.5)
-    return low + np.array([0, *offsets, far * 1e3, far * 1e9])
+    return low + np.array([0, *offsets, far * _REACH, far * _REACH**3])
 
 
-def _refined(loss: Any, points: Array, losses: Array) -> tuple[float, float]:
+def _losses(loss: Callable[[float], float], points: Array) -> Array:
+    losses, errors = np.full(len(points), np.inf), []
+    for i, x in enumerate(points):
+        try:
+            losses[i] = loss(x)
+        except FlowGraphError as error:
+            errors.append(error)
+    if len(errors) > _MAX_FAILED_POINTS:
+        raise errors[len(errors) // 2]
+    return losses
+
+
+def _refined(loss: Callable[[float], float], points: Array, losses: Array) -> tuple[float, float]:
     padded = np.array([np.inf, *losses, np.inf])
     dips = np.flatnonzero((losses <= padded[:-2]) & (losses < padded[2:]))
     found = [(float(losses.min()), float(points[losses.argmin()]))]
-    for i in dips[np.argsort(losses[dips])][:3].tolist():
+    for i in dips[np.argsort(losses[dips])][:_PEAKS].tolist():
         left, right = max(i - 1, 0), min(i + 1, len(points) - 1)
         if not np.isfinite(losses[i]) or np.ptp(losses[left : right + 1]) <= _SAME * abs(losses[i]):
             continue
         span = points[left], points[right]
-        options = {"xatol": 1e-7 * (span[1] - span[0])}
+        options = {"xatol": _REFINED * (span[1] - span[0])}
         result = minimize_scalar(loss, bounds=span, method="bounded", options=options)
         found.append((float(result.fun), float(result.x)))
     least, best = min(found)

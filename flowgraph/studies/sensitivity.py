@@ -12,33 +12,42 @@ from scipy.differentiate import derivative
 
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name
-from flowgraph.algebra.values import exact, to_number
+from flowgraph.algebra.values import Result, exact, to_number
 from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
 from flowgraph.graph.flowgraph import substituted
+from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.arguments import is_law_like
+from flowgraph.laws.base import Points
 from flowgraph.laws.substitution import Substitution, parameter_name
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral
-from flowgraph.studies.objective import Objective
+from flowgraph.studies.objective import MeasureLike, Objective
 
 _MAX_SYMBOLIC_STATES = 10
+# Differences start at this share of a parameter, or at this size if it is zero, and then shrink.
+_FIRST_STEP, _STEP_FROM_ZERO = 0.05, 1e-3
+# The relative error of a derivative that is aimed at, and the one that earns a warning.
+_AIM, _TOLERANCE = 1e-7, 1e-5
+# The same for a derivative near zero, as shares of measure/step, since the measure is rounded.
+_AIM_NEAR_ZERO, _TOLERANCE_NEAR_ZERO = 1e-13, 1e-11
 
 
 def sensitivity(
     G: nx.DiGraph,
     at: Mapping[Any, Any] | None = None,
-    measure: Any = "mean",
+    measure: MeasureLike = "mean",
     *,
     relative: bool = False,
-    t: Any = None,
-    source: Any = None,
-    target: Any = None,
-) -> dict[str, Any]:
+    t: Points | None = None,
+    source: Source = None,
+    target: Target = None,
+) -> dict[str, Result]:
     """The derivative of a measure in each parameter, by the parameter's name.
 
     Parameters
     ----------
     G : networkx.DiGraph or MultiDiGraph
+        A graph with symbols.
     at : mapping, optional
         Numbers for all the symbols, and laws for the General laws; those left out come from
         ``G.graph["parameters"]``. Without it the derivatives are formulas.
@@ -46,6 +55,16 @@ def sensitivity(
         As for `sweep`.
     relative : bool
         Give elasticities, d ln(measure) / d ln(parameter), which compare across units.
+
+    Returns
+    -------
+    dict
+        From each parameter's name to a float, or without `at` to a formula.
+
+    Raises
+    ------
+    ModelError
+        If the measure is infinite, or a parameter cannot change on its own.
 
     Examples
     --------
@@ -73,7 +92,7 @@ def sensitivity(
     return {name: x * point[name] / value if relative else x for name, x in slopes.items()}
 
 
-def _formulas(function: Objective, relative: bool) -> dict[str, Any]:
+def _formulas(function: Objective, relative: bool) -> dict[str, sp.Expr]:
     formula = sp.S(function.value(function.graph))
     if formula == sp.oo:
         raise ModelError(f"the {function.name} is infinite, so it has no derivative")
@@ -109,7 +128,7 @@ def _from_formulas(function: Objective, point: dict[str, float]) -> dict[str, fl
 
 def _by_differences(function: Objective, point: dict[str, float], name: str, value: float) -> float:
     centre = point[name]
-    step = 0.05 * abs(centre) or 1e-3
+    step = _FIRST_STEP * abs(centre) or _STEP_FROM_ZERO
 
     def measure(x: float) -> float:
         return function.at({**point, name: float(x)})
@@ -133,10 +152,10 @@ def _by_differences(function: Objective, point: dict[str, float], name: str, val
         initial_step=step,
         step_direction=above - below,
         maxiter=7,
-        tolerances={"rtol": 1e-7, "atol": 1e-13 * abs(value) / step},
+        tolerances={"rtol": _AIM, "atol": _AIM_NEAR_ZERO * abs(value) / step},
     )
     slope = float(result.df)
-    if not result.error <= 1e-5 * abs(slope) + 1e-11 * abs(value) / step:
+    if not result.error <= _TOLERANCE * abs(slope) + _TOLERANCE_NEAR_ZERO * abs(value) / step:
         warn_accuracy(
             f"the derivative in {name} is {slope:.6g}, but may be off by {result.error:.0e}"
         )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -14,9 +14,14 @@ import numpy as np
 from flowgraph.algebra.values import sequence
 from flowgraph.analysis.jobs import progress_bar, run_jobs
 from flowgraph.errors import InputTypeError, TooLargeError
+from flowgraph.graph.terminals import Source, Target
+from flowgraph.laws.base import Points
 from flowgraph.numerics.panels import Array
-from flowgraph.studies.objective import Objective
+from flowgraph.studies.objective import MeasureLike, Objective
 from flowgraph.studies.vectorised import over_grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_POINTS = 10_000_000
 _ROWS_SHOWN = 40
@@ -25,11 +30,11 @@ _ROWS_SHOWN = 40
 def sweep(
     G: nx.DiGraph,
     grid: Mapping[Any, Any],
-    measure: Any = "mean",
+    measure: MeasureLike = "mean",
     *,
-    t: Any = None,
-    source: Any = None,
-    target: Any = None,
+    t: Points | None = None,
+    source: Source = None,
+    target: Target = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Sweep:
@@ -42,14 +47,29 @@ def sweep(
     grid : mapping
         Name → list of numbers or laws, or → mapping from labels to them.
     measure : str or function
-        Of the first passage: "mean", "var", "std", "probability", and with `t`, "sf", "cdf",
-        "pdf", "hazard". Of the long run: "availability" (or at `t`), "unavailability",
-        "failure_frequency", "mean_up", "mean_down", "reward_rate", "cost_rate". Or a function
-        from the graph, with the values put in, to a number.
+        Of the first passage: "mean", "var", "std", "probability", "conditional_mean", and with
+        `t`, "sf", "cdf", "pdf", "hazard". Of the long run: "availability" (or at `t`),
+        "unavailability", "failure_frequency", "mean_up", "mean_down", "reward_rate", "cost_rate".
+        Or a function from the graph, with the values put in, to a number.
     t, source, target
         For the measure.
     executor, progress
         As for `simulate`.
+
+    Returns
+    -------
+    Sweep
+        The values, with their labels.
+
+    Raises
+    ------
+    TooLargeError
+        Past 10 million points.
+
+    See Also
+    --------
+    optimize : The best value of one parameter.
+    sensitivity : The derivatives.
 
     Examples
     --------
@@ -83,6 +103,7 @@ def sweep(
     if todo.size:
         places = zip(*np.unravel_index(todo, shape), strict=True)
         points = [{n: axis[i] for n, axis, i in zip(names, axes, p, strict=True)} for p in places]
+        # Jobs of several points spare an executor's overhead, yet leave it enough to share out.
         size = 1 if executor is None else max(1, min(32, len(points) // 16))
         jobs = [(function, points[i : i + size]) for i in range(0, len(points), size)]
         with progress_bar(len(points), "point", progress) as bar:
@@ -103,6 +124,7 @@ class Sweep:
     axes : dict
         Parameter name → its values or their labels.
     measure : str
+        Its name.
     values : numpy.ndarray
         One dimension for each parameter, in the grid's order.
     """
@@ -135,8 +157,20 @@ class Sweep:
 
         return html_table(self._cells())
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Plot the measure against the first numeric parameter, and return the matplotlib axes."""
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Plot the measure against the first numeric parameter.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            By default a new figure's.
+        **style
+            For `matplotlib.axes.Axes.plot`.
+
+        Returns
+        -------
+        matplotlib axes
+        """
         from flowgraph.render.plots import plot_sweep
 
         return plot_sweep(self, ax, **style)

@@ -10,7 +10,7 @@ from systems import approx, pools
 
 import flowgraph as fg
 from flowgraph.numerics import transient
-from flowgraph.solvers import numeric_passage
+from flowgraph.solvers import markov
 
 
 def birth_death(size, up, down):
@@ -70,9 +70,10 @@ def test_every_route_to_the_reliability_of_a_larger_chain(repair, monkeypatch):
     T = fg.first_passage(*pools(18, 1.0, 2.0, repair))
     times = T.mean() * np.array([0.1, 1, 3])
     found = T.sf(times)
-    monkeypatch.setattr(numeric_passage, "_SETTLING_STATES", 10**9)
+    monkeypatch.setattr(markov, "_SETTLING_STATES", 10**9)
     assert T.sf(times) == approx(found, abs=1e-9)
-    monkeypatch.setattr(numeric_passage, "chain_curves", lambda *arguments: None)
+    monkeypatch.setattr(markov.Stepper, "can_reach", lambda *arguments: False)
+    assert T.solver(times[1]) == "regenerative"
     assert T.sf(times[1]) == approx(found[1], abs=1e-9)
 
 

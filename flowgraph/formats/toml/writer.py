@@ -11,7 +11,7 @@ import networkx as nx
 import tomli_w
 
 from flowgraph.algebra.values import Value, with_decimals
-from flowgraph.analysis.passage import Passage
+from flowgraph.analysis.passage import Passage, is_given_arrival, solvers_of
 from flowgraph.errors import ModelError, located
 from flowgraph.formats.catalogue import FileContents
 from flowgraph.formats.omissions import warn_left_out
@@ -159,7 +159,7 @@ class _Writer:
                 value = data[name]
                 if name == "law" and isinstance(value, Passage):
                     table[name] = self.model(_graph_of(value)) | {
-                        "conditional": value._given_arrival
+                        "conditional": is_given_arrival(value)
                     }
                 elif name in _AMOUNTS:
                     table[name] = as_written(value, name)
@@ -173,14 +173,16 @@ class _Writer:
 def _graph_of(passage: Passage) -> nx.MultiDiGraph:
     """The graph from which a passage can be built again."""
 
+    question = solvers_of(passage).question
+
     def given(value: Value) -> Value:
-        return with_decimals(value) if passage._model.inexact else value
+        return with_decimals(value) if question.model.inexact else value
 
     graph = nx.MultiDiGraph(
-        source={x: given(p) for x, p in passage._start.items()}, target=passage._targets
+        source={x: given(p) for x, p in question.start.items()}, target=question.targets
     )
-    graph.add_nodes_from(passage._model.states)
-    for branch in passage._model.branches:
+    graph.add_nodes_from(question.model.states)
+    for branch in question.model.branches:
         data = {
             n: given(x) for n in ("gain", "rate", "prob") if (x := getattr(branch, n)) is not None
         }

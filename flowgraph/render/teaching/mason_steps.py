@@ -66,7 +66,7 @@ class MasonSteps:
             picture = self.notation.picture(
                 Look(branches=set(route.branches), states=set(route.nodes))
             )
-            product = self.notation.product(route.branches, route._weight)
+            product = self.notation.product(route.branches, route.weight)
             equation = Equation([Math(f"{letter}_{{{i}}} = {product}", route.branches)])
             cards.append(
                 Card(picture, [walk_text(route.nodes + route.nodes[: int(closed)])], [equation])
@@ -149,7 +149,7 @@ class MasonSteps:
 
     def _apart_from(self, path: Route) -> list[Group]:
         """The groups that do not touch a path, which make up its cofactor."""
-        apart = {id(loop) for loop in self.result.loops if not loop._mask & path._mask}
+        apart = {id(loop) for loop in self.result.loops if set(loop.nodes).isdisjoint(path.nodes)}
         return (
             [group for group in self.groups if all(id(loop) in apart for loop in group)]
             if apart
@@ -195,7 +195,7 @@ class MasonSteps:
             top = sp.Add(
                 *(
                     sp.Mul(
-                        x._weight,
+                        x.weight,
                         *map(self.notation.value, x.branches),
                         self._in_branches(self._apart_from(x)),
                     )

@@ -15,9 +15,10 @@ import sympy as sp
 from flowgraph.algebra.field import shortest
 from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.analysis.gain import transfer
-from flowgraph.analysis.passage import Passage, first_passage
+from flowgraph.analysis.passage import Passage, first_passage, solvers_of
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import resolve_target
+from flowgraph.laws.contract import traits
 from flowgraph.render.diagrams.labels import Edge, Line, branch_names, printable
 from flowgraph.render.documents.document import Block, Heading, Math, Picture, Table, say
 from flowgraph.render.documents.equations import equations
@@ -70,7 +71,7 @@ def _second_graph(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
         blocks.append(say(f"This takes the probabilities out of each of {listed} to sum to 1."))
     if diagram := Notation.drawn(graph, names):
         blocks.append(Picture(diagram))
-    blocks.append(_table(values, names, passage._inexact))
+    blocks.append(_table(values, names, traits(passage).inexact))
     mean = _collected(transfer(graph), [symbols[edge] for edge in holding])
     return blocks + equations(r"\mathrm{E}[T]", mean, {symbols[x]: names[x].tex for x in values})
 
@@ -80,8 +81,8 @@ def _second_gains(
 ) -> tuple[dict[Edge, sp.Expr], list[Hashable]]:
     """The second graph's gains, and the states whose probabilities are only assumed to sum to 1."""
     # A first return starts from a copy of its state, which only the embedded graph has.
-    own = set(gains) <= set(passage._model.states)
-    kernel = (passage if own else first_passage(gains))._exact.kernel
+    own = set(gains) <= set(solvers_of(passage).question.model.states)
+    kernel = solvers_of(passage if own else first_passage(gains)).in_symbols().kernel
     values: dict[Edge, sp.Expr] = {}
     for state in (state for state in gains if state in kernel.periods):
         for entry in kernel.ends(state):
@@ -89,7 +90,7 @@ def _second_gains(
                 edge = state, entry.place, 0
                 values[edge] = values.get(edge, 0) + entry.moment(0)
         values[state, targets[0], 0] = sp.Add(*(entry.moment(0) for entry in kernel.stays(state)))
-    return values, [state for state in kernel.periods if kernel.shortfall(state)[2]]
+    return values, [state for state in kernel.periods if kernel.total(state).assumed]
 
 
 def _holding_time_names(holding: list[Edge]) -> dict[Edge, Line]:

@@ -1,0 +1,135 @@
+"""The table of measures: the single numbers that users ask of a model by name.
+
+To add one, write a function from a `Solved` to its value, and give it a line in `MEASURES`. Then
+`sweep`, `sensitivity` and `optimize` take its name, and `solve` and `report` list it if it has
+`reported`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from flowgraph.algebra.values import Result
+from flowgraph.analysis.in_time import availability
+from flowgraph.analysis.long_run import LongRun, attached, long_run
+from flowgraph.analysis.passage import Passage, first_passage, solvers_of
+from flowgraph.errors import ModelError, suggestion
+from flowgraph.graph.terminals import Source, Target
+from flowgraph.laws.base import Points
+from flowgraph.solvers.base import Task
+
+
+@dataclass
+class Solved:
+    """A graph whose passage and long run are each solved once, when a measure first needs them."""
+
+    graph: nx.DiGraph
+    source: Source = None
+    target: Target = None
+    method: str = "auto"
+    t: Points | None = None
+
+    @cached_property
+    def passage(self) -> Passage:
+        return first_passage(self.graph, self.source, self.target, method=self.method)
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        return long_run(self.graph, self.source, self.target, method=self.method)
+
+
+class Measure(NamedTuple):
+    meaning: str
+    value: Callable[[Solved], Result]
+    task: Task  # with Task.CURVES it needs a time t
+    reported: Callable[[Solved], bool] | None = None  # when `solve` and `report` list it
+    minimised: bool = False  # whether less is better, for `optimize`
+    may_take_t: bool = False
+
+
+def _of_passage(method: str, meaning: str, **options: Any) -> Measure:
+    return Measure(meaning, lambda x: getattr(x.passage, method)(), Task.MOMENTS, **options)
+
+
+def _in_time(method: str, meaning: str, **options: Any) -> Measure:
+    return Measure(meaning, lambda x: getattr(x.passage, method)(x.t), Task.CURVES, **options)
+
+
+def _of_long_run(method: str, meaning: str, **options: Any) -> Measure:
+    return Measure(meaning, lambda x: getattr(x.long_run, method)(), Task.LONG_RUN, **options)
+
+
+def _availability(solved: Solved) -> Result:
+    if solved.t is None:
+        return solved.long_run.availability()
+    return availability(solved.graph, solved.t, solved.source, solved.target)
+
+
+def _always(solved: Solved) -> bool:
+    return True
+
+
+def _may_miss(solved: Solved) -> bool:
+    solver = solvers_of(solved.passage).in_floats()
+    return solver.possible and not solver.sure
+
+
+def _fails_again(solved: Solved) -> bool:
+    return bool(solved.long_run.failure_frequency())
+
+
+def _has(amount: str) -> Callable[[Solved], bool]:
+    return lambda solved: any(attached(solved.graph, amount))
+
+
+MEASURES: dict[str, Measure] = {
+    "probability": _of_passage("probability", "probability of arrival", reported=_always),
+    "mean": _of_passage("mean", "mean time", reported=_always),
+    "var": _of_passage("var", "variance", reported=_always),
+    "std": _of_passage("std", "standard deviation"),
+    "conditional_mean": Measure(
+        "mean time, given arrival",
+        lambda x: x.passage.conditional().mean(),
+        Task.MOMENTS,
+        _may_miss,
+    ),
+    "sf": _in_time("sf", "reliability"),
+    "cdf": _in_time("cdf", "probability of failure", minimised=True),
+    "pdf": _in_time("pdf", "density"),
+    "hazard": _in_time("hazard", "hazard", minimised=True),
+    "availability": Measure(
+        "long-run availability", _availability, Task.LONG_RUN, _always, may_take_t=True
+    ),
+    "unavailability": _of_long_run(
+        "unavailability", "long-run unavailability", reported=_always, minimised=True
+    ),
+    "failure_frequency": _of_long_run(
+        "failure_frequency", "failures per unit of time", reported=_fails_again, minimised=True
+    ),
+    "mean_up": _of_long_run("mean_up", "mean up period", reported=_fails_again),
+    "mean_down": _of_long_run(
+        "mean_down", "mean down period", reported=_fails_again, minimised=True
+    ),
+    "reward_rate": _of_long_run("reward_rate", "reward per unit of time", reported=_has("reward")),
+    "cost_rate": _of_long_run(
+        "cost_rate", "cost per unit of time", reported=_has("cost"), minimised=True
+    ),
+}
+
+
+def named_measure(name: object, t: Points | None) -> Measure:
+    """The measure of that name, which must suit whether a time is given."""
+    if not isinstance(name, str) or name not in MEASURES:
+        raise ModelError(
+            f"there is no measure {name!r:.60}.{suggestion(name, MEASURES)} Give a "
+            f"function of the graph, or one of {', '.join(MEASURES)}"
+        )
+    measure = MEASURES[name]
+    if not measure.may_take_t and (t is None) == (measure.task is Task.CURVES):
+        raise ModelError(f"the measure {name} {'needs' if t is None else 'takes no'} t")
+    return measure

@@ -1,0 +1,82 @@
+"""The one place that chooses among the solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Generic, NamedTuple, TypeVar
+
+import sympy as sp
+
+from flowgraph.errors import FlowGraphError, ModelError, NoClosedFormError, TooLargeError
+from flowgraph.laws.symbolic import LawRef
+from flowgraph.laws.time_functions import TimeIntegral
+from flowgraph.numerics.panels import Array
+from flowgraph.solvers.base import Arithmetic, Objection, Question, Solver, Task
+from flowgraph.solvers.exact import ExactSolver
+from flowgraph.solvers.insensitive import InsensitiveSolver
+from flowgraph.solvers.markov import MarkovSolver
+from flowgraph.solvers.regenerative import RegenerativeSolver
+
+# The first that applies is used, so the more exact and the quicker come first.
+SOLVERS: tuple[type[Solver], ...] = (
+    ExactSolver,
+    MarkovSolver,
+    RegenerativeSolver,
+    InsensitiveSolver,
+)
+
+_Value = TypeVar("_Value")
+
+
+class Answer(NamedTuple, Generic[_Value]):
+    value: _Value
+    solver: str
+
+
+class Solvers:
+    """All the solvers of one question."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+        self._solvers = [kind(question) for kind in SOLVERS]
+
+    def answer(
+        self, task: Task, ask: Callable[[Solver], _Value], times: Array | None = None
+    ) -> Answer[_Value]:
+        """What `ask` gets from the first solver that applies."""
+        wanted = Arithmetic.FLOATS if task is Task.CURVES else self.question.arithmetic
+        objections = []
+        for solver in self._solvers:
+            if Arithmetic.EITHER not in (wanted, solver.gives) and solver.gives is not wanted:
+                continue
+            # Whether algebra ends in a closed form of a fair size shows only once it is tried.
+            on_trial = wanted is Arithmetic.EITHER and solver.gives is Arithmetic.EXACT
+            with suppress(*(NoClosedFormError, TooLargeError) if on_trial else ()):
+                if objection := solver.objection(task, times):
+                    objections.append(objection)
+                    continue
+                value = ask(solver)
+                if not (on_trial and _needs_quadrature(value)):
+                    return Answer(value, solver.name)
+        raise _refusal(task, objections)
+
+    def in_symbols(self) -> ExactSolver:
+        """The solver of transforms and closed forms, which any method may ask for."""
+        return next(solver for solver in self._solvers if isinstance(solver, ExactSolver))
+
+    def in_floats(self) -> RegenerativeSolver:
+        """The solver of transforms at given points, which any method may ask for."""
+        return next(solver for solver in self._solvers if isinstance(solver, RegenerativeSolver))
+
+
+def _needs_quadrature(result: object) -> bool:
+    if isinstance(result, dict | tuple):
+        return any(map(_needs_quadrature, result.values() if isinstance(result, dict) else result))
+    return isinstance(result, sp.Expr) and bool(result.has(TimeIntegral, LawRef))
+
+
+def _refusal(task: Task, objections: list[Objection]) -> FlowGraphError:
+    reasons = "; ".join(objection.reason for objection in objections)
+    errors = (objection.error for objection in objections if objection.error)
+    return next(errors, ModelError(f"no method gives {task.value}: {reasons}"))

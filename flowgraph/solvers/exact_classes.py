@@ -1,0 +1,115 @@
+"""The embedded chain in symbols: its visits, closed classes and long run. See `stationary`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+
+import networkx as nx
+import sympy as sp
+
+from flowgraph.algebra.field import Field, tidy
+from flowgraph.algebra.ratio import Ratio
+from flowgraph.graph.model import Start
+from flowgraph.kernel.periods import Role
+from flowgraph.kernel.renewal_equations import left_solve
+from flowgraph.kernel.symbolic import SymbolicKernel
+from flowgraph.solvers.stationary import Stationary, leaking_state, several_classes, timeless_cycles
+
+
+def closed_classes(kernel: SymbolicKernel) -> list[list[Hashable]]:
+    """The sets of periods that are never left, in the model's order."""
+    order = kernel.model.index.__getitem__
+    classes = []
+    for part in nx.attracting_components(kernel.skeleton()):
+        leaves = (entry.place in kernel.stop for state in part for entry in kernel.ends(state))
+        if not any(leaves) and all(kernel.total(state).missing == 0 for state in part):
+            classes.append(sorted(part, key=order))
+    return sorted(classes, key=lambda part: order(part[0]))
+
+
+def transient_entries(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
+    """The expected entries into each state, the start included, until a closed class is reached."""
+    closed = {state for part in closed_classes(kernel) for state in part}
+    index = {state: i for i, state in enumerate(x for x in kernel.periods if x not in closed)}
+    moves = [
+        (i, index[entry.place], entry.moment(0))
+        for state, i in index.items()
+        for entry in kernel.ends(state)
+        if entry.place in index and entry.place not in kernel.stop
+    ]
+    periods = left_solve(moves, [start.get(state, sp.S.Zero) for state in index])
+    entries = {state: start.get(state, sp.S.Zero) for state in kernel.model.states}
+    for state, i in index.items():
+        for entry in kernel.periods[state]:
+            if entry.role <= Role.PASS and entry.place not in kernel.stop:
+                entries[entry.place] += periods[i] * entry.moment(0)
+    return {state: tidy(count) for state, count in entries.items()}
+
+
+def exact_visits(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
+    visits = transient_entries(kernel, start)
+    for part in closed_classes(kernel):
+        moves = (entry for state in part for entry in kernel.periods[state] if entry.branch)
+        visits |= {entry.place: sp.oo for entry in moves}
+    return visits
+
+
+def exact_stationary(
+    chain: Mapping[Hashable, Mapping[Hashable, sp.Expr]],
+) -> dict[Hashable, sp.Expr]:
+    """The visits to each state of an irreducible chain between two to its first state."""
+    anchor, *others = chain
+    index = {state: i for i, state in enumerate(others)}
+    moves = [(index[x], index[y], p) for x in others for y, p in chain[x].items() if y != anchor]
+    visits = left_solve(moves, [chain[anchor].get(state, sp.S.Zero) for state in others])
+    return {anchor: sp.S.One, **dict(zip(others, visits, strict=True))}
+
+
+def exact_long_run(kernel: SymbolicKernel, start: Start) -> Stationary:
+    for state in kernel.periods:
+        if kernel.total(state).missing != 0:
+            raise leaking_state(state)
+    classes = closed_classes(kernel)
+    if len(classes) > 1 and not start:
+        raise several_classes([part[0] for part in classes])
+    entered = transient_entries(kernel, start) if start and len(classes) > 1 else None
+    result = Stationary(dict.fromkeys(kernel.model.states, sp.S.Zero), {}, {})
+    for part in classes:
+        weight = sp.Add(*(entered[state] for state in part)) if entered else sp.S.One
+        _add_exact_class(result, kernel, part, weight)
+    return result
+
+
+def _add_exact_class(
+    result: Stationary, kernel: SymbolicKernel, part: list[Hashable], weight: sp.Expr
+) -> None:
+    assert result.embedded is not None
+    if not kernel.ends(part[0]):
+        result.shares[part[0]] = result.embedded[part[0]] = weight
+        return
+    chain: dict[Hashable, dict[Hashable, sp.Expr]] = {state: defaultdict(int) for state in part}
+    for state in part:
+        for entry in kernel.ends(state):
+            chain[state][entry.place] += entry.moment(0)
+    visits = exact_stationary(chain)
+    masses = [(x, entry, entry.moment(0)) for x in part for entry in kernel.periods[x]]
+    if any(mass == sp.oo for _, _, mass in masses):
+        raise timeless_cycles(part[0], "infinity")
+    field = Field([weight, *visits.values(), *(mass for _, _, mass in masses)])
+    times: dict[Hashable, Ratio] = defaultdict(lambda: field.zero)
+    counts: dict[tuple[Hashable, Hashable, Hashable], Ratio] = defaultdict(lambda: field.zero)
+    for state, entry, mass in masses:
+        amount = field.ratio(visits[state]) * field.ratio(mass)
+        if entry.branch:
+            counts[entry.branch.tail, entry.place, entry.branch.key] += amount
+        else:
+            times[entry.place] += amount
+    if not (cycle := sum(times.values(), field.zero)):
+        raise timeless_cycles(part[0], 0)
+    scale = field.ratio(weight) / cycle
+    for state, time in times.items():
+        result.shares[state] += field.expression(time * scale)
+    result.flows.update({edge: field.expression(n * scale) for edge, n in counts.items()})
+    scale = field.ratio(weight) / sum(map(field.ratio, visits.values()), field.zero)
+    result.embedded.update({x: field.expression(field.ratio(n) * scale) for x, n in visits.items()})

@@ -1,0 +1,93 @@
+"""The embedded chain in floats: its visits, closed classes and long run. See `stationary`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable
+
+import numpy as np
+import scipy
+
+from flowgraph.graph.model import Start
+from flowgraph.kernel.numeric import NumericKernel
+from flowgraph.kernel.periods import Role
+from flowgraph.numerics.panels import Array
+from flowgraph.numerics.transient import stationary
+from flowgraph.solvers.stationary import Stationary, leaking_state, several_classes, timeless_cycles
+
+
+def numeric_classes(kernel: NumericKernel, periods: Array) -> Array:
+    """The number of each marked period's closed class, or -1 for any other."""
+    tails, heads = kernel.owners[kernel.steps], kernel.places[kernel.steps]
+    graph = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(kernel.size,) * 2)
+    part = scipy.sparse.csgraph.connected_components(graph, connection="strong")[1]
+    leaving = kernel.arrivals | ((kernel.roles == Role.LOST) & kernel.live)
+    is_open = np.isin(
+        part, part[np.append(tails[part[tails] != part[heads]], kernel.owners[leaving])]
+    )
+    return np.where(periods & ~is_open, part, -1)
+
+
+def numeric_transient_entries(kernel: NumericKernel, start: Array, classes: Array) -> Array:
+    transient = kernel.after(start) & (classes < 0)
+    if not transient.any():
+        return start
+    entering = (kernel.roles <= Role.PASS) & ~kernel.arrivals
+    return start + kernel.renewal(start, transient, kernel.by_place(entering)).moments(0)[0]
+
+
+def numeric_visits(kernel: NumericKernel, start: Array) -> dict[Hashable, float]:
+    classes = numeric_classes(kernel, kernel.after(start))
+    visits = numeric_transient_entries(kernel, start, classes).copy()
+    recurrent = (classes[kernel.owners] >= 0) & (kernel.roles <= Role.PASS) & kernel.live
+    visits[kernel.places[recurrent]] = np.inf
+    return dict(zip(kernel.model.states, visits.tolist(), strict=True))
+
+
+def numeric_long_run(kernel: NumericKernel, start: Start) -> Stationary:
+    names, vector = kernel.model.states, kernel.vector(start)
+    periods = kernel.after(vector) if start else np.bincount(kernel.owners, None, kernel.size) > 0
+    for owner in kernel.owners[(kernel.roles == Role.LOST) & kernel.live & periods[kernel.owners]]:
+        raise leaking_state(names[owner])
+    classes = numeric_classes(kernel, periods)
+    labels, firsts = np.unique(classes[classes >= 0], return_index=True)
+    if len(labels) > 1 and not start:
+        raise several_classes([names[i] for i in np.flatnonzero(classes >= 0)[sorted(firsts)]])
+    entered = numeric_transient_entries(kernel, vector, classes) if len(labels) > 1 else None
+
+    masses, stays = kernel.densities.moments(0)[0], kernel.roles == Role.STAY
+    # `rates` is how often each period begins, per unit of time.
+    shares, rates, embedded = np.zeros(kernel.size), np.zeros(kernel.size), np.zeros(kernel.size)
+    for label in labels:
+        members = classes == label
+        weight = 1.0 if entered is None else entered[members].sum()
+        if (kernel.steps & members[kernel.owners]).any():
+            embedded[members], rates[members] = _in_class(kernel, masses, members, weight)
+        else:
+            shares[members] = embedded[members] = weight
+
+    amounts = rates[kernel.owners] * np.where(rates[kernel.owners] == 0, 0, masses)
+    shares += np.bincount(kernel.places[stays], amounts[stays], kernel.size)
+    flows: dict[tuple[Hashable, Hashable, Hashable], float] = defaultdict(float)
+    for row in np.flatnonzero((kernel.roles <= Role.PASS) & (amounts > 0)).tolist():
+        edge = names[kernel.origins[row]], names[kernel.places[row]], kernel.keys[row]
+        flows[edge] += float(amounts[row])
+    return Stationary(
+        dict(zip(names, shares.tolist(), strict=True)),
+        dict(flows),
+        {names[i]: float(embedded[i]) for i in np.flatnonzero(classes >= 0)},
+    )
+
+
+def _in_class(
+    kernel: NumericKernel, masses: Array, members: Array, weight: float
+) -> tuple[Array, Array]:
+    """A closed class's embedded law and rates of periods, times the chance of ending up in it."""
+    moves, number = kernel.steps & members[kernel.owners], np.cumsum(members) - 1
+    tails, heads = number[kernel.owners[moves]], number[kernel.places[moves]]
+    embedded = weight * stationary(int(members.sum()), tails, heads, masses[moves])
+    spent = (kernel.roles == Role.STAY) & members[kernel.owners]
+    cycle = embedded[number[kernel.owners[spent]]] @ masses[spent]
+    if weight and (cycle == 0 or cycle == np.inf):
+        raise timeless_cycles(kernel.model.states[members.argmax()], cycle)
+    return embedded, embedded * (weight / cycle if weight else 0)
