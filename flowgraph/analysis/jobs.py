@@ -6,14 +6,17 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flowgraph.errors import InputTypeError, collected_warnings, warn_accuracy
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _QUIET_SECONDS = 2
 
 
-def progress_bar(total: int, unit: str, progress: bool | None) -> Any:
+def progress_bar(total: int, unit: str, progress: bool | None) -> tqdm:
     """By default it shows on a terminal or in a notebook, and only if the work takes long."""
     from tqdm import tqdm
 
@@ -37,7 +40,7 @@ def run_jobs(
     jobs: Sequence[tuple[Any, ...]],
     sizes: Sequence[int],
     executor: Executor | None,
-    bar: Any,
+    bar: tqdm,
 ) -> list[Any]:
     """function(*job) for each job, in order. An error or Ctrl-C cancels those not yet begun."""
     results: list[Any] = [None] * len(jobs)

@@ -19,7 +19,7 @@ from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Result, check_probabilities, exact
 from flowgraph.errors import ModelError, warn_accuracy
 from flowgraph.graph.terminals import Source, Target
-from flowgraph.laws.base import LATEST, Law, Points, Values, as_numbers
+from flowgraph.laws.base import EARLIEST, LATEST, Law, Points, Values, as_numbers
 from flowgraph.laws.substitution import Substitution
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeFunction, TimeIntegral
@@ -370,7 +370,7 @@ class Passage(Law):
 
     @cached_property
     def _landmarks(self) -> list[float]:
-        end = max(self._typical_time(), 1e-100)
+        end = max(self._typical_time(), EARLIEST)
         first = min(self._numeric.shortest_stay(), end) / 16
         while end < LATEST and self._sf(np.array([end]))[0] > _TAIL:
             end *= 2

@@ -114,7 +114,7 @@ def simulate(
     return Simulation(joined, model.states, targets, None if at is None else watched, max_time)
 
 
-def _streams(seed: Any, count: int) -> list[np.random.SeedSequence]:
+def _streams(seed: Seed, count: int) -> list[np.random.SeedSequence]:
     if isinstance(seed, np.random.Generator):
         seed = seed.integers(2**63, size=4)
     if isinstance(seed, np.random.SeedSequence):

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import networkx as nx
 import sympy as sp
 
-from flowgraph.algebra.values import Result
+from flowgraph.algebra.values import Result, Value
 from flowgraph.analysis.gain import mason, transfer
 from flowgraph.analysis.in_time import availability
 from flowgraph.analysis.measures import MEASURES, Solved
@@ -19,7 +18,7 @@ from flowgraph.engine.mason import Mason
 from flowgraph.errors import ModelError, NoClosedFormError, OverlapError, TooLargeError
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.terminals import Source, Target
-from flowgraph.laws.base import needs_values
+from flowgraph.laws.base import LawLike, needs_values
 from flowgraph.laws.contract import traits
 from flowgraph.solvers.base import Task
 
@@ -35,7 +34,7 @@ class Summary:
 
     problem: Problem
     concrete: Problem | None
-    parameters: dict[str, Any]
+    parameters: dict[str, Value | LawLike]
     listing: Mason | None = None
     formulas: dict[str, Result] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
@@ -48,7 +47,7 @@ class Summary:
         """The first passage in numbers, if the model has one."""
         return self.concrete.passage if self.concrete else None
 
-    def attempt(self, what: str, work: Callable[[], Any]) -> None:
+    def attempt(self, what: str, work: Callable[[], object]) -> None:
         """Do some work, or note why it cannot be done for this model."""
         try:
             work()

@@ -18,7 +18,7 @@ Source: TypeAlias = "Hashable | Mapping[Hashable, Value]"
 Target: TypeAlias = Hashable | Iterable[Hashable]
 
 
-def unknown_state(graph: Collection[Hashable], state: Any, role: str) -> UnknownStateError:
+def unknown_state(graph: Collection[Hashable], state: object, role: str) -> UnknownStateError:
     listed = ", ".join(map(repr, islice(graph, 8))) + (", ..." if len(graph) > 8 else "")
     return UnknownStateError(
         f"the {role} {state!r:.80} is not a state of the graph."
@@ -26,7 +26,7 @@ def unknown_state(graph: Collection[Hashable], state: Any, role: str) -> Unknown
     )
 
 
-def _given(graph: nx.DiGraph, value: Any, role: str) -> Any:
+def _given(graph: nx.DiGraph, value: Source | Target, role: str) -> Any:
     value = graph.graph.get(role) if value is None else value
     if value is None:
         raise ModelError(f'no {role} is given; pass {role}=..., or set G.graph["{role}"]')

@@ -55,7 +55,7 @@ LOG_SMALLEST = -700.0
 _LOW_QUANTILES = np.array([1e-12, 1e-6, 1e-3, 0.1, 0.5])
 _HIGH_QUANTILES = np.array([0.1, 1e-3, 1e-6, 1e-12, 1e-24, 1e-48, 1e-100])
 # Landmarks keep this far inside the range of floats, so that products with them do too.
-_EARLIEST, LATEST = 1e-250, 1e250
+EARLIEST, LATEST = 1e-250, 1e250
 # A landmark closer than this share to a kink would make a sliver of a panel.
 _SLIVER = 1e-9
 # The accuracy of R(t), which a quadrature whose probabilities miss 1 by more cannot give.
@@ -63,6 +63,8 @@ _TOTAL_TOLERANCE = 1e-8
 # At Re s < 0, e^(-st) magnifies the tail that quadrature leaves out. That tail's weight is
 # judged at this quantile, and must stay e^27, or 5e11 times, below the transform.
 _CUT_TAIL, _LOG_TAIL_MARGIN = 1e-20, 27
+# A larger transform may be large only because it diverges, so it excuses no larger a tail.
+_SUSPECT_TRANSFORM = 1e3
 
 
 class Law(ABC):
@@ -462,7 +464,9 @@ class Law(ABC):
             values = self._densities.transform(points)[:, 0]
         if isinstance(self._densities, PanelDensities) and self._longest == sp.oo:
             tail = -points.real * self._isf(np.array([_CUT_TAIL]))[0] - _LOG_TAIL_MARGIN
-            if ((points.real < 0) & ~(tail < np.log(np.minimum(abs(values), 1e3) + 1e-300))).any():
+            with np.errstate(divide="ignore"):
+                size = np.log(np.minimum(abs(values), _SUSPECT_TRANSFORM))
+            if ((points.real < 0) & ~(tail < size)).any():
                 warn_accuracy(f"the transform of {self} is inaccurate or infinite at this Re s < 0")
         return values
 
@@ -519,7 +523,7 @@ class Law(ABC):
         """Rising times that lead quadrature to the law's mass. Nothing lies past the last."""
         with np.errstate(all="ignore"):
             quantiles = np.concatenate([self._ppf(_LOW_QUANTILES), self._isf(_HIGH_QUANTILES)])
-        usable = quantiles[(quantiles > _EARLIEST) & (quantiles < LATEST)].tolist()
+        usable = quantiles[(quantiles > EARLIEST) & (quantiles < LATEST)].tolist()
         apart = [x for x in usable if all(abs(x - y) > _SLIVER * x for y in self._kinks)]
         if not apart and not self._kinks:
             raise ModelError(f"{self} is at the limits of floating point; use another unit")
@@ -557,7 +561,7 @@ def _logarithm(expr: sp.Expr) -> sp.Expr:
     return -sp.oo if expr == 0 else sp.expand_log(sp.log(expr), force=expr.is_Function)
 
 
-def _expression(value: Any) -> sp.Expr:
+def _expression(value: Points) -> sp.Expr:
     return exact(value.item() if isinstance(value, np.ndarray) else value)
 
 

@@ -21,6 +21,12 @@ from flowgraph.numerics.inversion import INVERSION_NOISE, Inversion
 from flowgraph.numerics.markov import Propagator
 from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
 
+# e^-250 is below the 1e-100 at which a law's own tail is cut. A factor t^k delays that by less than
+# five more e-foldings for each power.
+_DECAYED, _PER_POWER = 250, 5
+# The range runs past the last landmark, so that a point mass there lies inside it.
+_PAST_THE_END = 1.5
+
 Function = Callable[[Array], Array]
 
 
@@ -29,8 +35,8 @@ class _Integrand:
 
     def __init__(self, function: TimeFunction, end: float) -> None:
         self.end = end
-        self.marks: set[float] = set()
-        self.breaks: set[float] = set()
+        self.landmarks: set[float] = set()
+        self.kinks: set[float] = set()
         self.noise = NEGLIGIBLE
         self.point_masses: dict[float, float] = defaultdict(float)
         self._closed_density = [
@@ -49,7 +55,7 @@ class _Integrand:
             factors += [function] * int(power)
             decay -= growth * int(power)
         if decay > 0:
-            self.marks |= {1 / decay, (term.power + 1) / decay}
+            self.landmarks |= {1 / decay, (term.power + 1) / decay}
 
         def others(times: Array) -> Array:
             values = coefficient * times**term.power * np.exp(-decay * times)
@@ -65,8 +71,8 @@ class _Integrand:
         return lambda times: others(times) * fired._pdf(times)
 
     def _note(self, law: Law) -> None:
-        self.marks.update(law._landmarks)
-        self.breaks |= law._kinks
+        self.landmarks.update(law._landmarks)
+        self.kinks |= law._kinks
         self.noise = max(self.noise, law._noise)
 
     def _factor(self, factor: sp.Expr) -> tuple[Function, float]:
@@ -77,33 +83,33 @@ class _Integrand:
         if isinstance(factor, inverse_of):
             inversion = _inversion(factor.transform)
             rough = singularities(inversion.densities, self.end, self.end / 100)
-            if any(atom.any() for atom in rough.values()):
+            if any(mass.any() for mass in rough.values()):
                 raise ModelError(
                     f"cannot integrate {factor}, which has impulses; "
                     "give the numbers to the graph or the passage, not to the formula"
                 )
-            self.breaks.update(rough)
+            self.kinks.update(rough)
             self.noise = max(self.noise, INVERSION_NOISE)
             return lambda times: inversion(times)[0][:, 0], 0.0
         growth = max(0, *(-term.decay for term in factor.integrand.terms))
         inner = _Integrand(factor.integrand * TimeFunction.term(decay=sp.S(growth)), self.end)
-        self.marks |= inner.marks
-        self.breaks |= inner.breaks
+        self.landmarks |= inner.landmarks
+        self.kinks |= inner.kinks
         self.noise = max(self.noise, inner.noise)
-        table = inner.tabulated()
+        density = inner.on_panels()
         chain = Propagator(np.zeros((1, 1)), np.array([float(growth)]))
-        fed = Fed(chain, 1, table.panels, table.point_masses)
+        fed = Fed(chain, 1, density.panels, density.point_masses)
         return lambda times: fed(times)[:, 0], float(growth)
 
-    def tabulated(self) -> PanelDensities:
+    def on_panels(self) -> PanelDensities:
         def values(times: Array) -> Array:
             return sum((term(times) for term in self._closed_density), np.zeros(len(times)))[
                 :, None
             ]
 
-        panels = Panels(values, graded(self.marks | self.breaks, self.end), self.noise)
+        panels = Panels(values, graded(self.landmarks | self.kinks, self.end), self.noise)
         point_masses = {time: np.array([mass]) for time, mass in self.point_masses.items()}
-        return PanelDensities(panels, self.breaks | {self.end}, point_masses)
+        return PanelDensities(panels, self.kinks | {self.end}, point_masses)
 
 
 def _horizon(function: TimeFunction) -> float:
@@ -113,31 +119,31 @@ def _horizon(function: TimeFunction) -> float:
         factors = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(term.factors)]
         bounds = [f.law._landmarks[-1] for f in factors if getattr(f, "word", "") in ("sf", "pdf")]
         if not bounds and term.decay.is_positive:
-            bounds = [(250 + 5 * term.power) / float(term.decay)]
+            bounds = [(_DECAYED + _PER_POWER * term.power) / float(term.decay)]
         if not bounds:
             raise ModelError(f"the integral of {term.smooth()} does not converge")
         ends.append(min(bounds))
-    return 1.5 * max(ends, default=1.0) or 1.0
+    return _PAST_THE_END * max(ends, default=1.0) or 1.0
 
 
-def _tabulated(function: TimeFunction, upper: sp.Expr) -> PanelDensities:
+def _on_panels(function: TimeFunction, upper: sp.Expr) -> PanelDensities:
     end = _horizon(function) if upper == sp.oo else float(upper)
-    return _Integrand(function, end).tabulated()
+    return _Integrand(function, end).on_panels()
 
 
 @lru_cache(maxsize=256)
 def weighted_density(law: Law, order: int) -> PanelDensities:
     """t^order dF(t)."""
-    return _tabulated(TimeFunction.term(power=order, factors=pdf_of(LawRef(law), TIME)), sp.oo)
+    return _on_panels(TimeFunction.term(power=order, factors=pdf_of(LawRef(law), TIME)), sp.oo)
 
 
 @lru_cache(maxsize=256)
 def integral_density(integral: TimeIntegral) -> PanelDensities:
-    """The measure whose transform is this integral."""
+    """The density whose transform is this integral."""
     function = integral.integrand * TimeFunction.term(decay=-s)
     if any(s in (term.smooth() * c).free_symbols for term, c in function.terms.items()):
         raise ModelError(f"s must enter {integral} only as exp(-s*t)")
-    return _tabulated(function, integral.upper)
+    return _on_panels(function, integral.upper)
 
 
 @lru_cache(maxsize=1024)
@@ -149,8 +155,8 @@ def integral_value(integral: TimeIntegral) -> complex:
     # An oscillating exponential is left to the transform, which handles it exactly.
     frequency = sp.im(next(iter(function.terms)).decay)
     function *= TimeFunction.term(decay=-sp.I * frequency)
-    table = _tabulated(function, integral.upper)
-    return complex(table.transform(np.array([1j * float(frequency)]))[0, 0])
+    density = _on_panels(function, integral.upper)
+    return complex(density.transform(np.array([1j * float(frequency)]))[0, 0])
 
 
 def _inversion(transform: sp.Expr) -> Inversion:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import mpmath
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
+from sympy.printing.printer import Printer
 
 from flowgraph.algebra.series import transform_moments
 from flowgraph.algebra.symbols import s
@@ -45,7 +48,7 @@ class LawRef(sp.AtomicExpr):
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> LawRef:
         return self._xreplace({old: new})[0]
 
-    def _xreplace(self, rule: Any) -> tuple[Any, bool]:
+    def _xreplace(self, rule: Mapping[sp.Basic, sp.Basic]) -> tuple[sp.Basic, bool]:
         if self in rule:
             return rule[self], True
         values = {x: rule[x] for x in self.law.free_symbols if x in rule}
@@ -54,17 +57,17 @@ class LawRef(sp.AtomicExpr):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return sp.Derivative(self, symbol) if symbol in self.free_symbols else sp.S.Zero
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return general_name(self.law) or repr(self.law)
 
-    def _pythoncode(self, printer: Any) -> str:
+    def _pythoncode(self, printer: Printer) -> str:
         # For lambdify: the function is handed the law as text, which our own parser reads.
         self.law._require_numbers()
         return repr(repr(self.law))
 
     _mpmathcode = _numpycode = _scipycode = _lambdacode = _pythoncode
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         if name := general_name(self.law):
             return printer._print(sp.Symbol(name))
         arguments = getattr(self.law, "_shown_arguments", ())
@@ -94,7 +97,7 @@ class LawFunction(sp.Function):
     def _should_evalf(cls, argument: sp.Expr) -> int:
         return -1
 
-    def _value(self, bits: int) -> Any:
+    def _value(self, bits: int) -> complex | mpmath.mpf:
         raise NotImplementedError
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
@@ -103,11 +106,11 @@ class LawFunction(sp.Function):
         value = mpmath.mpmathify(self._value(bits))
         return sp.Expr._from_mpmath(value if value.imag else value.real, bits)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         shown = self.args[:2] if self.args[2:] == (0,) else self.args
         return f"{self.word}({', '.join(map(printer._print, shown))})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = self._tex(printer._print(self.args[0]), printer._print(self.args[1]))
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
@@ -121,7 +124,7 @@ class lst_of(LawFunction):
     word = "lst"
 
     @staticmethod
-    def _imp_(law: str, point: Any, order: int) -> Any:
+    def _imp_(law: str, point: ArrayLike, order: int) -> complex | np.ndarray:
         from flowgraph.laws.text import parse_law
 
         points = np.asarray(point, complex)
@@ -140,7 +143,7 @@ class lst_of(LawFunction):
             return -lst_of(self.args[0], self.args[1], self.args[2] + 1)
         return super().fdiff(argindex)
 
-    def _value(self, bits: int) -> Any:
+    def _value(self, bits: int) -> complex | mpmath.mpf:
         point, order = self.args[1], int(self.args[2])
         if point.is_positive and not self.law._point_masses:
             precise = _precise_transform(self.law, point, order, -(-bits // 32) * 32)
@@ -162,7 +165,7 @@ def _weighted_transform(law: Law, points: np.ndarray, order: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=1024)
-def _precise_transform(law: Law, point: sp.Expr, order: int, bits: int) -> Any:
+def _precise_transform(law: Law, point: sp.Expr, order: int, bits: int) -> mpmath.mpf | None:
     """Alternating sums of transforms cancel, and SymPy then asks for more digits than a float's."""
     x = sp.Dummy(positive=True)
     density = law._pdf_formula(x)
@@ -182,7 +185,7 @@ class moment_of(LawFunction):
     word = "moment"
     is_positive = True
 
-    def _value(self, bits: int) -> Any:
+    def _value(self, bits: int) -> complex | mpmath.mpf:
         order = int(self.args[1])
         return float(self.law._densities.moments(order)[order, 0])
 
@@ -193,10 +196,10 @@ class moment_of(LawFunction):
 
 
 class _InTime(LawFunction):
-    def _value(self, bits: int) -> Any:
+    def _value(self, bits: int) -> complex | mpmath.mpf:
         return getattr(self.law, self.word)(float(self.args[1]))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         name = general_name(self.law)
         if not name or getattr(printer, "spells_laws", False):
             return super()._sympystr(printer)

@@ -13,6 +13,7 @@ from flowgraph.algebra.parser import FUNCTIONS, Builder
 from flowgraph.algebra.printer import TextPrinter
 from flowgraph.algebra.symbols import as_transform, canonical_name, law_moment, s
 from flowgraph.algebra.syntax import Node, quoted, read_tree, walk
+from flowgraph.algebra.values import Result
 from flowgraph.errors import ModelError, ParseError, located, suggestion
 from flowgraph.laws.base import Law
 from flowgraph.laws.catalogue import laws_by_name
@@ -216,7 +217,7 @@ class _ExactPrinter(TextPrinter):
         return f"factorial({self._print(expr.args[0] - 1)})"
 
 
-def gain_text(value: Any) -> str:
+def gain_text(value: Result) -> str:
     """A number or an expression as text that reads back the same."""
     return _ExactPrinter().doprint(value)
 

@@ -13,6 +13,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.printing.printer import Printer
 
 from flowgraph.algebra.field import shortest, tidy
 from flowgraph.algebra.inverse import exponential_terms
@@ -50,10 +51,10 @@ class inverse_of(sp.Function):
 
         return sp.Float(inverse_value(self), precision=bits) if self.is_number else None
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"inverse({printer._print(self.transform)}, {printer._print(self.args[1])})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = rf"\mathcal{{L}}^{{-1}}\left[{printer._print(self.transform)}\right]"
         return f"{text}({printer._print(self.args[1])})" + ("" if exp is None else f"^{{{exp}}}")
 
@@ -100,11 +101,11 @@ class TimeIntegral(sp.Integral):
         real, imaginary = (sp.Float(x, precision=bits) for x in (value.real, value.imag))
         return real + sp.I * imaginary if imaginary else real
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         variable, upper = map(printer._print, (self.limits[0][0], self.upper))
         return f"integral({printer._print(self.function)}, {variable}, {upper})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         variable = self.limits[0][0]
         factors = sp.Mul.make_args(self.function)
         density = next((f for f in factors if isinstance(f, pdf_of)), None)
@@ -159,7 +160,7 @@ def _factor_at(factor: sp.Expr, time: sp.Expr) -> sp.Expr:
 class TimeFunction:
     """A sum of Terms with coefficients."""
 
-    def __init__(self, terms: Iterable[tuple[Term, Any]] = ()) -> None:
+    def __init__(self, terms: Iterable[tuple[Term, sp.Expr | int]] = ()) -> None:
         sums = defaultdict(list)
         for term, coefficient in terms:
             sums[term].append(coefficient)
@@ -170,7 +171,7 @@ class TimeFunction:
         self.terms = {term: total for term, total in totals if total != 0}
 
     @classmethod
-    def term(cls, coefficient: Any = 1, **shape: Any) -> TimeFunction:
+    def term(cls, coefficient: sp.Expr | int = 1, **shape: Any) -> TimeFunction:
         return cls([(Term(**shape), coefficient)])
 
     @classmethod
@@ -187,7 +188,7 @@ class TimeFunction:
     def __sub__(self, other: TimeFunction) -> TimeFunction:
         return self + other * -1
 
-    def __mul__(self, other: Any) -> TimeFunction:
+    def __mul__(self, other: TimeFunction | sp.Expr | int) -> TimeFunction:
         if not isinstance(other, TimeFunction):
             return TimeFunction((term, c * other) for term, c in self.terms.items())
         products = []

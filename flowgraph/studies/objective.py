@@ -10,13 +10,13 @@ from typing import Any, TypeAlias
 import networkx as nx
 import sympy as sp
 
-from flowgraph.algebra.values import Result, to_number
+from flowgraph.algebra.values import Result, Value, to_number
 from flowgraph.analysis.measures import MEASURES, Solved, named_measure
 from flowgraph.errors import ModelError, located
 from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of, substituted
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target
-from flowgraph.laws.base import Points, needs_values
+from flowgraph.laws.base import LawLike, Points, needs_values
 from flowgraph.laws.substitution import parameter_name, unknowns_in
 
 # The name of a measure, or a function from a graph with its values put in to a number.
@@ -80,7 +80,7 @@ class Objective:
             return self.measure(graph)
         return MEASURES[self.measure].value(Solved(graph, method=method, t=self.t))
 
-    def at(self, point: Mapping[str, Any]) -> float:
+    def at(self, point: Mapping[str, Value | LawLike]) -> float:
         """The value with numbers or laws for every parameter."""
         with located("at " + ", ".join(f"{name} = {value}" for name, value in point.items())):
             value = self.value(substituted(self.graph, point), "numeric")

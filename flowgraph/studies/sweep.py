@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
-from flowgraph.algebra.values import sequence
+from flowgraph.algebra.values import Value, sequence
 from flowgraph.analysis.jobs import progress_bar, run_jobs
 from flowgraph.errors import InputTypeError, TooLargeError
 from flowgraph.graph.terminals import Source, Target
-from flowgraph.laws.base import Points
+from flowgraph.laws.base import LawLike, Points
 from flowgraph.numerics.panels import Array
 from flowgraph.studies.objective import MeasureLike, Objective
 from flowgraph.studies.vectorised import over_grid
@@ -112,7 +112,7 @@ def sweep(
     return Sweep(dict(zip(names, labels, strict=True)), function.name, values.reshape(shape))
 
 
-def _evaluate(function: Objective, points: list[dict[str, Any]]) -> list[float]:
+def _evaluate(function: Objective, points: list[dict[str, Value | LawLike]]) -> list[float]:
     return [function.at(point) for point in points]
 
 

@@ -17,6 +17,7 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race
+from flowgraph.graph.terminals import Source
 from flowgraph.laws.families.discrete import Deterministic
 from flowgraph.laws.families.gamma import Erlang, Gamma
 from flowgraph.laws.formula_densities import with_error
@@ -25,7 +26,10 @@ from flowgraph.studies.objective import Objective
 
 _MAX_STATES = 40
 _MIN_POINTS = 20
-_MAX_LOSS = 1e5  # a relative error of 1e-11
+# Errors in units of rounding: 1e-11 for a value, and 1e-4 where only its sign matters.
+_MAX_LOSS, _SIGN_LOSS = 1e5, 1e12
+# A smaller value may have had a part that underflowed.
+_NEAR_UNDERFLOW = 1e-200
 _CHUNK = 2_048
 
 
@@ -54,17 +58,17 @@ def over_grid(function: Objective, names: list[str], axes: list[list[Any]]) -> A
             known = {x: (columns[canonical_name(x.name)][part], 1.0) for x in symbols}
             with np.errstate(all="ignore"):
                 found, loss = with_error(formula, known)
-                good = (loss < _MAX_LOSS) & np.isfinite(found) & (abs(found) > 1e-200)
+                good = (loss < _MAX_LOSS) & np.isfinite(found) & (abs(found) > _NEAR_UNDERFLOW)
                 for condition in conditions:
                     value, loss = with_error(condition, known)
-                    good = good & (np.real(value) > 0) & (loss < 1e12)
+                    good = good & (np.real(value) > 0) & (loss < _SIGN_LOSS)
             values[part] = np.where(good, np.real(found), np.nan)
     except FlowGraphError:
         values[:] = np.nan
     return values
 
 
-def _must_be_positive(model: Model, source: Any) -> Iterator[sp.Expr]:
+def _must_be_positive(model: Model, source: Source) -> Iterator[sp.Expr]:
     """What makes a point valid. It raises an error where that is more than signs."""
     if isinstance(source, Mapping) and any(not isinstance(p, int | float) for p in source.values()):
         raise ModelError("the start has symbols")

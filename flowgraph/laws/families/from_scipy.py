@@ -21,6 +21,8 @@ __all__ = ["TruncatedNormal"]
 _SMALLEST_LEVEL = 1e-15
 # The search for the end of a tail stops here, where its moments still fit in a float.
 _FARTHEST = 1e200
+# Above zero, where SciPy's discrete ppf gives one less than the first value.
+_TINY = 1e-300
 _MAX_POINT_MASSES = 100_000
 
 
@@ -156,7 +158,7 @@ class SciPyLaw(_Frozen):
     def _point_masses(self) -> Mapping[float, float]:
         if not self._discrete:
             return {}
-        low, high = self._frozen.ppf([1e-300, 1 - 1e-16])
+        low, high = self._frozen.ppf([_TINY, np.nextafter(1, 0)])
         if not high - low < _MAX_POINT_MASSES:
             raise ModelError(f"this {self.family} has too many values; use a continuous law")
         times = getattr(self._frozen.dist, "xk", np.arange(low, high + 1))
@@ -182,7 +184,7 @@ class SciPyLaw(_Frozen):
         times = np.array([self._frozen.isf(max(level, _SMALLEST_LEVEL)) for level in levels])
         for i in np.flatnonzero(levels < _SMALLEST_LEVEL):
             while times[i] < min(float(self._high), _FARTHEST) and self._tail(times[i]) > levels[i]:
-                times[i] = min(2 * times[i] + 1e-300, float(self._high))
+                times[i] = min(2 * times[i] + _TINY, float(self._high))
         return times
 
     def _tail(self, time: float) -> float:
