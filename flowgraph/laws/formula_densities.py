@@ -1,8 +1,13 @@
 """Transforms that are given as formulas in s, as densities for the numerical methods.
 
-A formula is evaluated in floats together with a bound on its rounding error. Where that shows
-cancellation, as in (1 - e^(-s))/s at small s, it is evaluated again in ball arithmetic, or by
-its Taylor series if it holds an integral.
+Densities, delays and parts are defined in `numerics.densities`.
+
+A formula is evaluated in floats together with its *loss*: an estimate of its relative error, in
+roundings (a running error analysis; Higham, "Accuracy and Stability of Numerical Algorithms").
+A high loss shows cancellation, as in (1 - e^(-s))/s at small s. The formula is then evaluated again
+in *ball arithmetic*, which carries a rigorous error at any precision (Johansson, "Arb: Efficient
+Arbitrary-Precision Midpoint-Radius Interval Arithmetic"). A formula that holds a quadrature cannot
+be, so its Taylor series at s = 0 is tried instead.
 """
 
 from __future__ import annotations
@@ -31,12 +36,36 @@ from flowgraph.numerics.panels import Array
 from flowgraph.numerics.resonance import DECAYED, resonances
 
 _FUNCTIONS = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc")
-_VARIABLE = s
-_MAX_LOSS = 1_000
-_TAYLOR_ORDER = 5
-_MAX_SERIES = 2_000
+_VARIABLE = s  # for the methods whose argument `s` hides the symbol
 
-Series = dict[Fraction, Any]
+# Roundings in a relative error of 1.
+_ROUNDINGS = 1e16
+# The loss that is accepted: 1e-13, the accuracy that the inversion aims at.
+_MAX_LOSS = 1_000
+# The loss assumed of a quadrature, which is a sum of many rounded terms.
+_QUADRATURE_LOSS = 30.0
+# A loss that leaves under six digits gets a warning. Not so at a huge s, where only the point
+# masses are read, and what cancels is negligible beside them.
+_WARNING_LOSS, _HUGE_POINT = 1e10, 1e20
+# The search for resonances takes differences over a relative step of 1e-7. Up to this loss they
+# still have two digits.
+_MAX_SEARCH_LOSS = 1e7
+# The precisions tried in turn, in bits, until the result has nearly the 53 of a float.
+_PRECISIONS, _ENOUGH_BITS = (160, 640, 2560), 50
+# The series serves only at small s, where a few terms are enough. Its last term is its error.
+_TAYLOR_ORDER = 5
+# Limits of work: the delays in one series, and the pairs of delays in one product.
+_MAX_SERIES, _MAX_PAIRS = 2_000, 20_000
+# Ringing is tested at the frequency of a denominator's shortest delay, and at its half, quarter
+# and eighth, since the rest of the cycle makes the period longer.
+_PERIOD_MULTIPLES = np.array([1.0, 2.0, 4.0, 8.0])
+# A cycle is judged as if it had run at least 20 times, as in `numerics.renewal`.
+_LONGEST_PASS = 1 / 20
+
+# Values and their loss. Each is an array, or one number where it is the same at every point.
+Estimate = tuple[Any, Any]
+# For each delay d, the coefficient of e^(-sd) at every point.
+Series = dict[Fraction, Array]
 
 
 @lru_cache(maxsize=4096)
@@ -51,6 +80,7 @@ def _varies(expr: sp.Expr) -> bool:
 
 @lru_cache(maxsize=1024)
 def _moments(expr: sp.Expr, order: int) -> tuple[float, ...]:
+    """The moments up to `order`; infinite from the first derivative that does not exist."""
     try:
         return tuple(_constant(moment).real for moment in transform_moments(expr, order, {}))
     except PoleError:
@@ -60,15 +90,15 @@ def _moments(expr: sp.Expr, order: int) -> tuple[float, ...]:
 
 
 def _density_of(atom: sp.Expr) -> tuple[Densities, sp.Expr]:
-    """The measure behind an atom that needs quadrature, and the point at which it is taken."""
+    """The density behind an atom that needs quadrature, and the point at which it is taken."""
     if isinstance(atom, TimeIntegral):
         return integral_density(atom), s
     order = int(atom.args[2])
     return weighted_density(atom.law, order) if order else atom.law._densities, atom.args[1]
 
 
-def with_error(expr: sp.Expr, known: dict[sp.Expr, Any]) -> tuple[Any, Any]:
-    """The values, and their relative errors in units of rounding.
+def with_error(expr: sp.Expr, known: dict[sp.Expr, Estimate]) -> Estimate:
+    """The values of `expr`, and their loss.
 
     `known` holds the same pair for each symbol, and gathers it for the parts of `expr`.
     """
@@ -77,33 +107,41 @@ def with_error(expr: sp.Expr, known: dict[sp.Expr, Any]) -> tuple[Any, Any]:
     if expr.is_number:
         value = _constant(expr)
         return value if value.imag else value.real, 1.0
-    found: tuple[Any, Any]
     if isinstance(expr, lst_of | TimeIntegral):
-        if not (expr.args[0].is_number if isinstance(expr, lst_of) else expr.free_symbols == {s}):
-            raise ModelError(f"cannot evaluate {expr} over an array")
-        measure, point = _density_of(expr)
-        found = measure.transform(with_error(point, known)[0] + 0j)[:, 0], 30.0
+        known[expr] = _by_quadrature(expr, known)
+    elif expr.is_Add or expr.is_Mul or expr.is_Pow or type(expr).__name__ in _FUNCTIONS:
+        known[expr] = _operation(expr, [with_error(part, known) for part in expr.args])
     else:
-        if not (expr.is_Add or expr.is_Mul or expr.is_Pow or type(expr).__name__ in _FUNCTIONS):
-            raise ModelError(f"cannot evaluate {expr} over an array")
-        parts = [with_error(part, known) for part in expr.args]
-        if expr.is_Add:
-            value = sum(part for part, _ in parts)
-            found = value, sum(abs(part) * loss for part, loss in parts) / abs(value)
-        elif expr.is_Mul:
-            found = math.prod(part for part, _ in parts), sum(loss for _, loss in parts)
-        elif expr.is_Pow:
-            power = int(expr.exp) if expr.exp.is_Integer else parts[1][0]
-            found = parts[0][0] ** power, parts[0][1] * np.maximum(abs(power), 1) + 1
-        else:
-            name = type(expr).__name__
-            value = getattr(scipy.special if name.startswith("erf") else np, name)(parts[0][0])
-            found = value, parts[0][1] * (1 + 1 / abs(value) if isinstance(expr, sp.log) else 1)
-    known[expr] = found
-    return found
+        raise ModelError(f"cannot evaluate {expr} over an array")
+    return known[expr]
 
 
-def _in_balls(expr: sp.Expr, point: Any, known: dict[sp.Expr, Any]) -> Any:
+def _by_quadrature(atom: sp.Expr, known: dict[sp.Expr, Estimate]) -> Estimate:
+    """A law's transform or an integral. Only the point may vary: the density is fitted once."""
+    if not (atom.args[0].is_number if isinstance(atom, lst_of) else atom.free_symbols == {s}):
+        raise ModelError(f"cannot evaluate {atom} over an array")
+    density, point = _density_of(atom)
+    return density.transform(with_error(point, known)[0] + 0j)[:, 0], _QUADRATURE_LOSS
+
+
+def _operation(expr: sp.Expr, arguments: list[Estimate]) -> Estimate:
+    """The outermost operation of `expr`. A sum adds absolute errors, a product relative ones."""
+    if expr.is_Add:
+        total = sum(value for value, _ in arguments)
+        return total, sum(abs(value) * loss for value, loss in arguments) / abs(total)
+    if expr.is_Mul:
+        return math.prod(value for value, _ in arguments), sum(loss for _, loss in arguments)
+    argument, loss = arguments[0]
+    if expr.is_Pow:
+        power = int(expr.exp) if expr.exp.is_Integer else arguments[1][0]
+        return argument**power, loss * np.maximum(abs(power), 1) + 1
+    name = type(expr).__name__
+    value = getattr(scipy.special if name.startswith("erf") else np, name)(argument)
+    return value, loss * (1 + 1 / abs(value) if isinstance(expr, sp.log) else 1)
+
+
+def _in_balls(expr: sp.Expr, point: flint.acb, known: dict[sp.Expr, flint.acb]) -> flint.acb:
+    """`expr` at s = `point`, in ball arithmetic at the working precision."""
     if expr not in known:
         if expr.is_Rational:
             known[expr] = flint.acb(flint.fmpq(expr.p, expr.q))
@@ -128,10 +166,10 @@ def _digits(constant: sp.Expr, count: int) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _precisely(expr: sp.Expr, point: complex) -> complex:
-    for bits in (160, 640, 2560):
+    for bits in _PRECISIONS:
         with flint.ctx.workprec(bits):
             value = _in_balls(expr, flint.acb(point), {})
-            if value.rel_accuracy_bits() > 50:
+            if value.rel_accuracy_bits() > _ENOUGH_BITS:
                 break
     return complex(value)
 
@@ -161,19 +199,22 @@ class FormulaDensities(Densities):
 
     def transform(self, s: Array) -> Array:
         found = np.empty((len(s), self.size), complex)
-        known: dict[sp.Expr, Any] = {_VARIABLE: (s, 1.0)}
+        known: dict[sp.Expr, Estimate] = {_VARIABLE: (s, 1.0)}
         for column, formula in enumerate(self.formulas):
             with np.errstate(all="ignore"):
                 found[:, column], loss = with_error(formula, known)
                 loss = np.where(np.isfinite(found[:, column]), loss, np.inf)
             doubtful = np.flatnonzero(~(loss <= _MAX_LOSS) & _varies(formula))
             if doubtful.size:
-                found[doubtful, column] = self._again(
+                found[doubtful, column] = self._without_cancellation(
                     formula, s[doubtful], found[doubtful, column], loss[doubtful]
                 )
         return found
 
-    def _again(self, formula: sp.Expr, points: Array, values: Array, loss: Array) -> Array:
+    def _without_cancellation(
+        self, formula: sp.Expr, points: Array, values: Array, loss: Array
+    ) -> Array:
+        """Better values, if there are any, for `values` whose loss is too high."""
         if not any(map(_varies, formula.atoms(lst_of, TimeIntegral))):
             return np.array(
                 [_precisely(formula, x) if x else _moments(formula, 0)[0] for x in points]
@@ -186,10 +227,10 @@ class FormulaDensities(Densities):
         with np.errstate(all="ignore"):
             terms = (-points[:, None]) ** orders * moments / scipy.special.factorial(orders)
             series = terms.sum(axis=1)
-            series_loss = 1e16 * abs(terms[:, -1]) / abs(series)
+            series_loss = _ROUNDINGS * abs(terms[:, -1]) / abs(series)
         better = series_loss < np.nan_to_num(loss, nan=np.inf)
         worst = np.where(better, series_loss, np.where(values == 0, 0, loss))
-        if (worst[abs(points) < 1e20] > 1e10).any():
+        if (worst[abs(points) < _HUGE_POINT] > _WARNING_LOSS).any():
             warn_accuracy(
                 "a gain that needs quadrature cancels to noise; "
                 "describe the state by its rates and laws instead"
@@ -241,21 +282,25 @@ def _logarithm(expr: sp.Expr, points: Array) -> Array:
         return FormulaDensities([sp.log(expr, evaluate=False)]).transform(points)[:, 0]
     with np.errstate(all="ignore"):
         values, loss = with_error(expr, {s: (points, 1.0)})
-        return np.where(loss < 1e7, np.log(values), np.nan)
+        return np.where(loss < _MAX_SEARCH_LOSS, np.log(values), np.nan)
 
 
 def _delayed_ringing(denominator: sp.Expr, time: float) -> Array:
+    """The frequencies at which a denominator with delays may still ring at `time`.
+
+    In a - Σ b_d e^(-sd), one pass of the cycle shrinks a ripple by Σ |b_d| / |a| or more.
+    """
     delays = FormulaDensities([denominator]).delays
     if not delays:
         return np.zeros(0)
     longest = float(max(delays))
-    frequencies = 2 * np.pi / float(min(delays)) / 2 ** np.arange(4.0)
+    frequencies = 2 * np.pi / float(min(delays)) / _PERIOD_MULTIPLES
     try:
         series = _Splitter(1j * frequencies, longest).series(denominator)
     except TooManyDelays:
         return np.zeros(0)
     first, *later = (abs(series[delay]) for delay in sorted(series))
-    rings = sum(later) > first * np.exp(-DECAYED * min(longest / time, 0.05))
+    rings = sum(later) > first * np.exp(-DECAYED * min(longest / time, _LONGEST_PASS))
     return frequencies[np.broadcast_to(rings, frequencies.shape)]
 
 
@@ -271,12 +316,12 @@ def _delay_of(exponential: sp.Expr) -> tuple[Fraction, sp.Expr]:
 
 
 class _Splitter:
-    """Formulas as series in their delays: a dict from d to the coefficient of e^(-sd)."""
+    """Formulas as series in their delays up to `horizon`, at some values of s."""
 
     def __init__(self, points: Array, horizon: float) -> None:
         self.points, self.horizon = points, horizon
 
-    def whole(self, expr: sp.Expr) -> Any:
+    def whole(self, expr: sp.Expr) -> Array:
         return FormulaDensities([expr]).transform(self.points)[:, 0]
 
     def series(self, expr: sp.Expr) -> Series:
@@ -286,10 +331,10 @@ class _Splitter:
             delay, rest = _delay_of(expr)
             return {delay: self.whole(rest)}
         if isinstance(expr, lst_of | TimeIntegral):
-            measure, point = _density_of(expr)
+            density, point = _density_of(expr)
             if not _varies(point - s):
                 shift = _constant(point - s)
-                parts = measure.split(self.points + shift, self.horizon)
+                parts = density.split(self.points + shift, self.horizon)
                 return {d: part[:, 0] * np.exp(-shift * float(d)) for d, part in parts}
         elif expr.is_Add:
             total: Series = {}
@@ -307,10 +352,11 @@ class _Splitter:
         raise TooManyDelays
 
     def product(self, factors: list[Series]) -> Series:
+        # A factor with a negative delay brings later terms back within the horizon.
         reach = self.horizon - sum(min(0, min(factor, default=0)) for factor in factors)
         total = factors[0]
         for factor in factors[1:]:
-            if len(total) * len(factor) > 10 * _MAX_SERIES:
+            if len(total) * len(factor) > _MAX_PAIRS:
                 raise TooManyDelays
             previous, total = total, {}
             for first, a in previous.items():
@@ -320,6 +366,7 @@ class _Splitter:
         return total
 
     def reciprocal(self, series: Series) -> Series:
+        """1/series, by long division from the lowest delay up."""
         lowest = min(series)
         steps = {
             d - lowest: -values / series[lowest] for d, values in series.items() if d != lowest
