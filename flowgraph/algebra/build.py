@@ -9,6 +9,9 @@ from itertools import compress
 import sympy as sp
 from flint import fmpz_mpoly
 
+# Up to this many terms, SymPy's own sorting costs too little to be worth avoiding.
+_FEW_TERMS = 8
+# Stands for every product when terms are ranked: SymPy orders them by their class first.
 _ANY_PRODUCT = sp.Symbol("a") * sp.Symbol("b")
 
 
@@ -23,7 +26,7 @@ def polynomial_expression(polynomial: fmpz_mpoly, generators: Sequence[sp.Expr])
         (i, power): generators[i] ** power
         for i, power in {factor for _, monomial in terms for factor in monomial}
     }
-    if len(terms) > 8 and all(_is_inert(generators[i]) for i, _ in factors):
+    if len(terms) > _FEW_TERMS and all(_is_inert(generators[i]) for i, _ in factors):
         return _presorted_sum(terms, factors)
     return sp.Add(*(_product(number, [factors[f] for f in monomial]) for number, monomial in terms))
 

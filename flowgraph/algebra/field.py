@@ -1,8 +1,9 @@
 """SymPy expressions as FLINT rational functions, and back.
 
-Whatever is not a sum, a product or a whole power becomes a variable: g(s + λ), e^(-sT), a root,
-an integral. An identity between independent variables holds for any values they take, so the
-results are right even where two variables are related; they may only fail to cancel.
+An *atom* is a node of an expression that is not a fraction, a sum, a product or a whole power: a
+symbol, g(s + λ), e^(-sT), a root, an integral. Each becomes a variable of the polynomials, called a
+*generator*. An identity between independent variables holds for any values they take, so the
+results are right even where two atoms are related; they may only fail to cancel.
 """
 
 from __future__ import annotations
@@ -20,8 +21,17 @@ from flowgraph.algebra.ratio import Ratio
 from flowgraph.algebra.symbols import as_transform, derivative_at
 from flowgraph.errors import ModelError
 
+# Related exponentials or roots are powers of one generator, so that they cancel, up to this power.
+# Beyond it, as for e^(-s) beside e^(-1000s), the high degrees would cost more than that gains.
 _MAX_SHARED_POWER = 64
+# The most terms, and the highest degree, of a polynomial that is factored or otherwise examined.
+# The cost of those steps grows steeply with its size.
 _FACTOR_TERMS = 300
+# A leading minus sign is moved into a sum with fewer terms than this: (1 - a)/b, not -(a - 1)/b.
+_SHORT_SUM = 20
+# A factor's sign is judged with each symbol at 1, and each other atom at this value, since those
+# are mostly transforms, which lie between 0 and 1.
+_TYPICAL_TRANSFORM = Fraction(1, 8)
 
 
 class Field:
@@ -41,6 +51,7 @@ class Field:
         self._algebraic = any(a.is_Pow or a is sp.I for a in self.generators)
 
     def _scan(self, expressions: Iterable[sp.Expr]) -> None:
+        """Write each atom as a product of powers of generators, in `_monomials`."""
         pending, seen = list(expressions), set()
         exponents: dict[sp.Expr, dict[sp.Expr, sp.Rational]] = {}
         while pending:
@@ -127,7 +138,11 @@ class Field:
         top, upper = self._factored(ratio.numerator)
         bottom, lower = self._factored(ratio.denominator)
         signed = (i for i, factor in enumerate(upper) if factor.is_Add)
-        if top * bottom < 0 and (i := next(signed, None)) is not None and len(upper[i].args) < 20:
+        if (
+            top * bottom < 0
+            and (i := next(signed, None)) is not None
+            and len(upper[i].args) < _SHORT_SUM
+        ):
             top, upper[i] = -top, -upper[i]
         return sp.Mul(sp.Rational(top, bottom), *upper, *(1 / factor for factor in lower))
 
@@ -149,7 +164,7 @@ class Field:
         last = len(polynomial) - 1
         if last > _FACTOR_TERMS or not any(polynomial.monomial(last)):
             return bool(polynomial.coefficient(last) < 0)
-        sizes = [Fraction(1) if atom.is_Symbol else Fraction(1, 8) for atom in self.generators]
+        sizes = [Fraction(1) if atom.is_Symbol else _TYPICAL_TRANSFORM for atom in self.generators]
         value = sum(
             int(number) * math.prod(x ** int(n) for x, n in zip(sizes, powers, strict=False) if n)
             for powers, number in polynomial.terms()

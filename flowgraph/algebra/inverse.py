@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import flint
 import sympy as sp
@@ -18,11 +17,15 @@ from flint import fmpz_mpoly
 
 from flowgraph.algebra.field import Field, coefficients, factorised
 from flowgraph.algebra.ratio import Ratio
-from flowgraph.algebra.series import divide_series
+from flowgraph.algebra.series import Coefficient, divide_series
 from flowgraph.algebra.symbols import s
 from flowgraph.errors import NoClosedFormError
 
+# The digits of a decimal root or coefficient: a few more than a float's, since the terms cancel.
 _DIGITS = 20
+# Their working precision in bits. Close roots lose digits, and a higher degree has more of them.
+_BASE_BITS, _BITS_PER_DEGREE = 256, 16
+# The most passes of a loop with a fixed delay that are written out, each as terms of its own.
 _MAX_PASSES = 100
 _NUMBERS = "pass numbers for t instead"
 
@@ -83,6 +86,7 @@ def _unrolled(field: Field, ratio: Ratio, time: sp.Expr) -> Ratio:
 
 
 def _delayed_parts(field: Field, ratio: Ratio) -> dict[sp.Expr, Ratio]:
+    """For each delay T, the rational function that multiplies e^(-sT)."""
     delays = {}
     for i, atom in enumerate(field.generators):
         if atom == s or s not in atom.free_symbols:
@@ -92,7 +96,7 @@ def _delayed_parts(field: Field, ratio: Ratio) -> dict[sp.Expr, Ratio]:
         if ratio.denominator.degrees()[i] > 0:
             raise NoClosedFormError(f"a fixed time in a loop gives no closed form; {_NUMBERS}")
         delays[i] = -atom.args[0] / s
-    groups: dict[sp.Expr, Any] = defaultdict(int)
+    groups: dict[sp.Expr, fmpz_mpoly] = defaultdict(int)
     for powers, number in ratio.numerator.terms():
         delay = sp.Add(*(int(powers[i]) * length for i, length in delays.items()))
         rest = tuple(0 if i in delays else power for i, power in enumerate(powers))
@@ -108,10 +112,12 @@ def _factors_in_s(field: Field, polynomial: fmpz_mpoly) -> Iterator[tuple[list[R
             yield [Ratio(c) for c in found], int(order)
 
 
-def _weights(field: Field, ratio: Ratio, order: int, root: Any, lift: Any) -> list[Any]:
+def _weights(
+    field: Field, ratio: Ratio, order: int, root: Coefficient, lift: Callable[[Ratio], Coefficient]
+) -> list[Coefficient]:
     """The coefficients of t^k e^(root·t), in the kind of number that `lift` gives."""
 
-    def taylor(polynomial: fmpz_mpoly, count: int) -> list[Any]:
+    def taylor(polynomial: fmpz_mpoly, count: int) -> list[Coefficient]:
         terms = [lift(Ratio(c)) for c in coefficients(polynomial, field.index[s])]
         found = []
         for _ in range(count):  # repeated synthetic division by s - root
@@ -201,12 +207,12 @@ def _decimal_terms(
     field: Field, ratio: Ratio, factor: list[Ratio], order: int, time: sp.Expr
 ) -> sp.Expr:
     polynomial = flint.fmpz_poly([c.numerator.leading_coefficient() for c in factor])
-    bits = 256 + 16 * int(ratio.denominator.degrees()[field.index[s]])
+    bits = _BASE_BITS + _BITS_PER_DEGREE * int(ratio.denominator.degrees()[field.index[s]])
 
-    def lift(value: Ratio) -> Any:
-        return flint.acb(str(field.expression(value).evalf(bits // 3)))
+    def lift(value: Ratio) -> flint.acb:
+        return flint.acb(str(field.expression(value).evalf(bits // 3)))  # a digit is 3.3 bits
 
-    def decimal(value: Any) -> sp.Float:
+    def decimal(value: flint.arb) -> sp.Float:
         return sp.Float(value.mid().str(_DIGITS, radius=False), _DIGITS)
 
     terms = []

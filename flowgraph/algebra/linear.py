@@ -2,8 +2,12 @@
 
 The eliminated unknowns fall into connected parts. Each remaining row is kept multiplied by the
 determinants of just the parts next to it, which makes its entries minors of the matrix.
-Sylvester's identity then makes every division exact, as in Bareiss's method, with no gcds and
-without dragging distant parts into the row.
+Sylvester's identity then makes every division exact, with no gcds and without dragging distant
+parts into the row (Bareiss, "Sylvester's Identity and Multistep Integer-Preserving Gaussian
+Elimination").
+
+The next pivot is the unknown with the fewest neighbours (Tinney and Walker, "Direct Solutions of
+Sparse Network Equations by Optimally Ordered Triangular Factorization").
 """
 
 from __future__ import annotations
@@ -17,9 +21,15 @@ from flowgraph.algebra.field import Field
 from flowgraph.algebra.ratio import TOO_LARGE, Ratio, multiply, over_common_denominator
 from flowgraph.errors import SingularError, TooLargeError
 
+# The most terms in one entry of the matrix.
 MAX_ENTRY_TERMS = 200_000
-# Products of terms. With many variables they hardly ever collect, so each costs memory too.
+# The budget of an elimination, in products of two terms. With more than a few variables the
+# products hardly ever collect, so each costs memory too, and the budget is lower.
 _MAX_WORK, _MAX_SPARSE_WORK, _FEW_VARIABLES = 6e8, 2e7, 10
+# The pivots to come are dearer on the whole. So a job is refused early if even pivots this many
+# times cheaper than the present one would use up the budget.
+_OPTIMISM = 4
+# The column of a row that holds its right-hand side.
 _RIGHT = -1
 
 Row = dict[int, fmpz_mpoly]
@@ -117,8 +127,7 @@ def _eliminate(
             for i in adjacent
         )
         budget -= work
-        # The pivots to come are dearer on the whole, so a hopeless job shows early.
-        if work * (len(order) - done) / 4 > budget:
+        if work * (len(order) - done) / _OPTIMISM > budget:
             raise TooLargeError(TOO_LARGE)
         for i in adjacent:
             shared = one
@@ -128,9 +137,16 @@ def _eliminate(
             rows[i] = _combine(rows[i], pivot_row, k, shared, max_terms)
         if not adjacent:
             determinant = multiply(determinant, pivot)
+    last = [k for k, _ in order[len(order) - len(wanted) :]]
+    return _back_substituted(field, rows, last, determinant), determinant
 
+
+def _back_substituted(
+    field: Field, rows: list[Row], last: list[int], determinant: fmpz_mpoly
+) -> Row:
+    """The unknowns that were eliminated `last`, each times the determinant."""
     tops: Row = {}
-    for k, _ in reversed(order[len(order) - len(wanted) :]):
+    for k in reversed(last):
         row = rows[k]
         top = row.get(_RIGHT, field.zero.numerator)
         if row[k] == determinant and len(row) <= 2 and row.keys() <= {k, _RIGHT}:
@@ -140,7 +156,7 @@ def _eliminate(
         for j in row.keys() - {k, _RIGHT}:
             top -= multiply(row[j], tops[j])
         tops[k] = top / row[k]
-    return tops, determinant
+    return tops
 
 
 def _terms(row: Row) -> int:

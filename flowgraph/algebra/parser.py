@@ -13,9 +13,24 @@ from flowgraph.algebra.symbols import derivative_at, s
 from flowgraph.algebra.syntax import Node, quoted, read_tree, walk
 from flowgraph.errors import ModelError, ParseError, TooLargeError, located
 
+# SymPy computes as it builds, so a text as short as 9^9^9^9 could take for ever. These limits are
+# far above what a model needs, and are checked before each step.
 MAX_DIGITS = 1_000
 MAX_POWER = 1_000
 MAX_EXPANDED_TERMS = 100_000
+_MAX_DERIVATIVE = 50
+_MAX_ERF_ARGUMENT = 10**6
+_MAX_ROOT = 10**18  # the denominator of an exponent
+_MAX_NUMBER_DEPTH = 2  # functions of functions of a number, such as exp(exp(9))
+# min and max compare each pair of arguments, and SymPy finds a sign by expanding powers.
+_MAX_ARGUMENTS = 10
+_MAX_COMPARED_POWER = 10
+
+# A float stands for a decimal of this many digits, or a fraction with a denominator up to this,
+# if it is within one rounding of it. Both are too sparse for that to happen often by chance.
+_SHORT_DIGITS, _SMALL_DENOMINATOR = 12, 10**5
+# Between these a float has all its digits.
+_SMALLEST_FLOAT, _LARGEST_FLOAT = 1e-300, 1e300
 
 
 def _step(x: sp.Expr) -> sp.Expr:
@@ -101,7 +116,7 @@ class Builder:
         if node.text in self.extensions:
             return self.extensions[node.text](node, self)
         arguments = [self.build(child) for child in node.children]
-        if node.text in _VARIADIC and 1 <= len(arguments) <= 10:
+        if node.text in _VARIADIC and 1 <= len(arguments) <= _MAX_ARGUMENTS:
             return _apply(_VARIADIC[node.text], *arguments)
         if len(arguments) != 1:
             raise ParseError(f"{node.text}(...) takes one argument, not {len(arguments)}")
@@ -109,7 +124,7 @@ class Builder:
             return _apply(FUNCTIONS[node.text], arguments[0])
         name = node.text.rstrip("'")
         order = len(node.text) - len(name)
-        if order > 50 or name in FUNCTIONS:
+        if order > _MAX_DERIVATIVE or name in FUNCTIONS:
             raise ParseError(f"cannot take this derivative of {name}")
         self._record(name, "function")
         return derivative_at(sp.Function(name), order, arguments[0])
@@ -120,7 +135,8 @@ def rational(number: float) -> sp.Rational:
     """The fraction a float stands for: 0.1 + 0.2 is 3/10, and 1/3 is one third."""
     if not math.isfinite(number):
         raise ModelError(f"{number} is not a finite number")
-    for candidate in (Fraction(f"{number:.12g}"), Fraction(number).limit_denominator(10**5)):
+    decimal = Fraction(f"{number:.{_SHORT_DIGITS}g}")
+    for candidate in (decimal, Fraction(number).limit_denominator(_SMALL_DENOMINATOR)):
         if abs(float(candidate) - number) <= math.ulp(number) and (
             candidate != 1 or number == 1  # 1 - 1e-16 may be meant
         ):
@@ -132,7 +148,8 @@ def _number(text: str) -> sp.Expr:
     _check_digits(len(text))
     _check_digits(abs(int(text.lower().partition("e")[2] or 0)))
     # Seventeen digits are a float written out, so 0.3333333333333333 is one third.
-    if not text.isdigit() and 1e-300 < float(text) < 1e300 and repr(float(text)) == text:
+    in_range = not text.isdigit() and _SMALLEST_FLOAT < float(text) < _LARGEST_FLOAT
+    if in_range and repr(float(text)) == text:
         return rational(float(text))
     return sp.Rational(Fraction(text))
 
@@ -146,22 +163,27 @@ def _check_digits(digits: float) -> None:
         raise TooLargeError(f"a number would have more than {MAX_DIGITS:,} digits; rescale it")
 
 
+def _check_argument(function: Callable[..., sp.Expr], argument: sp.Expr) -> None:
+    """Refuse an argument that would make SymPy compute for too long."""
+    # exp(n*log(2)) is the power 2^n, and exp(exp(exp(9))) cannot be compared with zero.
+    explodes = function is _factorial or (
+        function in (sp.exp, sp.sinh, sp.cosh) and argument.atoms(sp.Function)
+    )
+    if explodes and any(abs(n) > MAX_POWER for n in argument.atoms(sp.Rational)):
+        raise TooLargeError(f"an exponent is above {MAX_POWER:,}; rescale it")
+    if function in (sp.erf, sp.erfc) and argument.is_number and abs(argument) > _MAX_ERF_ARGUMENT:
+        raise TooLargeError("the argument of erf or erfc is above a million; give the value")
+    if function in (_step, sp.Min, sp.Max, sp.Abs) and any(
+        abs(x.exp.as_coeff_Add()[0]) > _MAX_COMPARED_POWER for x in argument.atoms(sp.Pow)
+    ):
+        raise TooLargeError(f"a power inside step, min, max or abs is above {_MAX_COMPARED_POWER}")
+    if argument.is_number and _depth(argument) > _MAX_NUMBER_DEPTH:
+        raise TooLargeError("functions of numbers are nested too deep; give the value")
+
+
 def _apply(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
     for argument in arguments:
-        # exp(n*log(2)) is the power 2^n, and exp(exp(exp(9))) cannot be compared with zero.
-        explodes = function is _factorial or (
-            function in (sp.exp, sp.sinh, sp.cosh) and argument.atoms(sp.Function)
-        )
-        if explodes and any(abs(n) > MAX_POWER for n in argument.atoms(sp.Rational)):
-            raise TooLargeError(f"an exponent is above {MAX_POWER:,}; rescale it")
-        if function in (sp.erf, sp.erfc) and argument.is_number and abs(argument) > 10**6:
-            raise TooLargeError("the argument of erf or erfc is above a million; give the value")
-        # SymPy decides signs by expanding, which is slow for high powers.
-        compares = function in (_step, sp.Min, sp.Max, sp.Abs)
-        if compares and any(abs(x.exp.as_coeff_Add()[0]) > 10 for x in argument.atoms(sp.Pow)):
-            raise TooLargeError("a power inside step, min, max or abs is above 10")
-        if argument.is_number and _depth(argument) > 2:
-            raise TooLargeError("functions of numbers are nested too deep; give the value")
+        _check_argument(function, argument)
     try:
         return _finite(function(*arguments))
     except (ValueError, TypeError) as error:
@@ -196,6 +218,6 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
             raise TooLargeError(
                 f"a power would have more than {MAX_EXPANDED_TERMS:,} terms; use a smaller one"
             )
-    if exponent.is_Rational and exponent.q > 10**18:
+    if exponent.is_Rational and exponent.q > _MAX_ROOT:
         raise TooLargeError("an exponent has too many digits; round it")
     return _apply(sp.Pow, base, exponent)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from flowgraph.algebra.symbols import as_transform, canonical_name
 
+# SymPy's ordering of terms is slow, and nobody reads a sum longer than this term by term.
+_MAX_SORTED_TERMS = 500
+
 
 def paper_order(expr: sp.Add) -> sp.Add:
     """The terms as a paper has them: s first, 1 - g(s), and Δ from its shortest terms up."""
-    terms = expr.as_ordered_terms() if len(expr.args) < 500 else list(expr.args)
+    terms = expr.as_ordered_terms() if len(expr.args) < _MAX_SORTED_TERMS else list(expr.args)
     if 1 in terms and any(term.as_coeff_Mul()[0] < 0 for term in terms):
         terms.sort(key=lambda term: len(sp.Mul.make_args(term.as_coeff_Mul()[1])) - term.is_Number)
     else:
@@ -29,7 +30,7 @@ def _is_power_of_s(term: sp.Expr) -> bool:
 class TextPrinter(StrPrinter):
     """Writes q'(0) for a derivative, and keeps E and I free for use as symbols."""
 
-    def doprint(self, expr: Any) -> str:
+    def doprint(self, expr: object) -> str:
         return str(super().doprint(expr)).replace("**", "^")
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
@@ -71,6 +72,6 @@ class TextPrinter(StrPrinter):
     _print_MinMaxBase = _print_LatticeOp
 
 
-def to_text(value: Any) -> str:
+def to_text(value: object) -> str:
     """An expression or a number as text for people to read."""
     return TextPrinter().doprint(value)

@@ -9,8 +9,12 @@ from flint import fmpz_mpoly
 
 from flowgraph.errors import TooLargeError
 
+# The limits of one multiplication: the terms of the result, for memory, and the products of two
+# terms, for time.
 MAX_TERMS = 5_000_000
 MAX_WORK = 2_000_000_000
+# The highest degree of a power. Its coefficients grow with the degree, however few its terms.
+_MAX_DEGREE = 20_000
 
 TOO_LARGE = "the expanded formula is too large; give the parameters numbers with subs"
 
@@ -19,6 +23,7 @@ def multiply(a: fmpz_mpoly, b: fmpz_mpoly) -> fmpz_mpoly:
     """a*b, refused beforehand if it would not fit in time or memory."""
     work = len(a) * len(b)
     if work > MAX_TERMS:
+        # The product has no more terms than there are monomials of its degrees.
         degrees = [int(x + y) for x, y in zip(a.degrees(), b.degrees(), strict=True) if x + y]
         total = int(a.total_degree() + b.total_degree())
         bound = min(math.prod(d + 1 for d in degrees), math.comb(total + len(degrees), total))
@@ -31,7 +36,7 @@ def power(base: fmpz_mpoly, exponent: int) -> fmpz_mpoly:
     """base^exponent, within the same limits."""
     if len(base) <= 1 and abs(base.leading_coefficient()) <= 1:
         return base**exponent
-    if exponent * max(1, int(base.total_degree())) > 20_000:
+    if exponent * max(1, int(base.total_degree())) > _MAX_DEGREE:
         raise TooLargeError(TOO_LARGE)
     if exponent <= 1:
         return base**exponent

@@ -1,29 +1,48 @@
-"""Taylor coefficients at s = 0, through gains that are 0/0 there."""
+"""Taylor coefficients at s = 0, through gains that are 0/0 there.
+
+A gain is a quotient of two polynomials in its atoms (see `field`). Each atom is replaced by its
+own series, the leading zeros that the two sides share are dropped, and the rest are divided.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Protocol, Self, TypeVar
 
 import sympy as sp
 from flint import fmpz_mpoly
+from sympy.core.function import UndefinedFunction
 
 from flowgraph.algebra.field import Field, coefficients
 from flowgraph.algebra.ratio import Ratio, multiply
 from flowgraph.algebra.symbols import as_transform, derivative_at, law_moment, s
 from flowgraph.errors import ModelError
 
+# A denominator whose series at s = 0 has more leading zeros than this is taken to be zero.
 _MAX_VANISHING_ORDER = 40
+
+
+class _Arithmetic(Protocol):
+    def __add__(self, other: Self, /) -> Self: ...
+    def __sub__(self, other: Self, /) -> Self: ...
+    def __mul__(self, other: Self, /) -> Self: ...
+    def __truediv__(self, other: Self, /) -> Self: ...
+
+
+# Any one kind of number with the four operations: a Ratio, a SymPy expression, a FLINT ball.
+Coefficient = TypeVar("Coefficient", bound=_Arithmetic)
 
 
 class PoleError(ModelError):
     """An expression is infinite at s = 0."""
 
 
-def divide_series(top: Sequence[Any], bottom: Sequence[Any], count: int) -> list[Any]:
+def divide_series(
+    top: Sequence[Coefficient], bottom: Sequence[Coefficient], count: int
+) -> list[Coefficient]:
     """The first `count` coefficients of top/bottom. Both must have that many."""
-    quotient: list[Any] = []
+    quotient: list[Coefficient] = []
     for k in range(count):
         remainder = top[k]
         for j in range(1, k + 1):
@@ -80,8 +99,9 @@ def _atom_series(atom: sp.Expr, count: int, laws: Mapping[str, str]) -> list[sp.
 
 
 def _transform_series(
-    function: Any, order: int, argument: sp.Expr, count: int, laws: Mapping[str, str]
+    function: UndefinedFunction, order: int, argument: sp.Expr, count: int, laws: Mapping[str, str]
 ) -> list[sp.Expr]:
+    """The series of the derivative of this order of an unknown transform, at `argument`."""
     inner = transform_moments(argument, count - 1, laws)
     point = sp.expand(inner[0])
     step = sum((-s) ** k * inner[k] / math.factorial(k) for k in range(1, count))

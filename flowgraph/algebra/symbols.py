@@ -5,7 +5,6 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Iterable
 from functools import cache
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
@@ -65,14 +64,14 @@ def law_transform(law_name: str) -> UndefinedFunction:
     if name in ("s", "e", "pi", "exp", "log", "ln"):
         name += "_lst"
 
-    def construct(cls: type, argument: Any, **options: Any) -> sp.Expr:
+    def construct(cls: type, argument: sp.Expr | complex, **options: object) -> sp.Expr:
         argument = sp.S(argument)
         if argument.is_zero:
             return sp.S.One
         # SymPy's cache could hand back an equal plain function, which forgets the law.
         return sp.Expr.__new__(cls, argument)
 
-    def reduce(self: sp.Expr, protocol: int) -> tuple[Any, ...]:
+    def reduce(self: sp.Expr, protocol: int) -> tuple[object, ...]:
         return _apply_law_transform, (law_name, *self.args)
 
     members = {"__new__": construct, "__reduce_ex__": reduce, "law_name": law_name}

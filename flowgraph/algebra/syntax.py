@@ -15,8 +15,11 @@ from typing import NamedTuple
 from flowgraph.algebra.symbols import GREEK, canonical_name
 from flowgraph.errors import ParseError, TooLargeError
 
+# The limits of a text. Each level of brackets takes several of Python's 1,000 levels of calls.
 MAX_LENGTH = 100_000
 MAX_NESTING = 50
+# The most characters of a text that a message repeats.
+_QUOTED_LENGTH = 60
 
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _SPELLINGS = str.maketrans(
@@ -51,7 +54,7 @@ class _Token(NamedTuple):
 
 def quoted(text: str) -> str:
     """The text in quotes, cut to a length fit for a message."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _QUOTED_LENGTH else text[: _QUOTED_LENGTH - 3] + "...")
 
 
 def read_tree(text: str) -> Node:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -150,7 +149,7 @@ class _Printer(LatexPrinter):
         return self._transform(expr) if as_transform(expr) else super()._print_Derivative(expr)
 
 
-def to_tex(value: Any, names: dict[sp.Symbol, str] | None = None) -> str:
+def to_tex(value: sp.Expr | complex, names: dict[sp.Symbol, str] | None = None) -> str:
     """A formula or a number. `names` gives LaTeX for some symbols."""
     expr = sp.Float(value) if isinstance(value, float) else sp.S(value)
     text = _Printer({"symbol_names": names or {}}).doprint(expr)
@@ -158,7 +157,7 @@ def to_tex(value: Any, names: dict[sp.Symbol, str] | None = None) -> str:
     return re.sub(r"\\left\(((?:(?!\\left|\\right|\\frac|\\int).)*)\\right\)", r"(\1)", text)
 
 
-def is_larger(expr: Any, limit: int) -> bool:
+def is_larger(expr: sp.Expr | complex, limit: int) -> bool:
     """Whether a formula has more than `limit` parts. It stops counting there."""
     parts = sp.preorder_traversal(sp.S(expr))
     return any(count >= limit for count, _ in enumerate(parts))
