@@ -58,7 +58,7 @@ _BOUND_SLACK = 5
 _UNDERFLOW = 1e-305
 
 # The trapezoid rule adds to the value at t the one at t + period, times e^(-c·period). The period
-# makes that factor e^-30, or 1e-13, of the bound.
+# makes that factor e^-30, or 1e-13, of the bound. This aliasing is not in the error estimate.
 _ALIAS_DECAY = 30
 # It also adds the one at t - period, magnified. That is zero only well before the filter's blur of
 # time 0, so the period is at least this many times t.
