@@ -76,7 +76,7 @@ def test_overlapping_clocks_with_no_partial_balance_are_refused():
     with pytest.raises(ValueError, match="simulate"):
         fg.steady_state(G)
     in_step = fg.models.duplicated(fg.Deterministic(5), fg.Deterministic(2), "hot", crews=2)
-    with pytest.raises(ValueError, match="tie|simulate"):
+    with pytest.raises(ValueError, match="tie: both can fire at t = 5"):
         fg.steady_state(in_step)
 
 

@@ -46,8 +46,8 @@ def test_runs_that_never_arrive_end():
 def test_a_time_bound():
     result = fg.simulate(graph((0, 1, {"rate": 1})), 0, 1, seed=1, max_time=1)
     assert result.sf(0.5) == approx(math.exp(-0.5), abs=0.02)
-    for beyond in (result.mean, lambda: result.sf(2)):
-        with pytest.warns(fg.AccuracyWarning):
+    for beyond, message in ((result.mean, "cut short"), (lambda: result.sf(2), "up to t = 1")):
+        with pytest.warns(fg.AccuracyWarning, match=message):
             beyond()
 
 

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import subprocess
 import sys
@@ -65,7 +66,12 @@ def test_every_example_solves(run, name):
     run("example", name)
     assert "no problems" in run("check", f"{name}.toml").out
     data = json.loads(run("solve", f"{name}.toml", "--json").out)
-    assert data["gain"] == "K/(a*s + s^2 + H*K)" if name == "feedback_loop" else data["mean"] > 0
+    if name == "feedback_loop":
+        assert data["gain"] == "K/(a*s + s^2 + H*K)"
+    else:
+        mean = float(fg.first_passage(fg.read(f"{name}.toml").subs()).mean())
+        assert 0 < mean < math.inf
+        assert data["mean"] == approx(mean, rel=1e-9)
     assert "exists already" in run("example", name, status=1).err
 
 
@@ -75,6 +81,7 @@ def test_a_large_model_skips_the_listing(run):
     data = json.loads(run("solve", "pools.csv", "--from", source, "--to", target, "--json").out)
     assert data["mean"] == approx(987173689100249.1, rel=1e-12)
     assert "paths" not in data
+    assert "paths" in json.loads(run("solve", "pair.toml", "--json").out)
 
 
 @pytest.mark.parametrize("suffix", [".html", ".pdf"])
@@ -96,7 +103,7 @@ def test_draw_explain_convert_and_simulate(run):
     run("convert", "pair.toml", "pair.xlsx", "--set", "lambda=0.5")
     assert fg.read("pair.xlsx").graph["parameters"]["lambda"] == 0.5
     low, high = json.loads(run("simulate", "pair.xlsx", "--seed", 1, "--json").out)["mean_interval"]
-    assert low < json.loads(run("solve", "pair.xlsx", "--json").out)["mean"] < high
+    assert 0.8 * high < low < json.loads(run("solve", "pair.xlsx", "--json").out)["mean"] < high
     assert "R(3)" in run("simulate", "pair.xlsx", "--runs", 50, "--at", 3).out
 
 

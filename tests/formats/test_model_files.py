@@ -250,6 +250,7 @@ def fuzz(suffix, seed, count):
     }.get(suffix, lambda: fg.models.many_tasks([0.5, 0.5], *[["Weibull(2, a)", "G"]] * 3, "G"))()
     path, generator, opened = Path("fuzz" + suffix), random.Random(seed), 0
     fg.write(G, path)
+    assert fg.read(path).number_of_edges() == G.number_of_edges()
     originals = [path.read_bytes()] + [b",a,b\na,-1,1\nb,0.5,-0.5\n"] * (suffix == ".csv")
     for _ in range(count):
         path.write_bytes(mutated(generator.choice(originals), generator))
@@ -263,4 +264,4 @@ def fuzz(suffix, seed, count):
 
 @pytest.mark.parametrize("suffix", [".toml", ".csv", ".xlsx", ".sfg", ".tra"])
 def test_damaged_files_give_only_our_errors(suffix):
-    assert fuzz(suffix, seed=1, count=200) < 200
+    assert 0 < fuzz(suffix, seed=1, count=200) < 200

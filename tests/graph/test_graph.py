@@ -33,7 +33,7 @@ def test_a_bad_branch_is_named(data, message):
     with pytest.raises(fg.FlowGraphError, match=f"branch 'a' -> 'b': .*{message}") as caught:
         G.add_edge("a", "b", **data)
     assert isinstance(caught.value, ValueError | TypeError)
-    with pytest.raises(fg.FlowGraphError):
+    with pytest.raises(fg.FlowGraphError, match=f"branch 'a' -> 'b': .*{message}"):
         G.add_edges_from([(1, 2, {"rate": 1}), ("a", "b", data)])
     assert len(G) == 0
     with pytest.raises(fg.FlowGraphError, match=f"branch 'a' -> 'b': .*{message}"):

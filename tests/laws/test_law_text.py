@@ -92,13 +92,13 @@ def test_fuzzed_text_gives_only_our_errors():
         "min(",
     ]
     pieces += [" ", "Weibull(", "Mixture(", "integral(", "oo", "inverse(", "step(", "scipy_gamma("]
-    generator, readable = random.Random(5), 0
+    generator, readable = random.Random(5), {parse_gain: 0, parse_law: 0}
     for _ in range(4_000):
         text = "".join(generator.choices(pieces, k=generator.randint(1, 9)))
-        for read in (parse_gain, parse_law):
+        for read in readable:
             try:
                 read(text)
-                readable += 1
+                readable[read] += 1
             except fg.FlowGraphError:
                 pass
-    assert readable > 100
+    assert min(readable.values()) > 20

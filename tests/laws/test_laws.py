@@ -84,7 +84,7 @@ def test_a_named_transform_can_be_lambdified(module):
 
 
 def test_a_transform_that_diverges_warns():
-    with pytest.warns(fg.AccuracyWarning):
+    with pytest.warns(fg.AccuracyWarning, match="Re s < 0"):
         fg.LogNormal(0, 1).lst(-0.5)
 
 
@@ -116,27 +116,27 @@ def test_general_laws():
 
 
 @pytest.mark.parametrize(
-    "make",
+    ("make", "message"),
     [
-        lambda: fg.Exponential(0),
-        lambda: fg.Erlang(2.5, 1),
-        lambda: fg.Weibull(-1, 2),
-        lambda: fg.Uniform(2, 1),
-        lambda: fg.Deterministic(-1),
-        lambda: fg.LogNormal(0, "s"),
-        lambda: fg.Mixture([0.5, 0.6], [F, G]),
-        lambda: fg.Mixture([1], [stats.norm()]),
-        lambda: fg.PhaseType([1], [[1]]),
-        lambda: fg.PhaseType([1, 0], [[-1, 1], [1, -1]]),
-        lambda: fg.Empirical([]),
-        lambda: fg.General("two words"),
-        lambda: fg.Exponential(1).moment(1.5),
-        lambda: fg.Exponential(1).ppf(2),
-        lambda: fg.Erlang("k", 1).subs({"k": 0.5}),
+        (lambda: fg.Exponential(0), "rate of Exponential must be positive"),
+        (lambda: fg.Erlang(2.5, 1), "whole number, not 2.5"),
+        (lambda: fg.Weibull(-1, 2), "shape of Weibull must be positive"),
+        (lambda: fg.Uniform(2, 1), "low < high"),
+        (lambda: fg.Deterministic(-1), "zero or more, not -1"),
+        (lambda: fg.LogNormal(0, "s"), "transform variable"),
+        (lambda: fg.Mixture([0.5, 0.6], [F, G]), "sum to 1.1"),
+        (lambda: fg.Mixture([1], [stats.norm()]), "starts at -inf"),
+        (lambda: fg.PhaseType([1], [[1]]), "row 0.*more than 0"),
+        (lambda: fg.PhaseType([1, 0], [[-1, 1], [1, -1]]), "never ends from phase 0"),
+        (lambda: fg.Empirical([]), "must not be empty"),
+        (lambda: fg.General("two words"), "not 'two words'"),
+        (lambda: fg.Exponential(1).moment(1.5), "order of a moment"),
+        (lambda: fg.Exponential(1).ppf(2), "from 0 to 1, not 2"),
+        (lambda: fg.Erlang("k", 1).subs({"k": 0.5}), "whole number, not 1/2"),
     ],
 )
-def test_senseless_laws_are_refused(make):
-    with pytest.raises(fg.FlowGraphError):
+def test_senseless_laws_are_refused(make, message):
+    with pytest.raises(fg.FlowGraphError, match=message):
         make()
 
 

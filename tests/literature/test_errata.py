@@ -44,7 +44,7 @@ def test_osaki_2_74():
     stays = fg.embed(models.k_out_of_n(4, 6, lam, G), 4).nodes[1]["stays"]
     printed = 5 * (1 - g(4 * lam)) / (4 * lam) - 4 * (1 - g(5 * lam)) / (5 * lam)
     assert same((stays[1] + stays[2]).subs(s, 0), printed)
-    assert stays[3] != 0
+    assert not same(stays[3].subs(s, 0), 0)
 
 
 def test_osaki_3_25():

@@ -55,7 +55,7 @@ def test_simulation_agrees(case):
     time, shares = expected.get("state_probabilities", (None, {}))
     result = fg.simulate(reference_graph(case), runs=8_000, seed=11, at=time)
     low, high = result.confidence_interval(0.9999)
-    assert low < expected["mean"] < high
+    assert 0.8 * high < low < expected["mean"] < high
     for state, share in shares.items():
         seen = by_name(result.state_probabilities())[state]
         assert seen == approx(share, abs=4 * math.sqrt(share * (1 - share) / 8_000))

@@ -31,7 +31,7 @@ def test_formula_numbers_and_simulation_agree(name):
     formula = fg.FlowGraph([(0, 1, {"gain": general.mean()})]).subs(LAWS)
     assert fg.transfer(formula, 0, 1) == approx(mean, rel=1e-8)
     low, high = fg.simulate(G.subs(LAWS), runs=6_000, seed=4).confidence_interval(0.9999)
-    assert low < mean < high
+    assert 0.8 * mean < low < mean < high < 1.2 * mean
 
 
 @pytest.mark.parametrize(

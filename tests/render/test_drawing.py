@@ -41,11 +41,11 @@ def test_no_labels_overlap_in_the_ready_systems(name, embedded):
     assert_tidy(fg.draw(fg.embed(G, G.graph["target"]) if embedded else G))
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "gallery").glob("*.toml")), ids=lambda path: path.stem
-)
-def test_no_labels_overlap_in_the_gallerys_files(path):
-    assert_tidy(fg.draw(fg.read(path)))
+def test_no_labels_overlap_in_the_gallerys_files():
+    paths = sorted((ROOT / "gallery").glob("*.toml"))
+    assert paths
+    for path in paths:
+        assert_tidy(fg.draw(fg.read(path)))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -120,7 +120,9 @@ def test_highlights_and_black_and_white():
     with pytest.raises(ValueError, match="no such branch"):
         bold(highlight=["0", "3"])
     fg.draw(G, "plain.png", style="bw", highlight=["0", "1"])
-    assert np.ptp(pyplot.imread("plain.png")[..., :3], axis=2).max() == 0
+    pixels = pyplot.imread("plain.png")[..., :3]
+    assert np.ptp(pixels, axis=2).max() == 0
+    assert pixels.min() < 0.2 < 0.9 < pixels.max()
 
 
 def test_names_stay_text():
@@ -171,6 +173,7 @@ def test_exact_approximate_and_simulated_on_one_plot():
     assert [text.get_text()[:6] for text in ax.get_legend().texts] == ["exact", "Pavlov", "simula"]
     times, values = ax.lines[0].get_data()
     assert values == approx(T.sf(times))
+    assert len(ax.lines) >= 3
     for first, second in itertools.combinations(ax.lines, 2):
         assert first.get_color() != second.get_color()
 

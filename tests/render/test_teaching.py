@@ -31,7 +31,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("href", "src")]
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
 
     def handle_data(self, data):
         self.text += data
@@ -104,7 +104,9 @@ def test_names_stay_text():
     assert not page.tags & {"b", "i"}
     assert all(str(name) in page.text for name in AWKWARD_NAMES)
     explanation.save("names.md")
-    assert not re.search(r"<[bi]>|\$a\$|\\input", Path("names.md").read_text("utf-8"))
+    text = Path("names.md").read_text("utf-8")
+    assert "déjà ß" in text
+    assert not re.search(r"<[bi]>|\$a\$|\\input", text)
 
 
 def test_latex_compiles(tool):
@@ -176,6 +178,8 @@ def test_exercises_have_the_paths_and_loops_asked_for(paths, loops):
 def test_an_exercises_question_holds_no_answer():
     problem = fg.exercise(seed=3)
     assert "Forward paths" not in Page(problem).text
+    assert "Forward paths" in Page(problem.solution()).text
+    assert "svg" in Page(problem).tags
     assert problem.solution().gain == fg.transfer(problem.graph)
     assert set(problem.graph.edges()) != set(fg.exercise(seed=4).graph.edges())
 

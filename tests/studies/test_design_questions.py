@@ -31,7 +31,9 @@ def test_a_large_sweep_equals_its_points_even_where_the_formula_cancels(repair, 
     G = fg.models.k_out_of_n(3, 4, lam, repair)
     grid = {"lambda": np.geomspace(1e-7, 2, 22)} | ({"mu": [0.5]} if repair.free_symbols else {})
     table = fg.sweep(G, grid, measure)
-    for row in list(table)[::3]:
+    rows = list(table)
+    assert len(rows) == 22
+    for row in rows[::3]:
         H = G.subs({name: float(row[name]) for name in grid})
         result = fg.long_run(H) if measure == "unavailability" else fg.first_passage(H)
         assert row[measure] == approx(getattr(result, measure)(), rel=1e-9)
