@@ -27,7 +27,7 @@ def test_approx_refuses_a_comparison_that_cannot_fail(expected, options):
 
 def test_no_test_has_a_hidden_absolute_tolerance():
     hidden = re.compile(r"pytest\.approx|from pytest +import|(np|numpy)\.(all|is)close")
-    files = set((ROOT / "tests").rglob("test_*.py")) - {ROOT / "tests/test_docs.py"}
+    files = set((ROOT / "tests").rglob("test_*.py"))
     assert len(files) > 20
     found = [path.name for path in files if hidden.search(path.read_text("utf-8"))]
     assert found == [], "use approx from systems.py"

@@ -12,8 +12,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from pytest import approx
-from systems import ROOT
+from systems import ROOT, approx
 
 import flowgraph as fg
 from flowgraph.cli import main

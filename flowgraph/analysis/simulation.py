@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 # Runs go in batches of a fixed size, each with its own stream, so no executor changes a result.
 BATCH = 8_192
 
-Seed: TypeAlias = "ArrayLike | np.random.Generator | np.random.SeedSequence | None"
+Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None"
 
 
 def simulate(
@@ -116,9 +116,9 @@ def simulate(
 
 def _streams(seed: Seed, count: int) -> list[np.random.SeedSequence]:
     if isinstance(seed, np.random.Generator):
-        seed = seed.integers(2**63, size=4)
+        seed = seed.integers(2**63, size=4).tolist()
     if isinstance(seed, np.random.SeedSequence):
-        seed = seed.generate_state(8)
+        seed = seed.generate_state(8).tolist()
     try:
         return np.random.SeedSequence(seed).spawn(count)
     except (TypeError, ValueError):

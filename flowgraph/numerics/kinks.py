@@ -33,7 +33,6 @@ from flowgraph.numerics.panels import Array
 _WINDOW = 150
 # The midpoint rule over an octave. Its step gives the series the period 2·_WINDOW.
 _FREQUENCIES = np.arange(0.5, OCTAVE_END * _WINDOW / np.pi + 1) * np.pi / _WINDOW
-_WEIGHTS = (octave(_FREQUENCIES) / _WINDOW)[:, None]
 # The filter spreads any rise into a Gaussian e^(-(t/12)²), which cannot hide between probes 12
 # apart. They start half a gap out of reach; by the period, those past _WINDOW lie before the delay.
 _PROBE_GAP = 12
@@ -124,7 +123,7 @@ def _without(point_masses: Array, terms: Array) -> Array:
 
 def _sum_octave(terms: Array, cutoff: float, lags: Array, damping: float) -> tuple[Array, Array]:
     """One octave of a part at some lags after its delay, and its largest size in the margin."""
-    terms = terms * _WEIGHTS * cutoff
+    terms = terms * (octave(_FREQUENCIES) / _WINDOW)[:, None] * cutoff
     growth = np.exp(damping * lags)[:, None]
     values = np.exp(1j * np.outer(lags * cutoff, _FREQUENCIES)) @ terms
     margin = abs(_MARGIN_WAVES @ terms).max(axis=0) - _MARGIN_NOISE * abs(terms).sum(axis=0)

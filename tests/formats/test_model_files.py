@@ -51,7 +51,7 @@ def test_every_ready_system_survives(suffix):
         H = again(G, suffix)
         assert content(H) == content(G)
         assert list(H) == list(G)
-        assert fg.first_passage(H)._start == fg.first_passage(G)._start
+        assert fg.first_passage(H)._question.start == fg.first_passage(G)._question.start
 
 
 @pytest.mark.parametrize("name", GENERAL_SYSTEMS)
