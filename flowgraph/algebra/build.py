@@ -37,9 +37,37 @@ def _is_inert(generator: sp.Expr) -> bool:
 
 
 def _product(number: int, factors: list[sp.Expr]) -> sp.Expr:
-    exponent = sp.Add(*(factor.args[0] for factor in factors if isinstance(factor, sp.exp)))
-    others = [factor for factor in factors if not isinstance(factor, sp.exp)]
-    return sp.Mul(number, sp.exp(exponent), *others)
+    return with_one_exponential(sp.Mul(number, *factors))
+
+
+def exponential(exponent: sp.Expr) -> sp.Expr:
+    """e^exponent as the papers write it: exp(-T*(s + λ)), and not exp(T*(-s - λ))."""
+    if exponent.is_Atom or not exponent.has(sp.Add):
+        return sp.exp(exponent)
+    return sp.exp(min(-sp.factor_terms(-exponent), sp.factor_terms(exponent), key=_minus_signs))
+
+
+def _minus_signs(expr: sp.Expr) -> int:
+    return sum(part.is_Number and bool(part < 0) for part in sp.preorder_traversal(expr))
+
+
+def with_one_exponential(product: sp.Expr) -> sp.Expr:
+    """A product with its exponential factors joined."""
+    factors = sp.Mul.make_args(product)
+    exponents = [factor.args[0] for factor in factors if isinstance(factor, sp.exp)]
+    if not exponents:
+        return product
+    others = (factor for factor in factors if not isinstance(factor, sp.exp))
+    return sp.Mul(exponential(sp.Add(*exponents)), *others)
+
+
+def with_plain_decays(expr: sp.Expr) -> sp.Expr:
+    """Every exponential outside an integral in the form that `exponential` gives."""
+    if isinstance(expr, sp.exp):
+        return exponential(expr.args[0])
+    if (expr.is_Add or expr.is_Mul or expr.is_Pow) and expr.has(sp.exp):
+        return with_one_exponential(expr.func(*map(with_plain_decays, expr.args)))
+    return expr
 
 
 def _presorted_sum(

@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import sympy as sp
 from flint import fmpq_mpoly_ctx, fmpz_mpoly, fmpz_mpoly_ctx
 
-from flowgraph.algebra.build import polynomial_expression
+from flowgraph.algebra.build import polynomial_expression, with_one_exponential, with_plain_decays
 from flowgraph.algebra.ratio import Ratio
 from flowgraph.algebra.symbols import as_transform, derivative_at
 from flowgraph.errors import ModelError
@@ -131,12 +131,14 @@ class Field:
         """A polynomial as a sum of terms."""
         return polynomial_expression(polynomial, self.generators)
 
-    def expression(self, ratio: Ratio) -> sp.Expr:
-        """A rational function as a paper would print it: factored, where that is cheap."""
+    def expression(
+        self, ratio: Ratio, write: Callable[[fmpz_mpoly], sp.Expr] | None = None
+    ) -> sp.Expr:
+        """A rational function, factored where that is cheap. `write` gives each factor's form."""
         if not ratio:
             return sp.S.Zero
-        top, upper = self._factored(ratio.numerator)
-        bottom, lower = self._factored(ratio.denominator)
+        top, upper = self._factored(ratio.numerator, write or self.expanded)
+        bottom, lower = self._factored(ratio.denominator, write or self.expanded)
         signed = (i for i, factor in enumerate(upper) if factor.is_Add)
         if (
             top * bottom < 0
@@ -144,25 +146,31 @@ class Field:
             and len(upper[i].args) < _SHORT_SUM
         ):
             top, upper[i] = -top, -upper[i]
-        return sp.Mul(sp.Rational(top, bottom), *upper, *(1 / factor for factor in lower))
+        product = sp.Mul(sp.Rational(top, bottom), *upper, *(1 / factor for factor in lower))
+        return with_one_exponential(product)
 
-    def _factored(self, polynomial: fmpz_mpoly) -> tuple[int, list[sp.Expr]]:
-        if len(polynomial) <= _FACTOR_TERMS and polynomial.total_degree() <= _FACTOR_TERMS:
-            number, factors = factorised(polynomial)
-        else:
+    def _factored(
+        self, polynomial: fmpz_mpoly, write: Callable[[fmpz_mpoly], sp.Expr]
+    ) -> tuple[int, list[sp.Expr]]:
+        cheap = len(polynomial) <= _FACTOR_TERMS and polynomial.total_degree() <= _FACTOR_TERMS
+        number, factors = factorised(polynomial) if cheap else (1, [])
+        # Factors with far more terms than their product, as those of a¹⁰ + b¹⁰ have, only confuse.
+        if not cheap or sum(len(f) for f, _ in factors if len(f) > 1) > 2 * len(polynomial):
             monomial = polynomial.term_content()
             number, factors = 1, [(monomial, 1), (polynomial / monomial, 1)]
         built = []
         for factor, power in factors:
             if self._reads_negative(factor):
                 factor, number = -factor, number * (-1) ** power
-            built.append(self.expanded(factor) ** power)
+            built.append(write(factor) ** power)
         return int(number), built
 
     def _reads_negative(self, polynomial: fmpz_mpoly) -> bool:
         """Prefer 1 - g(s) to g(s) - 1, and s + λ - λ g(s) to its negative."""
         last = len(polynomial) - 1
         if last > _FACTOR_TERMS or not any(polynomial.monomial(last)):
+            return bool(polynomial.coefficient(last) < 0)
+        if len({number > 0 for number in polynomial.coeffs()}) == 1:
             return bool(polynomial.coefficient(last) < 0)
         sizes = [Fraction(1) if atom.is_Symbol else _TYPICAL_TRANSFORM for atom in self.generators]
         value = sum(
@@ -182,7 +190,7 @@ def tidy(expr: sp.Expr) -> sp.Expr:
 
 def shortest(expr: sp.Expr) -> sp.Expr:
     """The tidy form, unless a common denominator only makes the expression longer."""
-    return min(tidy(expr), expr, key=sp.count_ops)
+    return min(tidy(expr), with_plain_decays(expr), key=sp.count_ops)
 
 
 def is_zero(expr: sp.Expr) -> bool:

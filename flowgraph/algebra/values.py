@@ -163,3 +163,8 @@ def sequence(values: object, what: str) -> list[Any]:
     if not (found := list(values)):
         raise ModelError(f"{what} must not be empty")
     return found
+
+
+def is_infinite(expr: sp.Expr) -> bool:
+    """Whether a value is infinite, and not just an integral up to infinity."""
+    return bool(expr.has(sp.oo) and not expr.has(sp.Integral))

@@ -1,0 +1,1 @@
+"""Formulas that are never multiplied out: as shared operations, and written with named parts."""

@@ -1,0 +1,150 @@
+"""Removing the nodes of a network one by one, in any kind of weight, without multiplying out.
+
+A *row* holds the weights of the branches that leave a node, by the node that they enter. Removing
+a node divides its row by its *pivot*, which for gains is 1 minus its self-loop, and adds that row
+to the rows that led into it. Columns with negative numbers are no nodes, and are only carried.
+
+A *cut* is a node that every path from the source to the sink passes. Nodes go in the order of the
+stretches between the cuts, so the result falls into one factor, or one term, for each stretch.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import networkx as nx
+import sympy as sp
+
+from flowgraph.algebra.formulas.circuit import ONE_WIRE, ZERO_WIRE, Circuit, CircuitBuilder, Wire
+from flowgraph.engine.network import Network
+from flowgraph.errors import TooLargeError
+
+SOURCE, SINK = -1, -2
+# Products of two weights. This many take some tens of seconds, and about 2 GB.
+MAX_PRODUCTS = 3_000_000
+
+Weight = TypeVar("Weight")
+Rows: TypeAlias = dict[int, dict[int, Weight]]
+
+
+class Order(NamedTuple):
+    nodes: list[int]  # in the order of their removal
+    cuts: frozenset[int] = frozenset()
+    opening: int = 0  # how many of them the source reaches before the first cut
+
+
+def passage_order(rows: Rows[Weight], backwards: bool = False) -> Order:
+    """Stretch by stretch, with each cut last in the stretch that it begins."""
+    graph = nx.DiGraph((i, j) for i, row in rows.items() for j in row if j >= 0 or j == SINK)
+    before = nx.immediate_dominators(graph, SOURCE)
+    cuts = [SINK]
+    while cuts[-1] != SOURCE:
+        cuts.append(before[cuts[-1]])
+    stretch = {cut: number for number, cut in enumerate(reversed(cuts))}
+    for cut in reversed(cuts):
+        pending = [cut]
+        for node in pending:
+            pending += (found := [other for other in graph[node] if other not in stretch])
+            stretch.update(dict.fromkeys(found, stretch[cut]))
+    inner = frozenset(cuts) - {SOURCE, SINK}
+    ranks = {node: 2 * stretch[node] + (node in inner) for node in rows if node != SOURCE}
+    opening = sum(rank == 0 for rank in ranks.values())
+    return Order(least_fill_order(rows, ranks, backwards), inner, opening)
+
+
+def least_fill_order(
+    rows: Rows[Weight], ranks: Mapping[int, int], backwards: bool = False
+) -> list[int]:
+    """The ranked nodes by rising rank, and within a rank the one that takes fewest products first.
+
+    That is the rule of H. Markowitz, "The Elimination Form of the Inverse and Its Application to
+    Linear Programming". Ties go to the lowest number, or the highest if `backwards`.
+    """
+    after = {i: {j for j in row if j >= 0} - {i} for i, row in rows.items()}
+    before = _tails(after)
+
+    def priority(node: int) -> tuple[int, int, int, int]:
+        return ranks[node], len(before[node]) * len(after[node]), -node if backwards else node, node
+
+    heap = list(map(priority, ranks))
+    heapq.heapify(heap)
+    order, products = [], 0
+    while heap:
+        node = (entry := heapq.heappop(heap))[-1]
+        if node not in after or entry != priority(node):
+            continue
+        order.append(node)
+        if (products := products + entry[1]) > MAX_PRODUCTS:
+            raise TooLargeError(
+                f"the formula of these {len(ranks):,} states would take more than "
+                f"{2 * MAX_PRODUCTS:,} operations; give the parameters numbers with subs, and "
+                "ask first_passage or long_run"
+            )
+        tails, heads = before.pop(node), after.pop(node)
+        for tail in tails:
+            after[tail] = (after[tail] | heads) - {tail, node}
+        for head in heads:
+            before[head] = (before[head] | tails) - {head, node}
+        for other in (tails | heads) & ranks.keys():
+            heapq.heappush(heap, priority(other))
+    return order
+
+
+def _tails(rows: Mapping[int, Iterable[int]]) -> dict[int, set[int]]:
+    tails: dict[int, set[int]] = {node: set() for node in rows}
+    for node, heads in rows.items():
+        for head in heads:
+            if head >= 0 and head != node:
+                tails[head].add(node)
+    return tails
+
+
+def eliminate(
+    given: Rows[Weight],
+    order: Iterable[int],
+    divided: Callable[[int, dict[int, Weight]], dict[int, Weight]],
+    add: Callable[[Weight, Weight], Weight],
+    multiply: Callable[[Weight, Weight], Weight],
+) -> Rows[Weight]:
+    """The rows that are left. `divided` gives a node's row over its pivot, with no self-loop."""
+    rows = {node: dict(row) for node, row in given.items()}
+    tails = _tails(rows)
+    for node in order:
+        onward = divided(node, rows.pop(node))
+        entering = tails.pop(node)
+        for tail in sorted(entering):
+            row = rows[tail]
+            factor = row.pop(node)
+            for head, weight in onward.items():
+                product = multiply(factor, weight)
+                row[head] = add(row[head], product) if head in row else product
+        for head in onward:
+            if head >= 0:
+                tails[head] = (tails[head] | entering) - {head, node}
+    return rows
+
+
+def gain_circuit(network: Network, backwards: bool = False) -> Circuit:
+    """The gain of a network, with its branches' gains as the leaves."""
+    builder = CircuitBuilder()
+    inside = network.between(network.skeleton())
+    if not inside:
+        return builder.circuit(ZERO_WIRE)
+    gains: dict[int, dict[int, sp.Expr]] = {node: {} for node in sorted(inside)}
+    gains[SOURCE] = {node: x for node, x in network.sources.items() if node in inside}
+    for tail, head, _, gain in network.arcs:
+        if tail in inside and head in inside:
+            gains[tail][head] = gains[tail].get(head, sp.S.Zero) + gain
+    for node in inside.intersection(network.targets):
+        gains[node][SINK] = sp.S.One
+    rows = {i: {j: builder.leaf(gain) for j, gain in row.items()} for i, row in gains.items()}
+
+    def divided(node: int, row: dict[int, Wire]) -> dict[int, Wire]:
+        pivot = builder.subtract(ONE_WIRE, row.pop(node, ZERO_WIRE))
+        return {head: builder.divide(weight, pivot) for head, weight in row.items()}
+
+    order = passage_order(rows, backwards).nodes
+    left = eliminate(rows, order, divided, builder.add, builder.multiply)
+    return builder.circuit(left[SOURCE][SINK])
