@@ -3,6 +3,8 @@ from .algebra.symbols import s as s
 from .algebra.symbols import t as t
 from .analysis.approximations import Approximation as Approximation
 from .analysis.approximations import rare_failure_approximation as rare_failure_approximation
+from .analysis.formulas.formula import Formula as Formula
+from .analysis.formulas.formula import formula as formula
 from .analysis.gain import mason as mason
 from .analysis.gain import transfer as transfer
 from .analysis.in_time import availability as availability

@@ -15,6 +15,7 @@ import flint
 import sympy as sp
 from flint import fmpz_mpoly
 
+from flowgraph.algebra.build import exponential
 from flowgraph.algebra.field import Field, coefficients, factorised
 from flowgraph.algebra.ratio import Ratio
 from flowgraph.algebra.series import Coefficient, divide_series
@@ -142,7 +143,7 @@ def _root_terms(
     if len(factor) == 2:
         root = -factor[0] / factor[1]
         weights = _weights(field, ratio, order, root, lambda c: c)
-        growth = sp.exp(field.expression(root) * time)
+        growth = exponential(field.expression(root) * time)
         return sp.Add(*(field.expression(w) * time**k * growth for k, w in enumerate(weights)))
     if len(factor) == 3:
         return _quadratic_terms(field, ratio, factor, order, time)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
@@ -9,16 +11,44 @@ from flowgraph.algebra.symbols import as_transform, canonical_name
 
 # SymPy's ordering of terms is slow, and nobody reads a sum longer than this term by term.
 _MAX_SORTED_TERMS = 500
+_INDEX = re.compile("[0-9]{1,9}")
 
 
 def paper_order(expr: sp.Add) -> sp.Add:
     """The terms as a paper has them: s first, 1 - g(s), and Δ from its shortest terms up."""
     terms = expr.as_ordered_terms() if len(expr.args) < _MAX_SORTED_TERMS else list(expr.args)
+    if len(terms) < _MAX_SORTED_TERMS and len(set(map(_shape, terms))) < len(terms):
+        terms = _by_index(terms)
     if 1 in terms and any(term.as_coeff_Mul()[0] < 0 for term in terms):
         terms.sort(key=lambda term: len(sp.Mul.make_args(term.as_coeff_Mul()[1])) - term.is_Number)
     else:
-        terms.sort(key=lambda term: (term.as_coeff_Mul()[0].is_negative, not _is_power_of_s(term)))
+        bare = all(term.is_Atom for term in terms)  # n + 1, but 1 + a/b
+        terms.sort(
+            key=lambda term: (
+                term.as_coeff_Mul()[0].is_negative,
+                not _is_power_of_s(term),
+                term != 1 or bare,
+            )
+        )
     return sp.Add._from_args(terms)
+
+
+def _shape(term: sp.Expr) -> frozenset[str]:
+    """The letters of a term, without their indices."""
+    return frozenset(_INDEX.sub("", symbol.name) for symbol in term.free_symbols)
+
+
+def _by_index(terms: list[sp.Expr]) -> list[sp.Expr]:
+    """Terms with the same letters side by side, and λ₂ before λ₁₀."""
+    first: dict[frozenset[str], int] = {}
+    for term in terms:
+        first.setdefault(_shape(term), len(first))
+
+    def key(term: sp.Expr) -> tuple[int, list[int]]:
+        indices = (int(x) for y in term.free_symbols for x in _INDEX.findall(y.name))
+        return first[_shape(term)], sorted(indices)
+
+    return sorted(terms, key=key)
 
 
 def _is_power_of_s(term: sp.Expr) -> bool:
@@ -43,6 +73,11 @@ class TextPrinter(StrPrinter):
 
     def _print_Add(self, expr: sp.Add, order: str | None = None) -> str:
         return super()._print_Add(paper_order(expr), order="none")
+
+    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        if expr.exp.is_Integer and expr.exp < -1:
+            return f"1/{self._print(1 / expr)}"
+        return super()._print_Pow(expr, rational)
 
     def _print_Subs(self, expr: sp.Expr) -> str:
         if (transform := as_transform(expr)) is None:

@@ -16,7 +16,10 @@ MAX_WORK = 2_000_000_000
 # The highest degree of a power. Its coefficients grow with the degree, however few its terms.
 _MAX_DEGREE = 20_000
 
-TOO_LARGE = "the expanded formula is too large; give the parameters numbers with subs"
+TOO_LARGE = (
+    "the formula is too large for one expression; fg.formula gives it with named parts, "
+    "or give the parameters numbers with subs"
+)
 
 
 def multiply(a: fmpz_mpoly, b: fmpz_mpoly) -> fmpz_mpoly:

@@ -43,7 +43,7 @@ def state_transforms(G: nx.DiGraph, source: Source = None) -> dict[Hashable, sp.
     --------
     >>> G = fg.models.k_out_of_n(1, 1, "lambda", fg.General("G"))
     >>> fg.state_transforms(G)[0]
-    1/(-lambda*g(s) + lambda + s)
+    1/(lambda*(1 - g(s)) + s)
     """
     solver = _whole_process(G, source).in_symbols()
     transforms = solver.state_transforms()

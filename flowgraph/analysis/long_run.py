@@ -3,32 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import tidy
-from flowgraph.algebra.symbols import symbols_by_name, with_symbols
-from flowgraph.algebra.values import Result, Value, is_inexact, quantity, to_number
-from flowgraph.errors import ModelError, OverlapError
-from flowgraph.graph.branches import branch_name
-from flowgraph.graph.chain import edges
-from flowgraph.graph.model import Model, Start
+from flowgraph.algebra.formulas.collecting import with_terms_collected
+from flowgraph.algebra.values import Result, to_number
+from flowgraph.analysis.whole_process import GivenAmounts, WholeProcess
+from flowgraph.errors import OverlapError
 from flowgraph.graph.terminals import (
     Source,
     Target,
-    has_terminal,
-    resolve_source,
-    resolve_target,
-    unknown_state,
 )
-from flowgraph.solvers.base import Question, Task
-from flowgraph.solvers.choice import Solvers
-
-# Rewards or costs, by state or by branch.
-Amounts: TypeAlias = "Mapping[Any, Value] | None"
+from flowgraph.laws.substitution import unknowns_in
+from flowgraph.solvers.base import Task
+from flowgraph.solvers.formulas.long_run import Amounts
+from flowgraph.solvers.stationary import never_fails_again
 
 
 def long_run(
@@ -96,32 +88,14 @@ def steady_state(
     return long_run(G, source, method=method).shares()
 
 
-def attached(graph: nx.DiGraph, name: str) -> tuple[dict[Any, Value], dict[Any, Value]]:
-    """The "reward" or the "cost" of the states that have one, and of the branches."""
-    return (
-        {state: data[name] for state, data in graph.nodes(data=True) if name in data},
-        {tuple(edge): data[name] for *edge, data in edges(graph) if name in data},
-    )
-
-
 class LongRun:
     """Long-run measures, as `long_run` returns them. All are averages over time."""
 
     def __init__(self, graph: nx.DiGraph, source: Source, target: Target, method: str) -> None:
-        model = Model.of(graph)
-        start: Start = {}
-        if not model.states:
-            raise ModelError("the graph has no states")
-        if has_terminal(graph, source, "source"):
-            model, start = model.with_start(resolve_source(graph, source))
-        given = has_terminal(graph, target, "target")
-        self._down = set(resolve_target(graph, target)) if given else None
-        self._symbols = model.symbols
-        solvers = Solvers(Question(model, start, method=method))
+        self._process = WholeProcess(graph, source, target, method)
+        solvers = self._process.solvers
         self._result, self._solver = solvers.answer(Task.LONG_RUN, lambda x: x.long_run())
         self._floats = isinstance(next(iter(self._result.shares.values())), float)
-        self._edges = {(tail, head, key) for tail, head, key, _ in edges(graph)}
-        self._attached = {name: attached(graph, name) for name in ("reward", "cost")}
 
     def solver(self) -> str:
         """The name of the method that gave these measures.
@@ -135,10 +109,22 @@ class LongRun:
     def _sum(self, values: Iterable[Result]) -> Result:
         return math.fsum(values) if self._floats else tidy(sp.Add(*values))
 
-    def _is_down(self, state: Hashable) -> bool:
-        if self._down is None:
-            raise ModelError('no target is given; pass target=..., or set G.graph["target"]')
-        return state in self._down
+    def _share(self, down: bool) -> Result:
+        states = self._process.down
+        return self._sum(p for x, p in self._result.shares.items() if (x in states) == down)
+
+    def _failures(self) -> Result:
+        down, flows = self._process.down, self._result.flows.items()
+        return self._sum(n for (tail, head, _), n in flows if head in down and tail not in down)
+
+    def _shortest(self, measure: str, value: Result, amounts: Amounts | None = None) -> Result:
+        """A measure's value, and if that is a formula, in the shortest form found."""
+        if self._floats or not unknowns_in(sp.S(value)):
+            return value
+        derivation = self._process.derivation(measure, amounts)
+        if derivation.zero:  # the forms would be equal only where probabilities sum to 1
+            return with_terms_collected(value)
+        return derivation.one_expression(lambda: value)
 
     def shares(self) -> dict[Hashable, Result]:
         """The share of time in each state.
@@ -147,7 +133,8 @@ class LongRun:
         -------
         dict
         """
-        return dict(self._result.shares)
+        shares = self._result.shares.items()
+        return {x: p if self._floats else with_terms_collected(p) for x, p in shares}
 
     def embedded(self) -> dict[Hashable, Result]:
         """The stationary distribution of the chain of regeneration points.
@@ -169,7 +156,7 @@ class LongRun:
         -------
         float or SymPy expression
         """
-        return self._sum(p for state, p in self._result.shares.items() if not self._is_down(state))
+        return self._shortest("availability", self._share(down=False))
 
     def unavailability(self) -> Result:
         """The share of time in the target. It keeps its digits where 1 - availability would not.
@@ -178,7 +165,7 @@ class LongRun:
         -------
         float or SymPy expression
         """
-        return self._sum(p for state, p in self._result.shares.items() if self._is_down(state))
+        return self._shortest("unavailability", self._share(down=True))
 
     def frequency(self, tail: Hashable, head: Hashable) -> Result:
         """The number of moves from one state to another per unit of time.
@@ -192,16 +179,7 @@ class LongRun:
         -------
         float or SymPy expression
         """
-        return self._sum(self._flows((tail, head)))
-
-    def _flows(self, edge: Hashable) -> list[Result]:
-        if isinstance(edge, tuple) and len(edge) == 2:
-            found = [other for other in self._edges if other[:2] == edge]
-        else:
-            found = [edge] if edge in self._edges else []
-        if not found:
-            raise ModelError(f"{edge!r} is not a branch; write (tail, head) or (tail, head, key)")
-        return [self._result.flows.get(other, 0) for other in found]
+        return self._sum(self._result.flows.get(x, 0) for x in self._process.branches((tail, head)))
 
     def failure_frequency(self) -> Result:
         """The number of entries into the target per unit of time.
@@ -210,12 +188,7 @@ class LongRun:
         -------
         float or SymPy expression
         """
-        self._is_down(None)
-        return self._sum(
-            flow
-            for (tail, head, _), flow in self._result.flows.items()
-            if self._is_down(head) and not self._is_down(tail)
-        )
+        return self._shortest("failure_frequency", self._failures())
 
     def mean_up(self) -> Result:
         """The mean length of a stretch outside the target: the busy period.
@@ -224,7 +197,7 @@ class LongRun:
         -------
         float or SymPy expression
         """
-        return self._per_failure(self.availability())
+        return self._shortest("mean_up", self._per_failure(self._share(down=False)))
 
     def mean_down(self) -> Result:
         """The mean length of a stretch inside the target: the idle period.
@@ -233,18 +206,14 @@ class LongRun:
         -------
         float or SymPy expression
         """
-        return self._per_failure(self.unavailability())
+        return self._shortest("mean_down", self._per_failure(self._share(down=True)))
 
     def _per_failure(self, share: Result) -> Result:
-        frequency = self.failure_frequency()
-        if frequency == 0:
-            raise ModelError(
-                "in the long run the target is never entered anew, so there are no up and down "
-                "periods; add a repair, or use first_passage for the time to the first failure"
-            )
+        if (frequency := self._failures()) == 0:
+            raise never_fails_again()
         return share / frequency if self._floats else tidy(share / frequency)
 
-    def reward_rate(self, states: Amounts = None, branches: Amounts = None) -> Result:
+    def reward_rate(self, states: GivenAmounts = None, branches: GivenAmounts = None) -> Result:
         """The reward per unit of time. With no argument, the `reward` attributes give it.
 
         Parameters
@@ -260,7 +229,7 @@ class LongRun:
         """
         return self._rate("reward", states, branches)
 
-    def cost_rate(self, states: Amounts = None, branches: Amounts = None) -> Result:
+    def cost_rate(self, states: GivenAmounts = None, branches: GivenAmounts = None) -> Result:
         """The cost per unit of time. With no argument, the `cost` attributes give it.
 
         Parameters
@@ -274,30 +243,15 @@ class LongRun:
         """
         return self._rate("cost", states, branches)
 
-    def _rate(self, name: str, states: Amounts, branches: Amounts) -> Result:
-        if states is None and branches is None:
-            states, branches = self._attached[name]
-            if not states and not branches:
-                raise ModelError(f"no state or branch has a {name}; set it, or pass states=...")
-        amounts = []
-        for state, value in (states or {}).items():
-            if state not in self._result.shares:
-                raise unknown_state(self._result.shares, state, "key")
-            amounts.append((self._result.shares[state], value, f"state {state!r}"))
-        for edge, value in (branches or {}).items():
-            amounts.append((self._sum(self._flows(edge)), value, branch_name(*edge)))
-        chosen = symbols_by_name(self._symbols)
+    def _rate(self, name: str, states: GivenAmounts, branches: GivenAmounts) -> Result:
+        amounts, inexact = self._process.amounts(name, states, branches)
         total = sp.Add(
-            *(
-                amount
-                * with_symbols(quantity(value, f"the {name} of {place}", signed=True), chosen)
-                for amount, value, place in amounts
-            )
+            *(self._result.shares[state] * worth for state, worth in amounts.states.items()),
+            *(self._result.flows.get(x, 0) * worth for x, worth in amounts.branches.items()),
         )
-        floats = self._floats or any(is_inexact(value) for _, value, _ in amounts)
-        if total.is_number and floats:
+        if total.is_number and (self._floats or inexact):
             return to_number(total)
-        return total if self._floats else tidy(total)
+        return total if self._floats else self._shortest(f"{name}_rate", tidy(total), amounts)
 
     def __repr__(self) -> str:
         return f"<LongRun of {len(self._result.shares)} states>"

@@ -2,7 +2,7 @@
 
 To add one, write a function from a `Solved` to its value, and give it a line in `MEASURES`. Then
 `sweep`, `sensitivity` and `optimize` take its name, and `solve` and `report` list it if it has
-`reported`.
+`reported`. With `derivation`, `formula` takes it too.
 """
 
 from __future__ import annotations
@@ -16,12 +16,20 @@ import networkx as nx
 
 from flowgraph.algebra.values import Result
 from flowgraph.analysis.in_time import availability
-from flowgraph.analysis.long_run import LongRun, attached, long_run
+from flowgraph.analysis.long_run import LongRun, long_run
 from flowgraph.analysis.passage import Passage, first_passage, solvers_of
+from flowgraph.analysis.whole_process import WholeProcess, attached
 from flowgraph.errors import ModelError, suggestion
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import Points
 from flowgraph.solvers.base import Task
+from flowgraph.solvers.exact_passage import ExactPassage
+from flowgraph.solvers.formulas.derivation import Derivation
+from flowgraph.solvers.formulas.passage import (
+    mean_derivation,
+    probability_derivation,
+    variance_derivation,
+)
 
 
 @dataclass
@@ -50,10 +58,19 @@ class Measure(NamedTuple):
     reported: Callable[[Solved], bool] | None = None  # when `solve` and `report` list it
     minimised: bool = False  # whether less is better, for `optimize`
     may_take_t: bool = False
+    derivation: Callable[[Solved], Derivation] | None = None  # its formula
 
 
-def _of_passage(method: str, meaning: str, **options: Any) -> Measure:
-    return Measure(meaning, lambda x: getattr(x.passage, method)(), Task.MOMENTS, **options)
+def _of_passage(
+    method: str, meaning: str, derive: Callable[[ExactPassage], Derivation], **options: Any
+) -> Measure:
+    return Measure(
+        meaning,
+        lambda x: getattr(x.passage, method)(),
+        Task.MOMENTS,
+        derivation=lambda x: derive(solvers_of(x.passage).in_symbols().passage),
+        **options,
+    )
 
 
 def _in_time(method: str, meaning: str, **options: Any) -> Measure:
@@ -61,13 +78,15 @@ def _in_time(method: str, meaning: str, **options: Any) -> Measure:
 
 
 def _of_long_run(method: str, meaning: str, **options: Any) -> Measure:
-    return Measure(meaning, lambda x: getattr(x.long_run, method)(), Task.LONG_RUN, **options)
+    def value(solved: Solved) -> Result:
+        if solved.t is not None:  # which only the availability may take
+            return availability(solved.graph, solved.t, solved.source, solved.target)
+        return getattr(solved.long_run, method)()
 
+    def derivation(x: Solved) -> Derivation:
+        return WholeProcess(x.graph, x.source, x.target, x.method).derivation(method)
 
-def _availability(solved: Solved) -> Result:
-    if solved.t is None:
-        return solved.long_run.availability()
-    return availability(solved.graph, solved.t, solved.source, solved.target)
+    return Measure(meaning, value, Task.LONG_RUN, derivation=derivation, **options)
 
 
 def _always(solved: Solved) -> bool:
@@ -88,10 +107,12 @@ def _has(amount: str) -> Callable[[Solved], bool]:
 
 
 MEASURES: dict[str, Measure] = {
-    "probability": _of_passage("probability", "probability of arrival", reported=_always),
-    "mean": _of_passage("mean", "mean time", reported=_always),
-    "var": _of_passage("var", "variance", reported=_always),
-    "std": _of_passage("std", "standard deviation"),
+    "probability": _of_passage(
+        "probability", "probability of arrival", probability_derivation, reported=_always
+    ),
+    "mean": _of_passage("mean", "mean time", mean_derivation, reported=_always),
+    "var": _of_passage("var", "variance", variance_derivation, reported=_always),
+    "std": Measure("standard deviation", lambda x: x.passage.std(), Task.MOMENTS),
     "conditional_mean": Measure(
         "mean time, given arrival",
         lambda x: x.passage.conditional().mean(),
@@ -102,8 +123,8 @@ MEASURES: dict[str, Measure] = {
     "cdf": _in_time("cdf", "probability of failure", minimised=True),
     "pdf": _in_time("pdf", "density"),
     "hazard": _in_time("hazard", "hazard", minimised=True),
-    "availability": Measure(
-        "long-run availability", _availability, Task.LONG_RUN, _always, may_take_t=True
+    "availability": _of_long_run(
+        "availability", "long-run availability", reported=_always, may_take_t=True
     ),
     "unavailability": _of_long_run(
         "unavailability", "long-run unavailability", reported=_always, minimised=True

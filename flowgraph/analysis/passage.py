@@ -14,6 +14,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from flowgraph.algebra.field import tidy
+from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.algebra.inverse import inverse_laplace
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Result, check_probabilities, exact
@@ -228,7 +229,7 @@ class Passage(Law):
     @cached_property
     def _transform(self) -> sp.Expr:
         if self._given_arrival and self._exact.probability != 1:
-            return tidy(self._exact.transform / self._exact.probability)
+            return with_terms_collected(tidy(self._exact.transform / self._exact.probability))
         return self._exact.transform
 
     def lst_formula(self, point: sp.Expr) -> sp.Expr:

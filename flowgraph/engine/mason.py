@@ -18,6 +18,7 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import Field
+from flowgraph.algebra.formulas.collecting import collected
 from flowgraph.algebra.ratio import Ratio
 from flowgraph.algebra.values import Result, to_number
 from flowgraph.engine import enumeration
@@ -160,7 +161,7 @@ class Mason:
             for mask, gain in self._by_node_set(self.paths).items()
         )
         total = sum(terms, self._field.zero) / self._minors.avoiding(0)
-        return _result(self._field.expression(total), self._network)
+        return _result(collected(self._field, total), self._network)
 
     def __repr__(self) -> str:
         return f"<Mason: {len(self.paths)} paths, {len(self.loops)} loops>"

@@ -9,7 +9,9 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import Field
+from flowgraph.algebra.formulas.collecting import collected
 from flowgraph.algebra.linear import solve
+from flowgraph.algebra.ratio import TOO_LARGE
 from flowgraph.algebra.values import Result, to_number
 from flowgraph.engine.network import Network
 from flowgraph.errors import SingularError, TooLargeError, warn_accuracy
@@ -62,7 +64,7 @@ def _formula(gains: Gains, entry: int) -> sp.Expr:
                 right[tail] = field.ratio(gain)
             else:
                 matrix[tail][head] = matrix[tail].get(head, field.zero) - field.ratio(gain)
-        return field.expression(solve(field, matrix, right, [entry], MAX_EXPANDED_TERMS)[entry])
+        return collected(field, solve(field, matrix, right, [entry], MAX_EXPANDED_TERMS)[entry])
     except TooLargeError:
         return _nested_gain(gains, entry)
 
@@ -86,10 +88,7 @@ def _nested_gain(gains: Gains, entry: int) -> sp.Expr:
             continue
         loop = graph.succ[node].get(node, {"gain": sp.S.Zero, "size": 0})
         if size > MAX_NESTED_SIZE or loop["gain"] == 1:
-            raise TooLargeError(
-                "the formula is too large to write out, even nested; give the parameters "
-                "numbers with subs, and ask first_passage for moments, sf(t) or lst at a number"
-            )
+            raise TooLargeError(TOO_LARGE)
         through = 1 / (1 - loop["gain"])
         into = [(i, data) for i, data in graph.pred[node].items() if i != node]
         out = [(j, data) for j, data in graph.succ[node].items() if j != node]

@@ -348,6 +348,10 @@ class Law(ABC):
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
 
+    def _must_be_positive(self) -> Sequence[sp.Expr] | None:
+        """What is above zero for valid parameters, or None if that is not all that it takes."""
+        return None if self._unknowns else ()
+
     def _is_proper(self) -> bool:
         """Whether the time is sure to be finite."""
         return True

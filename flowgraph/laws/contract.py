@@ -1,6 +1,6 @@
 """All that the other folders may know of a law, beyond its public methods.
 
-Every law answers these seven functions, so a solver that keeps to them works with a law written
+Every law answers these eight functions, so a solver that keeps to them works with a law written
 later. The last three need a law with no unknowns left.
 """
 
@@ -35,6 +35,11 @@ def traits(law: Law) -> Traits:
 def always_ends(law: Law) -> bool:
     """False for a passage that may miss its target."""
     return law._is_proper()
+
+
+def must_be_positive(law: Law) -> Sequence[sp.Expr] | None:
+    """Formulas that, if above zero, make its parameters valid; None if only `subs` can tell."""
+    return law._must_be_positive()
 
 
 def fixed_times(law: Law) -> frozenset[sp.Expr]:

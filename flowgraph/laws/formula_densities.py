@@ -2,8 +2,7 @@
 
 Densities, delays and parts are defined in `numerics.densities`.
 
-A formula is evaluated in floats together with its *loss*: an estimate of its relative error, in
-roundings (a running error analysis; Higham, "Accuracy and Stability of Numerical Algorithms").
+A formula is evaluated in floats together with its *loss*, as `estimates` describes.
 A high loss shows cancellation, as in (1 - e^(-s))/s at small s. The formula is then evaluated again
 in *ball arithmetic*, which carries a rigorous error at any precision (Johansson, "Arb: Efficient
 Arbitrary-Precision Midpoint-Radius Interval Arithmetic"). A formula that holds a quadrature cannot
@@ -17,7 +16,6 @@ import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
-from typing import Any
 
 import flint
 import numpy as np
@@ -26,24 +24,20 @@ import sympy as sp
 
 from flowgraph.algebra.series import PoleError, transform_moments
 from flowgraph.algebra.symbols import s
-from flowgraph.algebra.values import to_number
 from flowgraph.errors import ModelError, warn_accuracy
-from flowgraph.laws.quadrature import integral_density, weighted_density
+from flowgraph.laws.estimates import Estimate, constant_value, density_of, with_error
 from flowgraph.laws.symbolic import lst_of
 from flowgraph.laws.time_functions import TimeIntegral
 from flowgraph.numerics.densities import Densities, Parts, TooManyDelays, as_delay
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.resonance import DECAYED, resonances
 
-_FUNCTIONS = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc")
 _VARIABLE = s  # for the methods whose argument `s` hides the symbol
 
 # Roundings in a relative error of 1.
 _ROUNDINGS = 1e16
 # The loss that is accepted: 1e-13, the accuracy that the inversion aims at.
 _MAX_LOSS = 1_000
-# The loss assumed of a quadrature, which is a sum of many rounded terms.
-_QUADRATURE_LOSS = 30.0
 # A loss that leaves under six digits gets a warning. Not so at a huge s, where only the point
 # masses are read, and what cancels is negligible beside them.
 _WARNING_LOSS, _HUGE_POINT = 1e10, 1e20
@@ -62,15 +56,8 @@ _PERIOD_MULTIPLES = np.array([1.0, 2.0, 4.0, 8.0])
 # A cycle is judged as if it had run at least 20 times, as in `numerics.renewal`.
 _LONGEST_PASS = 1 / 20
 
-# Values and their loss. Each is an array, or one number where it is the same at every point.
-Estimate = tuple[Any, Any]
 # For each delay d, the coefficient of e^(-sd) at every point.
 Series = dict[Fraction, Array]
-
-
-@lru_cache(maxsize=4096)
-def _constant(expr: sp.Expr) -> complex:
-    return complex(to_number(expr))
 
 
 @lru_cache(maxsize=4096)
@@ -82,62 +69,11 @@ def _varies(expr: sp.Expr) -> bool:
 def _moments(expr: sp.Expr, order: int) -> tuple[float, ...]:
     """The moments up to `order`; infinite from the first derivative that does not exist."""
     try:
-        return tuple(_constant(moment).real for moment in transform_moments(expr, order, {}))
+        return tuple(constant_value(moment).real for moment in transform_moments(expr, order, {}))
     except PoleError:
         raise
     except ModelError:
         return (*(_moments(expr, order - 1) if order else ()), math.inf)
-
-
-def _density_of(atom: sp.Expr) -> tuple[Densities, sp.Expr]:
-    """The density behind an atom that needs quadrature, and the point at which it is taken."""
-    if isinstance(atom, TimeIntegral):
-        return integral_density(atom), s
-    order = int(atom.args[2])
-    return weighted_density(atom.law, order) if order else atom.law._densities, atom.args[1]
-
-
-def with_error(expr: sp.Expr, known: dict[sp.Expr, Estimate]) -> Estimate:
-    """The values of `expr`, and their loss.
-
-    `known` holds the same pair for each symbol, and gathers it for the parts of `expr`.
-    """
-    if expr in known:
-        return known[expr]
-    if expr.is_number:
-        value = _constant(expr)
-        return value if value.imag else value.real, 1.0
-    if isinstance(expr, lst_of | TimeIntegral):
-        known[expr] = _by_quadrature(expr, known)
-    elif expr.is_Add or expr.is_Mul or expr.is_Pow or type(expr).__name__ in _FUNCTIONS:
-        known[expr] = _operation(expr, [with_error(part, known) for part in expr.args])
-    else:
-        raise ModelError(f"cannot evaluate {expr} over an array")
-    return known[expr]
-
-
-def _by_quadrature(atom: sp.Expr, known: dict[sp.Expr, Estimate]) -> Estimate:
-    """A law's transform or an integral. Only the point may vary: the density is fitted once."""
-    if not (atom.args[0].is_number if isinstance(atom, lst_of) else atom.free_symbols == {s}):
-        raise ModelError(f"cannot evaluate {atom} over an array")
-    density, point = _density_of(atom)
-    return density.transform(with_error(point, known)[0] + 0j)[:, 0], _QUADRATURE_LOSS
-
-
-def _operation(expr: sp.Expr, arguments: list[Estimate]) -> Estimate:
-    """The outermost operation of `expr`. A sum adds absolute errors, a product relative ones."""
-    if expr.is_Add:
-        total = sum(value for value, _ in arguments)
-        return total, sum(abs(value) * loss for value, loss in arguments) / abs(total)
-    if expr.is_Mul:
-        return math.prod(value for value, _ in arguments), sum(loss for _, loss in arguments)
-    argument, loss = arguments[0]
-    if expr.is_Pow:
-        power = int(expr.exp) if expr.exp.is_Integer else arguments[1][0]
-        return argument**power, loss * np.maximum(abs(power), 1) + 1
-    name = type(expr).__name__
-    value = getattr(scipy.special if name.startswith("erf") else np, name)(argument)
-    return value, loss * (1 + 1 / abs(value) if isinstance(expr, sp.log) else 1)
 
 
 def _in_balls(expr: sp.Expr, point: flint.acb, known: dict[sp.Expr, flint.acb]) -> flint.acb:
@@ -188,7 +124,7 @@ class FormulaDensities(Densities):
             for expr in walk:
                 if isinstance(expr, lst_of | TimeIntegral):
                     walk.skip()
-                    found |= _density_of(expr)[0].delays if _varies(expr) else set()
+                    found |= density_of(expr)[0].delays if _varies(expr) else set()
                 elif isinstance(expr, sp.exp):
                     found.add(abs(_delay_of(expr)[0]))
         return frozenset(found - {0})
@@ -331,9 +267,9 @@ class _Splitter:
             delay, rest = _delay_of(expr)
             return {delay: self.whole(rest)}
         if isinstance(expr, lst_of | TimeIntegral):
-            density, point = _density_of(expr)
+            density, point = density_of(expr)
             if not _varies(point - s):
-                shift = _constant(point - s)
+                shift = constant_value(point - s)
                 parts = density.split(self.points + shift, self.horizon)
                 return {d: part[:, 0] * np.exp(-shift * float(d)) for d, part in parts}
         elif expr.is_Add:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -38,6 +38,7 @@ class Parametric(Law):
     signed: ClassVar[tuple[str, ...]] = ()
     # What the constructor would take to make this law: exact expressions, laws, and tuples of them.
     _arguments: tuple[Any, ...] = ()
+    _positive: Sequence[sp.Expr] | None = None
 
     def __init__(self, **parameters: Value) -> None:
         for name, value in parameters.items():
@@ -45,6 +46,10 @@ class Parametric(Law):
                 raise ModelError(f"a parameter cannot be called {name}, as every law has a {name}")
             setattr(self, name, self._parameter(value, name, signed=name in self.signed))
         self._arguments = tuple(getattr(self, name) for name in parameters)
+        self._positive = [getattr(self, name) for name in parameters if name not in self.signed]
+
+    def _must_be_positive(self) -> Sequence[sp.Expr] | None:
+        return self._positive if self._unknowns else ()
 
     def _parameter(
         self, value: Value, name: str, signed: bool = False, zero: bool = False

@@ -113,7 +113,7 @@ def k_out_of_n(
     Examples
     --------
     >>> fg.first_passage(fg.models.k_out_of_n(2, 2, "lambda", fg.General("G"))).mean()
-    (3 - 2*g(lambda))/(2*lambda*(1 - g(lambda)))
+    1/lambda + 1/(2*lambda*(1 - g(lambda)))
     """
     k, n = _k_and_n(k, n)
     rate, repair = read_number(rate, "rate"), read_law(repair, "repair")

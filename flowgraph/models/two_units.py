@@ -58,7 +58,7 @@ def cold_standby(life: PerUnit[LawLike], repair: PerUnit[LawLike]) -> FlowGraph:
     --------
     >>> G = fg.models.cold_standby(fg.Exponential("lambda"), fg.General("G"))
     >>> fg.first_passage(G).mean()
-    (2 - g(lambda))/(lambda*(1 - g(lambda)))
+    1/lambda + 1/(lambda*(1 - g(lambda)))
     """
     return _standby("cold standby", read_per_unit(life=(life, read_law), repair=(repair, read_law)))
 

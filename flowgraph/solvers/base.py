@@ -17,6 +17,7 @@ from flowgraph.errors import FlowGraphError
 from flowgraph.graph.model import Model, Start
 from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
 from flowgraph.kernel.periods import Overlap
+from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.stationary import Stationary
 
@@ -134,4 +135,8 @@ class Solver(ABC):
     # Task.LONG_RUN
 
     def long_run(self) -> Stationary:
+        raise NotImplementedError
+
+    def symbolic_kernel(self) -> SymbolicKernel:
+        """For a solver that gives exact results: a kernel with the same long run."""
         raise NotImplementedError

@@ -41,6 +41,10 @@ class Solvers:
         self.question = question
         self._solvers = [kind(question) for kind in SOLVERS]
 
+    def __reduce__(self) -> tuple[type[Solvers], tuple[Question]]:
+        # What the solvers have worked out is large, and quick to make again.
+        return Solvers, (self.question,)
+
     def answer(
         self, task: Task, ask: Callable[[Solver], _Value], times: Array | None = None
     ) -> Answer[_Value]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from flowgraph.algebra.field import tidy
+from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.graph.states import Race
 from flowgraph.kernel.periods import Overlap, Role, without_overlap
 from flowgraph.kernel.symbolic import SymbolicKernel
@@ -16,6 +17,7 @@ from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Objection, Solver, Task
 from flowgraph.solvers.exact_classes import exact_long_run, exact_visits
 from flowgraph.solvers.exact_passage import ExactPassage
+from flowgraph.solvers.formulas.passage import mean_derivation, variance_derivation
 from flowgraph.solvers.stationary import Stationary
 
 
@@ -55,10 +57,26 @@ class ExactSolver(Solver):
         return self.passage.probability
 
     def moment(self, order: int, given_arrival: bool) -> sp.Expr:
-        return self.passage.moment(order, given_arrival)
+        cancelled = partial(self.passage.moment, order, given_arrival)
+        if order == 1 and self._has_short_moments(given_arrival):
+            derivation = mean_derivation(self.passage)
+            return derivation.one_expression(cancelled, literal=bool(derivation.zero))
+        return with_terms_collected(cancelled())
 
     def variance(self, given_arrival: bool) -> sp.Expr:
-        return self.passage.moment(2, given_arrival, central=True)
+        cancelled = partial(self.passage.moment, 2, given_arrival, central=True)
+        if self._has_short_moments(given_arrival):
+            derivation = variance_derivation(self.passage)
+            if not derivation.zero:
+                return derivation.one_expression(cancelled)
+        return with_terms_collected(cancelled())
+
+    def _has_short_moments(self, given_arrival: bool) -> bool:
+        """Whether the moments are formulas, of a passage that is sure to end."""
+        return bool(self.model.unknowns) and self.passage.sure and not given_arrival
+
+    def symbolic_kernel(self) -> SymbolicKernel:
+        return self.kernel
 
     def visits(self) -> dict[Hashable, sp.Expr]:
         return exact_visits(self.kernel, self.question.start)
@@ -72,4 +90,4 @@ class ExactSolver(Solver):
         for entry, beginnings in self.kernel.entries_transform(self.question.start):
             if entry.role == Role.STAY:
                 sums[entry.place] += beginnings * entry.transform()
-        return {state: tidy(total) for state, total in sums.items()}
+        return {state: with_terms_collected(tidy(total)) for state, total in sums.items()}

@@ -66,13 +66,19 @@ def exact_stationary(
     return {anchor: sp.S.One, **dict(zip(others, visits, strict=True))}
 
 
-def exact_long_run(kernel: SymbolicKernel, start: Start) -> Stationary:
+def long_run_classes(kernel: SymbolicKernel, start: Start) -> list[list[Hashable]]:
+    """The closed classes, or an error if the process has no one long run."""
     for state in kernel.periods:
         if kernel.total(state).missing != 0:
             raise leaking_state(state)
     classes = closed_classes(kernel)
     if len(classes) > 1 and not start:
         raise several_classes([part[0] for part in classes])
+    return classes
+
+
+def exact_long_run(kernel: SymbolicKernel, start: Start) -> Stationary:
+    classes = long_run_classes(kernel, start)
     entered = transient_entries(kernel, start) if start and len(classes) > 1 else None
     result = Stationary(dict.fromkeys(kernel.model.states, sp.S.Zero), {}, {})
     for part in classes:

@@ -18,7 +18,7 @@ import sympy as sp
 from flowgraph.algebra.field import Field
 from flowgraph.algebra.linear import solve
 from flowgraph.algebra.ratio import Ratio
-from flowgraph.algebra.values import could_vanish, is_negative, to_number
+from flowgraph.algebra.values import could_vanish, is_infinite, is_negative, to_number
 from flowgraph.engine.network import Arc, Network
 from flowgraph.engine.transfer import network_gain
 from flowgraph.errors import ModelError, SingularError
@@ -81,6 +81,13 @@ class ExactPassage:
         )
 
     @cached_property
+    def may_miss(self) -> bool:
+        """Whether there is a dead end, or a loss that no sum such as p + q = 1 would remove."""
+        losses = (self.kernel.total(state).missing for state in self.states)
+        dead_end = len(self.states) < len(self.kernel.periods)
+        return dead_end or not all(loss == 0 or could_vanish(loss) for loss in losses)
+
+    @cached_property
     def probability(self) -> sp.Expr:
         if self.sure and not any(self.kernel.total(state).assumed for state in self.states):
             return sp.S.One
@@ -103,13 +110,10 @@ class ExactPassage:
         assumed = any(self.kernel.total(state).assumed for state in self.states)
         sure = self.sure and not (conditional and assumed)
         open_question = not (sure or conditional) and self.probability != 1
-        if open_question:
-            dead_end = len(self.states) < len(self.kernel.periods)
-            losses = (self.kernel.total(state).missing for state in self.states)
-            if dead_end or not all(loss == 0 or could_vanish(loss) for loss in losses):
-                return sp.oo
+        if open_question and self.may_miss:
+            return sp.oo
         branch_moments = (x for k in range(1, order + 1) for _, _, x in self._moves(k))
-        if any(moment.has(sp.oo) and not moment.has(sp.Integral) for moment in branch_moments):
+        if any(map(is_infinite, branch_moments)):
             return sp.oo
         field, moments = self._solve(order, sure)
         moments = [moment / moments[0] for moment in moments] if conditional else moments

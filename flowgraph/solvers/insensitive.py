@@ -12,7 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
@@ -20,10 +20,14 @@ from flowgraph.algebra.field import is_zero
 from flowgraph.algebra.values import Result
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.states import Race, outlasting
+from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.laws.contract import fixed_times
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Objection, Solver, Task
 from flowgraph.solvers.stationary import Stationary
+
+if TYPE_CHECKING:
+    from flowgraph.solvers.choice import Solvers
 
 # The accuracy of the twin's flows in floats.
 _BALANCE_TOLERANCE = 1e-10
@@ -55,6 +59,9 @@ class InsensitiveSolver(Solver):
     def long_run(self) -> Stationary:
         return self._twin_long_run._replace(embedded=None)
 
+    def symbolic_kernel(self) -> SymbolicKernel:
+        return self._twin.in_symbols().kernel
+
     @cached_property
     def _races(self) -> dict[Hashable, Race]:
         return {x: form for x in self.model.states if isinstance(form := self.model.form(x), Race)}
@@ -74,15 +81,18 @@ class InsensitiveSolver(Solver):
         return moves
 
     @cached_property
-    def _twin_long_run(self) -> Stationary:
+    def _twin(self) -> Solvers:
         from flowgraph.solvers.choice import Solvers  # which lists this solver
 
         rates: dict[Hashable, list[tuple[Branch, sp.Expr]]] = defaultdict(list)
         for move in self._moves or ():
             rates[move.branch.tail].append((move.branch, move.twin_rate))
         twin = self.model.with_forms({state: Race(tuple(rates[state])) for state in self._races})
-        solvers = Solvers(replace(self.question, model=twin))
-        return solvers.answer(Task.LONG_RUN, lambda solver: solver.long_run()).value
+        return Solvers(replace(self.question, model=twin))
+
+    @cached_property
+    def _twin_long_run(self) -> Stationary:
+        return self._twin.answer(Task.LONG_RUN, lambda solver: solver.long_run()).value
 
     def _is_balanced(self, moves: list[_Move]) -> bool:
         fires: dict[tuple[Hashable, Hashable], Result] = defaultdict(int)

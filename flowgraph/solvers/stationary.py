@@ -42,3 +42,10 @@ def timeless_cycles(state: Hashable, length: object) -> ModelError:
         f"the cycles through state {state!r} take a mean time of {length}, "
         "so the shares of time are undefined"
     )
+
+
+def never_fails_again() -> ModelError:
+    return ModelError(
+        "in the long run the target is never entered anew, so there are no up and down "
+        "periods; add a repair, or use first_passage for the time to the first failure"
+    )

@@ -11,19 +11,19 @@ import sympy as sp
 from scipy.differentiate import derivative
 
 from flowgraph.algebra.field import tidy
+from flowgraph.algebra.formulas.simplifying import shortest_form
 from flowgraph.algebra.symbols import canonical_name
-from flowgraph.algebra.values import Result, exact, to_number
+from flowgraph.algebra.values import Result, exact
 from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.arguments import is_law_like
 from flowgraph.laws.base import Points
-from flowgraph.laws.substitution import Substitution, parameter_name
+from flowgraph.laws.substitution import parameter_name
 from flowgraph.laws.symbolic import LawRef
-from flowgraph.laws.time_functions import TimeIntegral
+from flowgraph.studies.by_formula import slopes
 from flowgraph.studies.objective import MeasureLike, Objective
 
-_MAX_SYMBOLIC_STATES = 10
 # Differences start at this share of a parameter, or at this size if it is zero, and then shrink.
 _FIRST_STEP, _STEP_FROM_ZERO = 0.05, 1e-3
 # The relative error of a derivative that is aimed at, and the one that earns a warning.
@@ -86,10 +86,11 @@ def sensitivity(
     value = function.at(point)
     if not np.isfinite(value):
         raise ModelError(f"the {function.name} is {value} at this point, so it has no derivative")
-    slopes = _from_formulas(function, point) or {
-        name: _by_differences(function, point, name, value) for name in point
+    known = slopes(function, point, value)
+    found = {
+        x: known[x] if x in known else _by_differences(function, point, x, value) for x in point
     }
-    return {name: x * point[name] / value if relative else x for name, x in slopes.items()}
+    return {name: x * point[name] / value if relative else x for name, x in found.items()}
 
 
 def _formulas(function: Objective, relative: bool) -> dict[str, sp.Expr]:
@@ -105,25 +106,10 @@ def _formulas(function: Objective, relative: bool) -> dict[str, sp.Expr]:
                 "give numbers with at=..."
             )
         slope = formula.diff(symbol)
-        found[canonical_name(symbol.name)] = tidy(slope * symbol / formula if relative else slope)
+        found[canonical_name(symbol.name)] = shortest_form(
+            tidy(slope * symbol / formula if relative else slope)
+        )
     return found
-
-
-def _from_formulas(function: Objective, point: dict[str, float]) -> dict[str, float] | None:
-    """Exact derivatives, for a small model whose formula is elementary and holds at the point."""
-    small = len(function.model.states) <= _MAX_SYMBOLIC_STATES
-    if callable(function.measure) or function.t is not None or not small:
-        return None
-    try:
-        formulas, values = _formulas(function, relative=False), Substitution(point)
-        if any(
-            x.has(LawRef, TimeIntegral, sp.Heaviside, sp.Max, sp.Piecewise)
-            for x in formulas.values()
-        ):
-            return None
-        return {name: to_number(values(formulas.get(name, sp.S.Zero))) for name in point}
-    except FlowGraphError:
-        return None
 
 
 def _by_differences(function: Objective, point: dict[str, float], name: str, value: float) -> float:

@@ -17,8 +17,8 @@ from flowgraph.errors import InputTypeError, TooLargeError
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import LawLike, Points
 from flowgraph.numerics.panels import Array
+from flowgraph.studies.by_formula import over_grid
 from flowgraph.studies.objective import MeasureLike, Objective
-from flowgraph.studies.vectorised import over_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,7 +17,7 @@ g = sp.Function("g")
 def test_two_units_in_parallel():
     T = fg.first_passage(parallel_pair())
     shifted = g(s + lam)
-    assert T.lst() == 2 * lam**2 * (1 - shifted) / ((s + lam) * (s + 2 * lam - 2 * lam * shifted))
+    assert T.lst() == 2 * lam**2 * (1 - shifted) / ((s + lam) * (s + 2 * lam * (1 - shifted)))
     assert same(T.mean(), 1 / lam + 1 / (2 * lam * (1 - g(lam))))
     assert T.probability() == T.moment(0) == T.lst(0) == 1
 

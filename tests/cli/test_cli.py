@@ -51,13 +51,16 @@ def test_solve_with_values_and_times(run):
         ).out
     )
     assert data["mean"] == approx(9)
-    assert data["formulas"]["mean"] == "(3 - 2*g(lambda))/(2*lambda*(1 - g(lambda)))"
+    assert data["formulas"]["mean"] == "1/lambda + 1/(2*lambda*(1 - g(lambda)))"
     expected = fg.first_passage(fg.models.k_out_of_n(2, 2, 0.5, fg.Exponential(3))).sf([1, 2, 3])
     assert data["curves"]["reliability"] == approx(expected)
     assert json.loads(run("solve", "pair.toml", "--from", 1, "--to", "0,2", "--json").out)[
         "target"
     ] == [0, 2]
-    assert r"\mathrm{E}[T] &= \frac{3 - 2 g(\lambda)}" in run("solve", "pair.toml", "--latex").out
+    assert (
+        r"\mathrm{E}[T] &= \frac{1}{\lambda} + \frac{1}{2 \lambda (1 - g(\lambda))}"
+        in run("solve", "pair.toml", "--latex").out
+    )
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

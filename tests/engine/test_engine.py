@@ -78,7 +78,7 @@ def test_parallel_branches_make_distinct_paths_and_loops():
     result = fg.mason(G, 0, 1)
     assert [path.branches for path in result.paths] == [((0, 1, 0),), ((0, 1, 1),)]
     assert [loop.gain for loop in result.loops] == [a * c, b * c]
-    assert result.gain == (a + b) / (1 - a * c - b * c)
+    assert result.gain == (a + b) / (1 - c * (a + b))
 
 
 def test_large_sums_are_in_sympys_own_form():

@@ -91,7 +91,7 @@ class Deterministic(Discrete):
 
     def __init__(self, value: Value) -> None:
         self.value = self._parameter(value, "value", zero=True)
-        self._arguments = (self.value,)
+        self._arguments = self._positive = (self.value,)
         self._masses = {self.value: sp.S.One}
 
 

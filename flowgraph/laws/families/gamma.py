@@ -132,6 +132,7 @@ class Erlang(Gamma):
     def __init__(self, k: Value, rate: Value) -> None:
         super().__init__(k, rate)
         self.k = self.shape
+        self._positive = self._positive if self.k.is_number else None
         if self.k.is_number and not self.k.is_Integer:
             raise ModelError(f"the k of Erlang must be a whole number, not {k}; use Gamma")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -46,6 +47,9 @@ class General(Law):
     @property
     def _generals(self) -> frozenset[str]:
         return frozenset([self.name])
+
+    def _must_be_positive(self) -> Sequence[sp.Expr]:
+        return ()
 
     def lst_formula(self, point: sp.Expr) -> sp.Expr:
         return law_transform(self.name)(point)

@@ -28,6 +28,7 @@ class Uniform(Parametric):
     def __init__(self, low: Value, high: Value) -> None:
         self.low, self.high = self._parameter(low, "low", zero=True), self._parameter(high, "high")
         self._arguments = (self.low, self.high)
+        self._positive = [x for x in (self.low, self.high - self.low) if x != 0]
         if self.low == self.high or is_negative(self.high - self.low):
             raise ModelError(f"Uniform needs low < high, not {low} and {high}")
 

@@ -1,0 +1,1 @@
+"""`formula`, and what can be done with one: numbers, derivatives and the leading term."""

@@ -1,0 +1,354 @@
+"""A measure as an author would write it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import sympy as sp
+
+from flowgraph.algebra.formulas.naming import lettered
+from flowgraph.algebra.formulas.written import Written
+from flowgraph.algebra.symbols import names_in, s
+from flowgraph.algebra.values import Value, to_number
+from flowgraph.analysis.formulas.evaluation import Evaluator
+from flowgraph.analysis.formulas.leading import leading_term
+from flowgraph.analysis.formulas.numbers import Numbers, names_in_value, split_values
+from flowgraph.analysis.gain import network_of, transfer
+from flowgraph.analysis.measures import MEASURES, Solved
+from flowgraph.analysis.passage import solvers_of
+from flowgraph.engine.elimination import gain_circuit
+from flowgraph.errors import ModelError, SingularError, located, suggestion
+from flowgraph.graph.flowgraph import (
+    copied_attributes,
+    known_parameters,
+    parameters_of,
+    substituted,
+)
+from flowgraph.graph.model import Model, require_graph
+from flowgraph.graph.terminals import Source, Target, as_attribute, resolve_target
+from flowgraph.laws.base import LawLike, Values, needs_values, plain
+from flowgraph.laws.substitution import Substitution, parameter_name, unknowns_in
+from flowgraph.numerics.panels import Array
+from flowgraph.solvers.base import Task
+from flowgraph.solvers.formulas.derivation import Derivation
+from flowgraph.solvers.formulas.passage import transform_derivation
+
+_TRANSFORMS = ("gain", "lst")
+
+
+def formula(
+    G: nx.DiGraph, measure: str = "mean", source: Source = None, target: Target = None
+) -> Formula:
+    """A measure as a formula with named parts, which is never multiplied out.
+
+    Parameters
+    ----------
+    G : networkx.DiGraph or MultiDiGraph
+        The states and their branches. There may be a thousand states or more.
+    measure : str
+        "gain", as from `transfer`. Of the first passage: "lst", "probability", "mean", "var". Of
+        the long run: "availability", "unavailability", "failure_frequency", "mean_up",
+        "mean_down", "reward_rate", "cost_rate".
+    source, target : optional
+        As for `first_passage`.
+
+    Returns
+    -------
+    Formula
+
+    Raises
+    ------
+    OverlapError
+        If general clocks overlap, so that the measure has no formula.
+    TooLargeError
+        Past 6 million operations.
+
+    See Also
+    --------
+    first_passage : The same measures, each as one SymPy expression.
+
+    Examples
+    --------
+    >>> F = fg.formula(fg.models.k_out_of_n(2, 2, "lambda", "G"))
+    >>> F.expr
+    1/lambda + 1/(2*lambda*(1 - g(lambda)))
+    >>> F.leading("lambda")
+    1/(2*lambda**2*m_G)
+    >>> round(F.evaluate({"lambda": 0.01, "G": fg.Weibull(2, 8)}), 6)
+    837.373224
+    """
+    return Formula(G, measure, source, target)
+
+
+def measures_with_formulas() -> list[str]:
+    return [*_TRANSFORMS, *(name for name, measure in MEASURES.items() if measure.derivation)]
+
+
+class Formula:
+    """A measure's formula, as `formula` returns it. It prints, and shows itself in a notebook.
+
+    Attributes
+    ----------
+    measure : str
+        Its name.
+    """
+
+    def __init__(self, graph: nx.DiGraph, measure: str, source: Source, target: Target) -> None:
+        known = measures_with_formulas()
+        if not isinstance(measure, str) or measure not in known:
+            raise ModelError(
+                f"there is no formula for {measure!r:.60}.{suggestion(measure, known)} "
+                f"The measures are {', '.join(known)}"
+            )
+        require_graph(graph)
+        self.measure, self._graph = measure, _with_ends(graph, source, target)
+        self._solved = Solved(self._graph, method="exact")
+        if measure == "gain":
+            network = network_of(self._graph, None, None, "exact")
+            self._derivation = Derivation(lambda style: gain_circuit(network, style.backwards))
+        elif measure == "lst":
+            passage = solvers_of(self._solved.passage).in_symbols().passage
+            self._derivation = transform_derivation(passage)
+        else:
+            derive = MEASURES[measure].derivation
+            assert derive is not None
+            self._derivation = derive(self._solved)
+        try:
+            self._circuit = self._derivation.circuit
+        except SingularError:
+            transfer(self._graph)  # which names the loops
+            raise
+
+    def __reduce__(self) -> tuple[type[Formula], tuple[nx.DiGraph, str, None, None]]:
+        return Formula, (self._graph, self.measure, None, None)
+
+    @cached_property
+    def _model(self) -> Model:
+        of_passage = self.measure == "lst" or (
+            self.measure != "gain" and MEASURES[self.measure].task is Task.MOMENTS
+        )
+        return (
+            solvers_of(self._solved.passage).question.model if of_passage else Model.of(self._graph)
+        )
+
+    @cached_property
+    def _parameters(self) -> list[str]:
+        return parameters_of(self._graph, self._model)
+
+    def _lettered(self, written: Written) -> Written:
+        leaves = self._circuit.leaves
+        taken = {*self._parameters, *self._model.laws, *(n for x in leaves for n in names_in(x))}
+        lettered_parts = lettered(written, self._derivation.roles, taken)
+        return lettered_parts.mapped(self._model.in_user_variable)
+
+    @cached_property
+    def _written(self) -> Written:
+        return self._lettered(self._derivation.for_reading)
+
+    @property
+    def expr(self) -> sp.Expr:
+        """The measure, in the parameters and in named parts."""
+        return self._written.expr
+
+    @property
+    def where(self) -> dict[sp.Symbol, sp.Expr]:
+        """From the symbol of each part to its definition, each before its first use."""
+        return dict(self._written.where)
+
+    def expand(self) -> sp.Expr:
+        """The formula as one expression, with no named part.
+
+        Returns
+        -------
+        SymPy expression
+
+        Raises
+        ------
+        TooLargeError
+            If no form of it is of a size that SymPy can handle.
+        """
+        expr = self._derivation.one_expression(lambda: self._value(self._solved, s))
+        return self._model.in_user_variable(expr)
+
+    def _value(self, solved: Solved, point: Any) -> Any:
+        """The measure by the ordinary solvers. `point` is the value of s."""
+        if self.measure == "gain":
+            gain = sp.S(transfer(solved.graph, method="exact"))
+            return gain if point is s or point is None else Substitution({"s": point})(gain)
+        if self.measure == "lst":
+            return solved.passage.lst(point)
+        return MEASURES[self.measure].value(solved)
+
+    def evaluate(self, mapping: Mapping[Any, Any] | None = None) -> Values:
+        """The value in floats, to 1e-12 however rare failure is.
+
+        Parameters
+        ----------
+        mapping : mapping, optional
+            From names or symbols to numbers or arrays, which broadcast, and from General laws to
+            laws. Those left out come from ``G.graph["parameters"]``. A transform needs "s" too.
+
+        Returns
+        -------
+        float, complex or array
+
+        Raises
+        ------
+        ModelError
+            If a value is missing, or makes a rate, a probability or a law invalid.
+        """
+        fixed, arrays = self._values_given({} if mapping is None else mapping)
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {x.shape}" for name, x in arrays.items() if x.ndim)
+            raise ModelError(f"the shapes of the values do not broadcast: {shapes}") from None
+        columns = {name: np.broadcast_to(x, shape).ravel() for name, x in arrays.items()}
+        values = quick_values(self, fixed, columns, math.prod(shape))
+        for i in np.flatnonzero(np.isnan(values)):
+            values[i] = self._by_solving(fixed, {name: x[i].item() for name, x in columns.items()})
+        real = not values.imag.any() and all(map(np.isrealobj, columns.values()))
+        return plain((values.real.copy() if real else values).reshape(shape))
+
+    def _values_given(self, mapping: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, Array]]:
+        fixed, arrays = split_values(mapping)
+        own = self._graph.graph.get("parameters", {})
+        left = {key: x for key, x in own.items() if parameter_name(key) not in fixed | arrays}
+        if left:  # a misspelt name would then pass unnoticed
+            inner = map(names_in_value, fixed.values())
+            leaves = (names_in(leaf) for leaf in self._circuit.leaves)
+            names = {"s", *self._parameters, *self._model.laws}.union(*inner, *leaves)
+            known_parameters(fixed | arrays, sorted(names))
+        more_fixed, more_arrays = split_values(left)
+        return more_fixed | fixed, more_arrays | arrays
+
+    @cached_property
+    def _numbers(self) -> Numbers:
+        return Numbers(self._derivation, None if self.measure == "gain" else self._model)
+
+    def _by_solving(self, fixed: Mapping[str, Any], point: dict[str, complex]) -> complex:
+        """The value where the formula does not hold as it stands, or cannot be trusted."""
+        with located("at " + ", ".join(f"{name} = {x}" for name, x in point.items())):
+            variable = point.pop("s", None)
+            graph = substituted(substituted(self._needed_graph, fixed), point)
+            value = self._value(Solved(graph, method="numeric"), variable)
+            if isinstance(value, sp.Expr) and not value.is_number:
+                raise needs_values(sorted(unknowns_in(value) | names_in(value)))
+            return to_number(value) if isinstance(value, sp.Expr) else value
+
+    @cached_property
+    def _needed_graph(self) -> nx.DiGraph:
+        """A passage never leaves its target, so what lies beyond needs no values."""
+        if "passage" not in vars(self._solved):
+            return self._graph
+        question = solvers_of(self._solved.passage).question
+        ends = set(question.targets).difference(question.start)
+        graph = self._graph.copy()
+        graph.remove_edges_from(list(graph.out_edges(ends)))
+        for *_, data in graph.in_edges(ends, data=True):
+            data.pop("restart", None)
+        return graph
+
+    def _presentation(self, written: Written) -> Presentation:
+        own = self._graph.graph.get("parameters", {})
+        return Presentation(
+            self.measure,
+            written,
+            [self._model.in_user_variable(x) for x in self._derivation.zero],
+            self._model.inexact,
+            {parameter_name(key): value for key, value in own.items()},
+            frozenset({*self._parameters, *self._model.laws}),
+        )
+
+    def leading(self, *names: str | sp.Symbol) -> sp.Expr:
+        """The leading term, as some parameters tend to 0 together.
+
+        Parameters
+        ----------
+        *names : str or Symbol
+            The small parameters, such as the failure rates. They keep their ratios.
+
+        Returns
+        -------
+        SymPy expression
+            Its ratio to the measure tends to 1.
+
+        Raises
+        ------
+        NoClosedFormError
+            If the measure has no power series in them.
+        """
+        if not names:
+            raise ModelError('name the parameters that tend to 0, as in leading("lambda")')
+        allowed = [*self._parameters, *(["s"] if self.measure in _TRANSFORMS else [])]
+        term = leading_term(self._circuit, known_parameters(names, allowed), self._derivation.laws)
+        return self._model.in_user_variable(term)
+
+
+class Presentation(NamedTuple):
+    """What `render` needs of a formula."""
+
+    measure: str
+    written: Written
+    assumed_zero: Sequence[sp.Expr]  # such as 1 - p - q, where probabilities are taken to sum to 1
+    inexact: bool  # whether the model has floats, so that its numbers are best shown as decimals
+    parameters: Mapping[str, Value | LawLike]  # the graph's own values, by name
+    names: frozenset[str]  # all the model's parameters, laws and transforms
+
+
+def for_reading(formula: Formula) -> Presentation:
+    """The shortest form."""
+    return formula._presentation(formula._written)
+
+
+def for_computing(formula: Formula) -> Presentation:
+    """The form that subtracts nothing, bar inside the kernel's own gains and in a variance."""
+    return formula._presentation(formula._lettered(formula._derivation.for_computing()))
+
+
+def operation_count(formula: Formula) -> int:
+    """How large a formula is, which is known without writing it."""
+    return len(formula._circuit.operations)
+
+
+def quick_values(
+    formula: Formula, fixed: Mapping[str, Any], columns: Mapping[str, Array], count: int
+) -> Array:
+    """A formula's complex values at many points, with nan where the model must be solved."""
+    if (evaluator := _evaluator(formula, fixed, columns)) is None or not count:
+        return np.full(count, np.nan, complex)
+    return evaluator.values(columns, count)
+
+
+def slopes_at(formula: Formula, point: Mapping[str, float]) -> dict[str, float]:
+    """A formula's derivatives, in those of its parameters where they can be had from it."""
+    evaluator = formula._numbers.evaluator({}, {})
+    return {} if evaluator is None else evaluator.slopes(point)
+
+
+def _evaluator(
+    formula: Formula, fixed: Mapping[str, Any], columns: Mapping[str, Array]
+) -> Evaluator | None:
+    scalars = {name: x[0].item() for name, x in columns.items() if x.size and (x == x[0]).all()}
+    functions = {*formula._model.generals, *formula._model.laws}
+    fixed = {**fixed, **{name: scalars[name] for name in scalars.keys() & functions}}
+    evaluator = formula._numbers.evaluator(fixed, scalars)
+    if evaluator and (missing := evaluator.unknowns - columns.keys()):
+        raise needs_values(sorted(missing))
+    return evaluator
+
+
+def _with_ends(graph: nx.DiGraph, source: Source, target: Target) -> nx.DiGraph:
+    """A copy that later changes do not reach, with the source and the target as its own."""
+    copy = (nx.MultiDiGraph if graph.is_multigraph() else nx.DiGraph)(graph)
+    copy.graph = copied_attributes(graph.graph)
+    if source is not None:
+        copy.graph |= copied_attributes({"source": source})
+    if target is not None:
+        copy.graph["target"] = as_attribute(resolve_target(graph, target))
+    return copy

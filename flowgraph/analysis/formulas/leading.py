@@ -1,0 +1,118 @@
+"""The leading term of a formula, as some of its parameters tend to 0 together.
+
+Each of them is multiplied by ε, and each leaf is expanded in powers of ε. Where nothing is
+subtracted, the first term of every operation is enough. Where first terms cancel, more are taken.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from functools import reduce
+
+import sympy as sp
+
+from flowgraph.algebra.field import Field, is_zero, tidy
+from flowgraph.algebra.formulas.circuit import Circuit
+from flowgraph.algebra.formulas.collecting import collected
+from flowgraph.algebra.formulas.laurent import Laurent
+from flowgraph.algebra.formulas.simplifying import shortest_form
+from flowgraph.algebra.formulas.writing import MAX_SEARCHED
+from flowgraph.algebra.formulas.written import size
+from flowgraph.algebra.series import divide_series, transform_moments
+from flowgraph.algebra.symbols import canonical_name, s
+from flowgraph.algebra.values import is_infinite, is_negative
+from flowgraph.errors import ModelError, NoClosedFormError
+from flowgraph.laws.symbolic import LawRef
+from flowgraph.laws.time_functions import TimeIntegral
+
+# How many terms are carried, in turn, and the highest power of ε at which a leaf may begin.
+_TERMS, _MAX_ORDER = (1, 2, 4, 8, 16), 32
+# While `fg.s` serves as ε, this stands for the transform's own variable.
+_VARIABLE = sp.Dummy("s")
+
+
+def leading_term(circuit: Circuit, names: Collection[str], laws: Mapping[str, str]) -> sp.Expr:
+    """`laws` names the transforms that are 1 at zero."""
+    if any(map(is_infinite, circuit.leaves)):
+        return sp.oo
+    scaled = [_scaled(leaf, names, laws) for leaf in circuit.leaves]
+    for count in _TERMS:
+        expansions = [_expansion(leaf, count, laws) for leaf in scaled]
+        field = Field(term for _, terms in expansions for term in terms)
+        leaves = [Laurent.of(order, list(map(field.ratio, terms))) for order, terms in expansions]
+        with suppress(ZeroDivisionError):
+            result = circuit.run(leaves)[-1]
+            if result.order == math.inf:
+                return sp.S.Zero
+            if result.coefficients:
+                term = collected(field, result.coefficients[0]).xreplace({_VARIABLE: s})
+                return min(term, shortest_form(term), key=size)
+    if circuit.written_out_size() < MAX_SEARCHED and is_zero(circuit.run(circuit.leaves)[-1]):
+        return sp.S.Zero
+    raise NoClosedFormError(f"the formula's first {_TERMS[-1]} terms in {', '.join(names)} cancel")
+
+
+def _scaled(leaf: sp.Expr, names: Collection[str], laws: Mapping[str, str]) -> sp.Expr:
+    """The leaf with ε on each small parameter, as it is for all small enough ε."""
+    leaf = leaf.xreplace({s: _VARIABLE})
+    small = {x: s * x for x in leaf.free_symbols if canonical_name(x.name) in names}
+    for reference in leaf.atoms(LawRef):
+        if reference.free_symbols & small.keys():
+            raise _no_series(reference, names)
+    for integral in leaf.atoms(TimeIntegral):
+        if integral.upper.free_symbols & small.keys():
+            raise _no_series(integral, names)
+
+    def step(argument: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
+        first = next(iter(_expansion(argument, 1, laws)[1]), sp.S.Zero)
+        known = {is_negative(first): sp.S.Zero, is_negative(-first): sp.S.One}
+        return known.get(True, sp.Heaviside(first, at_zero))
+
+    def larger(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+        return second + (first - second) * step(first - second)
+
+    def varies(kind: type[sp.Expr]) -> Callable[[sp.Basic], bool]:
+        return lambda piece: isinstance(piece, kind) and s in piece.free_symbols
+
+    leaf = leaf.xreplace(small).replace(varies(sp.Max), lambda piece: reduce(larger, piece.args))
+    leaf = leaf.replace(varies(sp.Min), lambda piece: -reduce(larger, (-x for x in piece.args)))
+    return leaf.replace(varies(sp.Heaviside), lambda piece: step(*piece.args))
+
+
+def _no_series(what: sp.Expr, names: Iterable[str]) -> NoClosedFormError:
+    return NoClosedFormError(
+        f"{what} has no power series in {', '.join(names)}, so there is no leading term; "
+        "give it a law with a closed transform, or use evaluate at small values"
+    )
+
+
+def _expansion(leaf: sp.Expr, count: int, laws: Mapping[str, str]) -> tuple[float, list[sp.Expr]]:
+    """The order of a leaf's first term in ε, and `count` coefficients from there on."""
+    if is_zero(leaf):
+        return math.inf, []
+    try:
+        (above, top), (below, bottom) = (
+            _taylor(x, count, laws) for x in tidy(leaf).as_numer_denom()
+        )
+    except ModelError:
+        raise _no_series(leaf.subs(s, 1), ["those parameters"]) from None
+    if not top:
+        return above - below, []
+    return above - below, [tidy(term) for term in divide_series(top, bottom, count)]
+
+
+def _taylor(expr: sp.Expr, count: int, laws: Mapping[str, str]) -> tuple[int, list[sp.Expr]]:
+    """The same, for an expression that is finite at ε = 0."""
+    zeros = 0
+    while zeros <= _MAX_ORDER:
+        moments = transform_moments(expr, zeros + count - 1, laws)
+        terms = [(-1) ** k * moment / math.factorial(k) for k, moment in enumerate(moments)]
+        if any(map(is_infinite, terms)):
+            raise ModelError("a moment is infinite")
+        first = next((k for k, term in enumerate(terms) if term != 0), 2 * len(terms))
+        if first + count <= len(terms):
+            return first, terms[first : first + count]
+        zeros = first
+    return _MAX_ORDER // 2, []

@@ -1,0 +1,1 @@
+"""Measures as formulas that keep the structure of the model."""

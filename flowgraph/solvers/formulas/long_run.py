@@ -1,0 +1,153 @@
+"""The formulas of the long run.
+
+Removing all the periods of a closed class but one leaves the amounts of a cycle from that period
+back to it: the time up, the time down, and a count of failures or a reward. By the renewal-reward
+theorem, each long-run measure is a ratio of those.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Mapping
+from typing import Literal, NamedTuple
+
+import sympy as sp
+
+from flowgraph.algebra.formulas.circuit import ONE_WIRE, ZERO_WIRE, Circuit, CircuitBuilder, Wire
+from flowgraph.algebra.values import is_infinite
+from flowgraph.engine.elimination import SOURCE, Order, Rows, least_fill_order
+from flowgraph.graph.model import Start
+from flowgraph.kernel.symbolic import SymbolicKernel
+from flowgraph.solvers.exact_classes import long_run_classes
+from flowgraph.solvers.formulas.derivation import Derivation, Style
+from flowgraph.solvers.formulas.rows import Elimination, PeriodRows
+from flowgraph.solvers.stationary import never_fails_again, timeless_cycles
+
+_UP, _DOWN, _COUNT = -4, -5, -6
+_COLUMNS = {"up": _UP, "down": _DOWN, "count": _COUNT}
+# Closed class number k has the column _FIRST_CLASS - k while the way into it is found.
+_FIRST_CLASS = -7
+
+
+class Amounts(NamedTuple):
+    """What is gained per unit of time in some states, and per move on some branches."""
+
+    states: Mapping[Hashable, sp.Expr]
+    branches: Mapping[tuple[Hashable, Hashable, Hashable], sp.Expr]
+
+
+class Quotient(NamedTuple):
+    """A long-run rate of "up" time, "down" time or "count", per unit of time or per count."""
+
+    of: Literal["up", "down", "count"]
+    per_count: bool = False
+
+
+def long_run_derivation(
+    kernel: SymbolicKernel,
+    start: Start,
+    quotient: Quotient,
+    down: Collection[Hashable] = (),
+    amounts: Amounts | None = None,
+) -> Derivation:
+    """The count is of the `amounts`, or with none of the entries into `down`."""
+    classes = long_run_classes(kernel, start)
+    periods = PeriodRows(kernel, kernel.periods)
+    up = set(kernel.model.states).difference(down)
+    cycles = [
+        {periods.number[x]: _row(periods, x, up, down, amounts) for x in part} for part in classes
+    ]
+    for part, rows in zip(classes, cycles, strict=True):
+        times = [row[column] for row in rows.values() for column in (_UP, _DOWN)]
+        if any(map(is_infinite, times)) or not any(time != 0 for time in times):
+            raise timeless_cycles(part[0], "infinity" if any(map(is_infinite, times)) else 0)
+
+    def build(style: Style) -> Circuit:
+        elimination = Elimination(periods.totals, style, [_UP, _DOWN, _COUNT])
+        builder = elimination.builder
+        found = [_cycle(elimination, rows, style) for rows in cycles]
+        if len(found) == 1 and quotient.per_count:
+            return elimination.circuit(
+                _per_count(builder, found[0][_COLUMNS[quotient.of]], found[0][_COUNT])
+            )
+        chances = _chances(elimination, periods, classes, start, style)
+
+        def rate(column: int) -> Wire:
+            rates = (_per_time(builder, cycle, column) for cycle in found)
+            return builder.total(*map(builder.multiply, chances, rates))
+
+        value = rate(_COLUMNS[quotient.of])
+        return elimination.circuit(
+            _per_count(builder, value, rate(_COUNT)) if quotient.per_count else value
+        )
+
+    return periods.derivation(build, start)
+
+
+def _row(
+    periods: PeriodRows,
+    state: Hashable,
+    up: Collection[Hashable],
+    down: Collection[Hashable],
+    amounts: Amounts | None,
+) -> dict[int, sp.Expr]:
+    counted = []
+    for entry in periods.entries(state):
+        if amounts is None:
+            worth = int(
+                entry.branch is not None and entry.branch.tail in up and entry.place in down
+            )
+        elif entry.branch is None:
+            worth = amounts.states.get(entry.place, 0)
+        else:
+            worth = amounts.branches.get((entry.branch.tail, entry.place, entry.branch.key), 0)
+        counted += [worth * entry.moment(0)] if worth != 0 else []
+    times = {_UP: periods.time(state, up), _DOWN: periods.time(state, down)}
+    return {**periods.moves(state, 0), **times, _COUNT: periods.sum(counted)}
+
+
+def _cycle(elimination: Elimination, rows: Rows[sp.Expr], style: Style) -> dict[int, Wire]:
+    """The amounts between two beginnings of the first period, all times the same factor."""
+    anchor, *others = rows
+    order = least_fill_order(rows, dict.fromkeys(others, 0), style.backwards)
+    return elimination.run(elimination.wires(rows), Order(order))[anchor]
+
+
+def _per_time(builder: CircuitBuilder, cycle: Mapping[int, Wire], column: int) -> Wire:
+    if column == _COUNT or cycle[column] == ZERO_WIRE:
+        return builder.divide(cycle[column], builder.add(cycle[_UP], cycle[_DOWN]))
+    # As 1/(1 + other/own), each time is written once, and no derivative cancels.
+    other = cycle[_DOWN if column == _UP else _UP]
+    return builder.divide(ONE_WIRE, builder.add(ONE_WIRE, builder.divide(other, cycle[column])))
+
+
+def _per_count(builder: CircuitBuilder, amount: Wire, count: Wire) -> Wire:
+    if count == ZERO_WIRE:
+        raise never_fails_again()
+    return builder.divide(amount, count)
+
+
+def _chances(
+    elimination: Elimination,
+    periods: PeriodRows,
+    classes: list[list[Hashable]],
+    start: Start,
+    style: Style,
+) -> list[Wire]:
+    """The probability of ending up in each closed class."""
+    if len(classes) == 1:
+        return [ONE_WIRE]
+    column = {periods.number[x]: _FIRST_CLASS - k for k, part in enumerate(classes) for x in part}
+
+    def merged(row: Mapping[int, sp.Expr]) -> dict[int, sp.Expr]:
+        sums: dict[int, sp.Expr] = defaultdict(int)
+        for head, weight in row.items():
+            sums[column.get(head, head)] += weight
+        return sums
+
+    rows = {i: merged(periods.moves(x, 0)) for x, i in periods.number.items() if i not in column}
+    ranks = dict.fromkeys(rows, 0)
+    rows[SOURCE] = merged({periods.number[state]: p for state, p in start.items()})
+    order = Order(least_fill_order(rows, ranks, style.backwards))
+    left = elimination.run(elimination.wires(rows), order)[SOURCE]
+    return [left[_FIRST_CLASS - k] for k in range(len(classes))]

@@ -1,0 +1,67 @@
+"""A study's short cut: derive the measure's formula once, and use it for all its points."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from flowgraph.analysis.formulas.formula import Formula, formula, quick_values, slopes_at
+from flowgraph.analysis.formulas.numbers import split_values
+from flowgraph.errors import FlowGraphError
+from flowgraph.numerics.panels import Array
+from flowgraph.studies.objective import Objective
+
+# For fewer points, solving at each is as quick as deriving the formula.
+_MIN_POINTS = 20
+# Where clocks run on through moves, the kernel's own algebra is slow past the first number of
+# states. Elsewhere only reading the branches in symbols is, past the second.
+_MAX_STATES_WITH_CLOCKS, _MAX_STATES = 40, 5_000
+_NUMBERS = {int, float, np.float64, np.int64}
+
+
+def _formula(function: Objective) -> Formula | None:
+    """The formula of the measure, or for "std" of its square; None if there is none to be had."""
+    model = function.model
+    if not isinstance(function.measure, str) or function.t is not None:
+        return None
+    has_clocks = model.chain is None and any(branch.clock is not None for branch in model.branches)
+    if len(model.states) > (_MAX_STATES_WITH_CLOCKS if has_clocks else _MAX_STATES):
+        return None
+    with suppress(FlowGraphError):  # solving at a point then gives the answer, or the error
+        return formula(function.graph, "var" if function.measure == "std" else function.measure)
+    return None
+
+
+def over_grid(function: Objective, names: list[str], axes: list[list[Any]]) -> Array:
+    """The values in C order, with nan wherever the model must be solved instead."""
+    values = np.full(tuple(map(len, axes)), np.nan)
+    numeric = [i for i, axis in enumerate(axes) if set(map(type, axis)) <= _NUMBERS]
+    shape = tuple(values.shape[i] for i in numeric)
+    if math.prod(shape) < _MIN_POINTS or (found := _formula(function)) is None:
+        return values.ravel()
+    grids = np.meshgrid(*(np.array(axes[i], float) for i in numeric), indexing="ij")
+    columns = {names[i]: grid.ravel() for i, grid in zip(numeric, grids, strict=True)}
+    others = [i for i in range(len(axes)) if i not in numeric]
+    for places in itertools.product(*(range(len(axes[i])) for i in others)):
+        place = dict(zip(others, places, strict=True))
+        with suppress(FlowGraphError):
+            fixed, numbers = split_values({names[i]: axes[i][k] for i, k in place.items()})
+            same = {name: np.full(math.prod(shape), x) for name, x in numbers.items()}
+            part = quick_values(found, fixed, columns | same, math.prod(shape))
+            where = tuple(place.get(i, slice(None)) for i in range(len(axes)))
+            values[where] = np.where(part.imag == 0, part.real, np.nan).reshape(shape)
+    return np.sqrt(values.ravel()) if function.measure == "std" else values.ravel()
+
+
+def slopes(function: Objective, point: Mapping[str, float], value: float) -> dict[str, float]:
+    """Those derivatives that the formula gives, at a point where the measure has this value."""
+    if (found := _formula(function)) is None:
+        return {}
+    if function.measure != "std":
+        return slopes_at(found, point)
+    return {name: x / (2 * value) for name, x in slopes_at(found, point).items() if value}
