@@ -38,9 +38,11 @@ def unaided(monkeypatch):
     monkeypatch.setattr(Formula, "_by_solving", lambda *_: pytest.fail("the model was solved"))
 
 
-def birth_death(n):
+def birth_death(n, repaired=False):
     moves = [(i, i + 1, {"rate": f"a{i}"}) for i in range(n)]
-    return graph(*moves, *((i, i - 1, {"rate": f"b{i}"}) for i in range(1, n)), source=0, target=n)
+    return graph(
+        *moves, *((i, i - 1, {"rate": f"b{i}"}) for i in range(1, n + repaired)), source=0, target=n
+    )
 
 
 def rework(n, law="Exponential(mu{})"):
@@ -50,6 +52,15 @@ def rework(n, law="Exponential(mu{})"):
         for step, prob in enumerate(("p{}", "1 - p{}"))
     ]
     return graph(*moves, source=0, target=n)
+
+
+def pairs_in_a_row(n):
+    G = fg.FlowGraph(source=0, target=2 * n)
+    for i in range(n):
+        G.add_edge(2 * i, 2 * i + 1, rate=f"2*lambda{i}")
+        G.add_edge(2 * i + 1, 2 * i, law=f"G{i}")
+        G.add_edge(2 * i + 1, 2 * i + 2, rate=f"lambda{i}")
+    return G
 
 
 def two_out_of(n):
@@ -83,6 +94,8 @@ def cascade(n):
         (rework(6, "G{}"), "lst", 42),
         (rework(6, "G{}"), "var", 66),
         (cascade(10), "gain", 38),
+        (pairs_in_a_row(5), "mean", 30),
+        (birth_death(12, repaired=True), "unavailability", 36),
         (ring(10), "unavailability", 11),
     ],
 )

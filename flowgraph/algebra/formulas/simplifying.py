@@ -14,6 +14,7 @@ from flowgraph.algebra.field import Field, factorised
 from flowgraph.algebra.formulas.collecting import Collector, with_signs_outside
 from flowgraph.algebra.formulas.written import Written, cost, is_divisor, is_negated, pieces, size
 from flowgraph.algebra.ratio import TOO_LARGE, Ratio
+from flowgraph.algebra.symbols import unknown_functions
 from flowgraph.errors import TooLargeError
 
 # A larger piece is not cancelled as a whole, nor one that grows past so many terms on the way.
@@ -55,6 +56,8 @@ class Simplifier:
         forms = [rebuilt, expr]
         if rebuilt.is_Add:
             forms.append(_grouped(rebuilt.args))
+            if 1 < len(groups := _by_parameters(rebuilt.args)) < len(rebuilt.args):
+                forms.append(sp.Add(*map(self, groups)))
         elif rebuilt.is_Mul:
             forms.append(with_signs_outside(rebuilt))
         if not self.is_spent and size(rebuilt) <= MAX_CANCELLED and _may_cancel(rebuilt):
@@ -95,6 +98,16 @@ def _may_cancel(expr: sp.Expr) -> bool:
         return False
     nested = (is_divisor(x) for piece in found if piece.is_Add for x in pieces(piece))
     return len(set(found)) < len(found) or (not expr.is_Add and any(nested))
+
+
+def _by_parameters(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """Sums of terms that may cancel: each term joins one that has all of its parameters."""
+    groups: dict[frozenset[sp.Expr], list[sp.Expr]] = {}
+    names = {term: frozenset(term.free_symbols | unknown_functions(term)) for term in terms}
+    for term in sorted(terms, key=lambda term: -len(names[term])):
+        home = next((group for group in groups if names[term] <= group), names[term])
+        groups.setdefault(home, []).append(term)
+    return [sp.Add(*group) for group in groups.values()]
 
 
 def _grouped(terms: Sequence[sp.Expr]) -> sp.Expr:

@@ -15,6 +15,7 @@ import sympy as sp
 # What a reader pays, in symbols, for a pair of brackets, for a fraction bar, for a fraction inside
 # another, and for looking a name up.
 _BRACKETS, _BAR, _INNER_BAR, NAME_COST = 0.5, 0.5, 2.0, 2.0
+# Deeper fractions are the steps of a recursion, and cost no more than the first.
 # A minus sign counts a little. A 1 counts less than a symbol, so μ(1 - p) wins over μ - μp.
 _MINUS, _ONE = 0.0625, 0.375
 # The name of a part's dummy, if the part has no meaning of its own.
@@ -107,18 +108,19 @@ def is_negated(term: sp.Expr) -> bool:
 
 
 def cost(expr: sp.Expr) -> float:
-    return size(expr) + _clutter(expr, False)
+    return size(expr) + _clutter(expr, 0)
 
 
 @lru_cache(maxsize=200_000)
-def _clutter(expr: sp.Expr, in_fraction: bool) -> float:
+def _clutter(expr: sp.Expr, depth: int) -> float:
+    """`depth` counts the fractions around it, up to 2."""
     if is_leaf(expr):
         return (_ONE - 1) * (expr in (1, -1)) + _MINUS * is_negated(expr)
     if not (expr.is_Mul or expr.is_Pow):
-        return sum(_clutter(part, in_fraction) for part in expr.args)
+        return sum(_clutter(part, depth) for part in expr.args)
     factors = [factor for factor in sp.Mul.make_args(expr) if factor is not sp.S.NegativeOne]
     below = [factor for factor in factors if is_divisor(factor)]
-    total = (_INNER_BAR if in_fraction else _BAR) if below else 0
+    total = (_INNER_BAR if depth == 1 else _BAR) if below else 0
     total += _MINUS * is_negated(expr)
     for level in (below, [factor for factor in factors if factor not in below]):
         for factor in level:
@@ -126,5 +128,5 @@ def _clutter(expr: sp.Expr, in_fraction: bool) -> float:
             # The bar itself holds a sum that is the whole top or bottom.
             bare = below and len(level) == 1 and abs(power) == 1
             total += _BRACKETS * (base.is_Add and not bare)
-            total += _clutter(base, in_fraction or bool(below))
+            total += _clutter(base, min(2, depth + bool(below)))
     return total

@@ -107,8 +107,8 @@ def _row(
 
 
 def _cycle(elimination: Elimination, rows: Rows[sp.Expr], style: Style) -> dict[int, Wire]:
-    """The amounts between two beginnings of the first period, all times the same factor."""
-    anchor, *others = rows
+    """The amounts between two beginnings of one period, all times the same factor."""
+    anchor, *others = reversed(rows) if style.backwards else rows
     order = least_fill_order(rows, dict.fromkeys(others, 0), style.backwards)
     return elimination.run(elimination.wires(rows), Order(order))[anchor]
 
