@@ -25,7 +25,7 @@ GRID = {"lambda": np.linspace(0.01, 0.5, 100), "mu": np.linspace(0.5, 5, 100)}
 
 def loaded():
     """Import all of flowgraph, as the peers' imports are not timed either."""
-    for name in ("mason", "transfer", "first_passage", "sweep", "models"):
+    for name in ("mason", "transfer", "first_passage", "formula", "sweep", "models"):
         getattr(fg, name)
     for module in ("scipy.sparse.csgraph", "scipy.sparse.linalg", "scipy.special"):
         importlib.import_module(module)
@@ -90,6 +90,26 @@ def symbolic_mean(size):
     loaded()
     workload = systems.pools(size, *sp.symbols("la lb mu"))
     return lambda: lazily(at_a_point, fg.first_passage(*workload).mean())
+
+
+def named_mean(size, written):
+    loaded()
+    G, source, target = systems.pools(size, *sp.symbols("la lb mu"))
+
+    def work():
+        formula = fg.formula(G, "mean", source, target)
+        value = formula.evaluate(RATES)
+        if written:
+            len(formula.where)
+        return lazily(checked, value)
+
+    def checked(value):
+        solved = fg.first_passage(*systems.pools(size, *map(float, RATES.values()))).mean()
+        if abs(value / solved - 1) > 1e-10:
+            sys.exit(f"the formula gives {value}, but the numeric solver gives {solved}")
+        return constant(value)
+
+    return work
 
 
 def storm_mean(size):

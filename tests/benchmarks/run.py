@@ -4,6 +4,7 @@ Every measurement runs in a new process, so every cache is cold. Give words as a
 only the rows whose names hold one of them.
 """
 
+import functools
 import json
 import math
 import resource
@@ -16,7 +17,8 @@ TIME_LIMIT = 120
 MEMORY_LIMIT = 8 * 10**9
 REPEATS = 5
 
-# The job, ours, and the peers: (name, job, how many times more points ours computes).
+# The job, ours, and the peers: (name, job, how many times more points ours computes). With None
+# for the last, the peer solves a smaller model, and our job checks its own answer.
 COMPARISONS = [
     *(
         (
@@ -31,6 +33,14 @@ COMPARISONS = [
     ),
     ("Symbolic mean, pools(4)", ("symbolic_mean", 4), [("Storm", ("storm_mean", 4), 1)]),
     ("Symbolic mean, pools(6)", ("symbolic_mean", 6), [("Storm", ("storm_mean", 6), 1)]),
+    *(
+        (
+            f"`formula`, pools({size}), {'also written in SymPy' if written else 'with a value'}",
+            ("named_mean", size, written),
+            [("Storm, on pools(4)", ("storm_mean", 4), None)],
+        )
+        for size, written in ((10, False), (10, True), (32, False))
+    ),
     (
         "Numeric mean, 90,000 states",
         ("numeric_mean", 300),
@@ -85,6 +95,7 @@ def in_this_process(name, *arguments):
     print(json.dumps({"seconds": seconds, "memory": memory, "answer": answer()}))
 
 
+@functools.cache
 def measure(job):
     """The run of median time, out of up to five for a quick job; None past the time limit."""
     runs = []
@@ -123,10 +134,14 @@ def compare(wanted):
         ours = measure(job)
         for peer, peer_job, scale in peers:
             theirs = measure(peer_job)
-            for a, b in zip(ours["answer"], theirs["answer"], strict=True) if theirs else ():
+            for a, b in (
+                zip(ours["answer"], theirs["answer"], strict=True) if theirs and scale else ()
+            ):
                 if not math.isclose(a, b, rel_tol=1e-8, abs_tol=1e-9):
                     sys.exit(f"{name}: flowgraph gives {a}, but {peer} gives {b}")
-            seconds, bound = (theirs["seconds"] * scale, "") if theirs else (TIME_LIMIT, "over ")
+            seconds, bound = (
+                (theirs["seconds"] * (scale or 1), "") if theirs else (TIME_LIMIT, "over ")
+            )
             row(
                 name,
                 f"{figure(ours['seconds'])} s",
