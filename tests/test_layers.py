@@ -24,8 +24,8 @@ ROWS = [
     "cli",
 ]
 RANK = {folder: i for i, row in enumerate(ROWS) for folder in row.split()}
-# Results show themselves, so these methods may import render when they are called.
-SHOWING = ("plot", "__repr__", "_repr_")
+# Results show and save themselves, so these methods may import render when they are called.
+SHOWING = ("plot", "__repr__", "_repr_", "__str__", "latex", "code", "save")
 SOURCES = {
     path.relative_to(ROOT / "flowgraph"): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "flowgraph").rglob("*.py")

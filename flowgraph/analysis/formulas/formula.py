@@ -34,6 +34,7 @@ from flowgraph.graph.terminals import Source, Target, as_attribute, resolve_targ
 from flowgraph.laws.base import LawLike, Values, needs_values, plain
 from flowgraph.laws.substitution import Substitution, parameter_name, unknowns_in
 from flowgraph.numerics.panels import Array
+from flowgraph.saving import FilePath
 from flowgraph.solvers.base import Task
 from flowgraph.solvers.formulas.derivation import Derivation
 from flowgraph.solvers.formulas.passage import transform_derivation
@@ -288,6 +289,41 @@ class Formula:
         allowed = [*self._parameters, *(["s"] if self.measure in _TRANSFORMS else [])]
         term = leading_term(self._circuit, known_parameters(names, allowed), self._derivation.laws)
         return self._model.in_user_variable(term)
+
+    def code(self, language: str) -> str:
+        """The source of a function that computes the measure from the parameters.
+
+        Parameters
+        ----------
+        language : {"python", "c", "matlab", "r"}
+
+        Returns
+        -------
+        str
+        """
+        from flowgraph.render.formulas.code import source
+
+        return source(for_computing(self), language)
+
+    def save(self, path: FilePath) -> None:
+        """Write the formula in the format that the path's suffix names.
+
+        Parameters
+        ----------
+        path : path-like
+            A .py, .c, .m or .r file of `code`, a .tex file, or an .xlsx workbook whose cells
+            recalculate.
+
+        Raises
+        ------
+        ModelError
+            If the suffix is unknown.
+        FileError
+            If the file cannot be written.
+        """
+        from flowgraph.render.formulas.files import save_formula
+
+        save_formula(self, path)
 
 
 class Presentation(NamedTuple):
