@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from flowgraph.algebra.symbols import as_transform, canonical_name
@@ -33,22 +35,35 @@ def paper_order(expr: sp.Add) -> sp.Add:
     return sp.Add._from_args(terms)
 
 
+def factor_order(expr: sp.Expr) -> list[sp.Expr]:
+    """The factors as a paper has them: G₂ before G₁₀, and s before an integral's own t."""
+    factors = expr.as_ordered_factors()
+    if len(factors) > 1 and factors[0] == -1 and factors[1].is_Number:  # SymPy splits the sign off
+        factors[:2] = [-factors[1]]
+    if all(factor.is_Atom for factor in factors):
+        factors.sort(key=lambda factor: factor.is_Dummy and len(factor.name) == 1)
+    runs = itertools.groupby(factors, lambda factor: type(factor.as_base_exp()[0]) is sp.Add)
+    return [factor for _, run in runs for factor in _by_index(list(run))]
+
+
+def _names(term: sp.Expr) -> list[str]:
+    return [x.name for x in term.atoms(sp.Symbol, AppliedUndef)]
+
+
 def _shape(term: sp.Expr) -> frozenset[str]:
     """The letters of a term, without their indices."""
-    return frozenset(_INDEX.sub("", symbol.name) for symbol in term.free_symbols)
+    return frozenset(_INDEX.sub("", name) for name in _names(term))
 
 
 def _by_index(terms: list[sp.Expr]) -> list[sp.Expr]:
     """Terms with the same letters side by side, and λ₂ before λ₁₀."""
     first: dict[frozenset[str], int] = {}
-    for term in terms:
-        first.setdefault(_shape(term), len(first))
 
     def key(term: sp.Expr) -> tuple[int, list[int]]:
-        indices = (int(x) for y in term.free_symbols for x in _INDEX.findall(y.name))
-        return first[_shape(term)], sorted(indices)
+        indices = (int(x) for name in _names(term) for x in _INDEX.findall(name))
+        return first.setdefault(_shape(term), len(first)), sorted(indices)
 
-    return sorted(terms, key=key)
+    return sorted(terms, key=key) if len(terms) > 1 else terms
 
 
 def _is_power_of_s(term: sp.Expr) -> bool:
@@ -59,6 +74,8 @@ def _is_power_of_s(term: sp.Expr) -> bool:
 
 class TextPrinter(StrPrinter):
     """Writes q'(0) for a derivative, and keeps E and I free for use as symbols."""
+
+    _default_settings = StrPrinter._default_settings | {"order": "none"}
 
     def doprint(self, expr: object) -> str:
         return str(super().doprint(expr)).replace("**", "^")
@@ -74,9 +91,12 @@ class TextPrinter(StrPrinter):
     def _print_Add(self, expr: sp.Add, order: str | None = None) -> str:
         return super()._print_Add(paper_order(expr), order="none")
 
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        return super()._print_Mul(sp.Mul._from_args(factor_order(expr)))
+
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
         if expr.exp.is_Integer and expr.exp < -1:
-            return f"1/{self._print(1 / expr)}"
+            return f"1/{self._print(sp.Pow(expr.base, -expr.exp, evaluate=False))}"
         return super()._print_Pow(expr, rational)
 
     def _print_Subs(self, expr: sp.Expr) -> str:
