@@ -4,23 +4,16 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Mapping
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-from flowgraph.algebra.printer import paper_order
+from flowgraph.algebra.formulas.written import is_divisor
+from flowgraph.algebra.printer import factor_order, paper_order
 from flowgraph.algebra.symbols import GREEK, as_transform, canonical_name
 
-# What stands on the left of each formula of a summary.
-SYMBOLS = {
-    "gain": "T",
-    "gain_at_parameters": "T",
-    "transform": r"\varphi(s)",
-    "probability": r"\mathrm{P}(\mathrm{arrival})",
-    "mean": r"\mathrm{E}[T]",
-    "variance": r"\mathrm{Var}[T]",
-}
 _LATIN_CAPITALS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 _COMMANDS = {name: _LATIN_CAPITALS.get(letter, f"\\{name}") for letter, name in GREEK.items()}
 _NAME = re.compile(r"([A-Za-z]+)((?:[0-9][A-Za-z0-9]*)?)((?:_[A-Za-z0-9]+)*)")
@@ -102,12 +95,62 @@ def name_tex(name: str) -> str:
     return _word(base) + (f"_{{{index}}}" if index else "")
 
 
+def fraction_parts(expr: sp.Expr) -> tuple[bool, list[sp.Expr], list[sp.Expr]]:
+    """Whether a product has a minus sign, and its factors above and below the bar, in order."""
+    negative, top, bottom = False, [], []
+    for factor in factor_order(expr):
+        if factor.is_Number and factor.is_extended_negative:
+            negative, factor = not negative, -factor
+        if factor.is_Rational:
+            top += [sp.Integer(factor.p)] * (factor.p != 1)
+            bottom += [sp.Integer(factor.q)] * (factor.q != 1)
+        elif is_divisor(factor):
+            power = -factor.exp
+            bottom.append(factor.base if power == 1 else sp.Pow(factor.base, power, evaluate=False))
+        else:
+            top.append(factor)
+    return negative, top, bottom
+
+
+def _digits(value: float) -> str:
+    """Six digits; but a decimal that a user may have typed, or one close to 1, is not cut."""
+    short, long = f"{value:.6g}", f"{value:.12g}"
+    typed = float(f"{value:.10g}") == value and abs(value) < 1e6
+    return long if typed or abs(float(short)) == 1 else short
+
+
 class _Printer(LatexPrinter):
+    def _print(self, expr: object, **options: str) -> str:
+        names = self._settings["symbol_names"]
+        if not (isinstance(expr, sp.Basic) and expr in names):
+            return super()._print(expr, **options)
+        return f"{{{names[expr]}}}^{{{options['exp']}}}" if options.get("exp") else names[expr]
+
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        return self._settings["symbol_names"].get(expr) or name_tex(expr.name)
+        return name_tex(expr.name)
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        negative, top, bottom = fraction_parts(expr)
+        if not bottom:
+            return "- " * negative + self._product(top, bare=not negative)
+        return "- " * negative + rf"\frac{{{self._product(top)}}}{{{self._product(bottom)}}}"
+
+    def _product(self, factors: list[sp.Expr], bare: bool = True) -> str:
+        """With `bare`, a lone sum needs no brackets."""
+        if bare and len(factors) == 1:
+            return self._print(factors[0])
+        text = ""
+        for i, factor in enumerate(factors):
+            piece = self._print(factor)
+            if factor not in self._settings["symbol_names"] and (
+                factor.is_Piecewise or self._needs_mul_brackets(factor, last=i == len(factors) - 1)
+            ):
+                piece = rf"\left({piece}\right)"
+            text += (r" \cdot " if piece[0].isdigit() else " ") * bool(i) + piece
+        return text or "1"
 
     def _print_Float(self, expr: sp.Float) -> str:
-        digits, _, exponent = f"{float(expr):.6g}".partition("e")
+        digits, _, exponent = _digits(float(expr)).partition("e")
         power = f"10^{{{int(exponent or 0)}}}"
         return digits if not exponent else power if digits == "1" else rf"{digits} \times {power}"
 
@@ -119,6 +162,8 @@ class _Printer(LatexPrinter):
 
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         # SymPy spreads the sign, and the papers' -T(s + λ) becomes T(-s - λ).
+        if expr.args[0] in self._settings["symbol_names"] or expr.has(sp.Float):
+            return super()._print_ExpBase(expr, exp)
         coefficient, factors = sp.factor_terms(expr.args[0]).as_coeff_mul()
         if coefficient != -1 or not factors:
             return super()._print_ExpBase(expr, exp)
@@ -149,8 +194,8 @@ class _Printer(LatexPrinter):
         return self._transform(expr) if as_transform(expr) else super()._print_Derivative(expr)
 
 
-def to_tex(value: sp.Expr | complex, names: dict[sp.Symbol, str] | None = None) -> str:
-    """A formula or a number. `names` gives LaTeX for some symbols."""
+def to_tex(value: sp.Expr | complex, names: Mapping[sp.Expr, str] | None = None) -> str:
+    """A formula or a number. `names` gives LaTeX for some symbols or larger parts."""
     expr = sp.Float(value) if isinstance(value, float) else sp.S(value)
     text = _Printer({"symbol_names": names or {}}).doprint(expr)
     # Brackets that hold nothing tall need not stretch, and then sit closer.

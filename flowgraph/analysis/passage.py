@@ -220,9 +220,9 @@ class Passage(Law):
         )
 
     def _repr_latex_(self) -> str | None:
-        if len(self._model.states) > _STATES_SHOWN:
-            return None
-        return rf"$\varphi(s) = {sp.latex(self.lst())}$"
+        from flowgraph.render.formulas.display import passage_latex
+
+        return passage_latex(self) if len(self._model.states) <= _STATES_SHOWN else None
 
     # Formulas
 

@@ -9,6 +9,7 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.values import Result, Value
+from flowgraph.analysis.formulas.formula import Formula, formula
 from flowgraph.analysis.gain import mason, transfer
 from flowgraph.analysis.in_time import availability
 from flowgraph.analysis.measures import MEASURES, Solved
@@ -30,13 +31,17 @@ MEANINGS = {_KEYS.get(name, name): measure.meaning for name, measure in MEASURES
 
 @dataclass
 class Summary:
-    """`formulas` keep the model's symbols; `numbers` have its parameters' values put in."""
+    """`formulas` keep the model's symbols; `numbers` have its parameters' values put in.
+
+    A program may ask for `expressions`, which have no named part, in place of `formulas`.
+    """
 
     problem: Problem
     concrete: Problem | None
     parameters: dict[str, Value | LawLike]
     listing: Mason | None = None
-    formulas: dict[str, Result] = field(default_factory=dict)
+    formulas: dict[str, Formula] = field(default_factory=dict)
+    expressions: dict[str, Result] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
     shares: dict[Hashable, float] = field(default_factory=dict)
     curves: dict[str, list[float]] = field(default_factory=dict)
@@ -56,7 +61,12 @@ class Summary:
 
 
 def summarise(
-    graph: nx.DiGraph, source: Source, target: Target, times: Sequence[float] = ()
+    graph: nx.DiGraph,
+    source: Source,
+    target: Target,
+    times: Sequence[float] = (),
+    *,
+    expressions: bool = False,
 ) -> Summary:
     problem = Problem.of(graph, source, target)
     parameters = dict(graph.graph.get("parameters", {}))
@@ -73,7 +83,8 @@ def summarise(
     if len(graph) <= MOST_STATES_IN_FORMULAS or unknowns or problem.passage is None:
         if len(graph) <= 3 * MOST_STATES_IN_FORMULAS:
             summary.attempt("listing", lambda: setattr(summary, "listing", mason(problem.gains)))
-        summary.attempt("formula", lambda: _add_formulas(summary, concrete))
+        add = _add_expressions if expressions else _add_formulas
+        summary.attempt("formula", lambda: add(summary, concrete))
     if not summary.listing and not summary.notes:
         summary.notes.append(f"The paths and loops of {len(graph):,} states are not listed.")
     if summary.passage:
@@ -89,8 +100,35 @@ def summarise(
     return summary
 
 
+def formula_of(problem: Problem, measure: str) -> Formula:
+    if measure == "gain":
+        return formula(problem.gains, measure)
+    return formula(problem.graph, measure, problem.start, problem.targets)
+
+
 def _add_formulas(summary: Summary, concrete: Problem) -> None:
     problem, formulas = summary.problem, summary.formulas
+    if (passage := problem.passage) is None:
+        formulas["gain"] = formula_of(problem, "gain")
+        if concrete is not problem:
+            formulas["gain_at_parameters"] = formula_of(concrete, "gain")
+        return
+    formulas["transform"] = formula_of(problem, "lst")
+    if not traits(passage).unknowns and passage.solver() != "exact":
+        return  # the moments are floats, and stand among the numbers
+    if not solvers_of(passage).in_symbols().passage.sure:
+        formulas["probability"] = formula_of(problem, "probability")
+    formulas["mean"] = formula_of(problem, "mean")
+    formulas["variance"] = formula_of(problem, "var")
+    if problem.model.unknowns and is_repaired(problem):
+        try:
+            formulas["availability"] = formula_of(problem, "availability")
+        except (ModelError, NoClosedFormError, OverlapError, TooLargeError) as error:
+            summary.notes.append(f"No formula for the availability: {error}.")
+
+
+def _add_expressions(summary: Summary, concrete: Problem) -> None:
+    problem, formulas = summary.problem, summary.expressions
     if (passage := problem.passage) is None:
         formulas["gain"] = transfer(problem.gains)
         if concrete is not problem:

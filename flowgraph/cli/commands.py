@@ -15,6 +15,8 @@ import networkx as nx
 import flowgraph as fg
 from flowgraph.algebra.values import quantity
 from flowgraph.analysis.diagnosis import diagnose
+from flowgraph.analysis.formulas.formula import for_leading
+from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import summarise
 from flowgraph.errors import FileError, FlowGraphError, ModelError, located, suggestion
 from flowgraph.formats.catalogue import ReadOptions
@@ -27,6 +29,7 @@ from flowgraph.graph.terminals import as_attribute, resolve_source, resolve_targ
 from flowgraph.laws.substitution import Substitution, parameter_name
 from flowgraph.models.examples import EXAMPLES
 from flowgraph.render.documents.summary_text import as_data, as_latex, as_text, jsonable
+from flowgraph.render.formulas import display
 from flowgraph.render.text_tables import text_table
 
 
@@ -126,17 +129,38 @@ def _times(options: Namespace) -> list[float]:
 
 
 def _with_set_values(options: Namespace, graph: FlowGraph) -> nx.DiGraph:
-    """A figure keeps the file's symbols, bar those that --set names."""
+    """A figure or a formula keeps the file's symbols, bar those that --set names."""
     names = {parameter_name(assignment.partition("=")[0]) for assignment in options.set}
     return graph.subs({name: graph.graph["parameters"][name] for name in names}) if names else graph
 
 
 def _solve(options: Namespace, graph: FlowGraph) -> None:
-    summary = summarise(graph, None, None, _times(options))
+    summary = summarise(graph, None, None, _times(options), expressions=options.json)
     if options.json:
         print(json.dumps(as_data(summary, options.latex), indent=2))
     else:
         print(as_latex(summary) if options.latex else as_text(summary))
+
+
+def _formula(options: Namespace, graph: FlowGraph) -> None:
+    measures = {options.measure, options.named_measure} - {None}
+    if len(measures) > 1:
+        raise ModelError(f"name one measure, not {' and '.join(sorted(measures))}")
+    if options.output and (options.leading or options.latex):
+        flag = "--leading" if options.leading else "--latex"
+        raise ModelError(f"-o saves the whole formula as its suffix says; leave out {flag} or -o")
+    model = _with_set_values(options, graph)
+    if not measures:
+        measures = {"gain" if Problem.of(model, None, None).passage is None else "mean"}
+    formula = fg.formula(model, measures.pop())
+    if options.output:
+        formula.save(options.output)
+    elif options.leading:
+        names = [name.strip() for given in options.leading for name in given.split(",")]
+        term = for_leading(formula, names)
+        print(display.as_latex(term, r"\sim") if options.latex else display.as_text(term, sign="~"))
+    else:
+        print(formula.latex() if options.latex else formula)
 
 
 def _draw(options: Namespace, graph: FlowGraph) -> None:
@@ -190,6 +214,7 @@ def _simulate(options: Namespace, graph: FlowGraph) -> None:
 
 _ON_A_MODEL = {
     "solve": _solve,
+    "formula": _formula,
     "draw": _draw,
     "explain": _explain,
     "report": _report,

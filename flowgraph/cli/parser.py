@@ -16,6 +16,12 @@ _COMMANDS = {
         "solve pair.toml --set lambda=0.02 --at 100 1000",
         "solve cluster.tra --to '!minimum' --json",
     ),
+    "formula": (
+        "print one measure's formula, or save it as LaTeX, code or a workbook",
+        "formula pair.toml availability",
+        "formula pair.toml mean --leading lambda",
+        "formula pair.toml --set 'G=Erlang(2, mu)' -o mean.py",
+    ),
     "draw": ("draw the diagram", "draw pair.toml -o pair.pdf --labels gains"),
     "explain": ("write the worked solution", "explain pair.toml -o worked.html"),
     "report": (
@@ -55,6 +61,7 @@ def _about() -> str:
 def _outputs() -> dict[str, str]:
     """For each command that writes a file, what that file may be."""
     return {
+        "formula": ".tex, .py, .c, .m, .r or .xlsx",
         "draw": ".svg, .png, .pdf, .tex, .tikz or .dot",
         "explain": ".html, .tex or .md",
         "report": ".html or .pdf",
@@ -82,7 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name,
             help=purpose,
-            description=f"{purpose.capitalize()}.",
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
             epilog=_examples(*examples),
             **style,
         )
@@ -121,19 +128,37 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
         add("--sheet", help="the sheet of a workbook")
     if name == "convert":
         add("written", nargs="?", metavar="OUT", help="the same as -o")
+    if name == "formula":
+        add(
+            "named_measure",
+            nargs="?",
+            metavar="MEASURE",
+            help="mean, var, lst, probability, gain, availability, unavailability, "
+            "failure_frequency, mean_up, mean_down, reward_rate or cost_rate; by default the "
+            "mean, or the gain of a signal flow graph",
+        )
+        add("--measure", metavar="MEASURE", help="the same as MEASURE")
+        add(
+            "--leading",
+            metavar="NAME",
+            nargs="+",
+            action="extend",
+            default=[],
+            help="print only the leading term, as these parameters tend to 0",
+        )
     if name in (outputs := _outputs()):
         add(
             "-o",
             "--output",
             metavar="OUT",
-            required=name not in ("example", "convert"),
+            required=name not in ("example", "convert", "formula"),
             help=f"the file to write: {outputs[name]}",
         )
     if name in ("solve", "simulate", "report"):
         add("--at", metavar="TIME", nargs="+", action="extend", default=[], help="times for R(t)")
     if name in ("solve", "simulate", "check"):
         add("--json", action="store_true", help="print JSON")
-    if name == "solve":
+    if name in ("solve", "formula"):
         add("--latex", action="store_true", help="print the formulas in LaTeX")
     if name == "draw":
         add(

@@ -166,5 +166,7 @@ class Mason:
     def __repr__(self) -> str:
         return f"<Mason: {len(self.paths)} paths, {len(self.loops)} loops>"
 
-    def _repr_latex_(self) -> str:
-        return f"${sp.latex(self.gain)}$"
+    def _repr_latex_(self) -> str | None:
+        from flowgraph.render.formulas.display import network_latex
+
+        return network_latex(self._network)

@@ -290,6 +290,33 @@ class Formula:
         term = leading_term(self._circuit, known_parameters(names, allowed), self._derivation.laws)
         return self._model.in_user_variable(term)
 
+    def latex(self) -> str:
+        """The formula and its named parts as LaTeX, in lines that fit an A4 page.
+
+        Returns
+        -------
+        str
+            An ``align*`` environment, for the amsmath package.
+        """
+        from flowgraph.render.formulas.display import as_latex
+
+        return as_latex(for_reading(self))
+
+    def __str__(self) -> str:
+        from flowgraph.render.formulas.display import as_text
+
+        return as_text(for_reading(self))
+
+    def __repr__(self) -> str:
+        from flowgraph.render.formulas.display import brief_text
+
+        return brief_text(self)
+
+    def _repr_latex_(self) -> str | None:
+        from flowgraph.render.formulas.display import brief_latex
+
+        return brief_latex(self)
+
     def code(self, language: str) -> str:
         """The source of a function that computes the measure from the parameters.
 
@@ -345,6 +372,11 @@ def for_reading(formula: Formula) -> Presentation:
 def for_computing(formula: Formula) -> Presentation:
     """The form that subtracts nothing, bar inside the kernel's own gains and in a variance."""
     return formula._presentation(formula._lettered(formula._derivation.for_computing()))
+
+
+def for_leading(formula: Formula, names: Sequence[str]) -> Presentation:
+    """The leading term, as the named parameters tend to 0."""
+    return formula._presentation(Written(formula.leading(*names), {}))
 
 
 def operation_count(formula: Formula) -> int:

@@ -1,53 +1,67 @@
-"""Formulas as equations that can break over lines."""
+"""Formulas as the equations of a document, which can break over lines."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+from itertools import islice
+
 import sympy as sp
 
-from flowgraph.algebra.printer import paper_order
-from flowgraph.algebra.tex import is_larger, to_tex
+from flowgraph.algebra.tex import is_larger
 from flowgraph.algebra.values import Result
+from flowgraph.analysis.formulas.formula import Formula, for_reading, operation_count
 from flowgraph.render.documents.document import Block, Equation, Math, say
+from flowgraph.render.formulas.display import MOST_OPERATIONS, TRANSFORM
+from flowgraph.render.formulas.page import Page, alone
+from flowgraph.render.formulas.tex_lines import Row
 
-# Sizes count the parts of a formula, as `is_larger` does. About a page of formula:
-_LONGEST_FORMULA = 1_500
-# About one line. A fraction cannot break, so a longer one is given as its two parts.
-_LONGEST_FRACTION = 90
+# About two pages of formula: in parts, as `is_larger` counts them, and in equations.
+_LONGEST_FORMULA, _MOST_EQUATIONS = 3_000, 40
 
 
-def equations(left: str, value: Result, names: dict[sp.Symbol, str] | None = None) -> list[Block]:
-    """left = value. A long fraction is given as its two parts, which can break over lines."""
-    value = sp.S(value)
+def left_sides(subject: str) -> dict[str, str]:
+    """What stands on the left of each formula of a summary. `subject` is the time or the gain."""
+    return {
+        "gain": subject,
+        "gain_at_parameters": subject,
+        "transform": TRANSFORM,
+        "probability": r"\mathrm{P}(\mathrm{arrival})",
+        "mean": rf"\mathrm{{E}}[{subject}]",
+        "variance": rf"\mathrm{{Var}}[{subject}]",
+        "availability": r"\mathrm{availability}",
+    }
+
+
+def equations(
+    page: Page, left: str, value: Result, names: Mapping[sp.Expr, str] | None = None
+) -> list[Block]:
+    """left = value. `names` gives the LaTeX of some symbols."""
     if is_larger(value, _LONGEST_FORMULA):
-        return [
-            say("The formula for ", Math(left), " is too long to print; the library returns it.")
-        ]
-    top, bottom = sp.fraction(value) if is_larger(value, _LONGEST_FRACTION) else (value, 1)
-    if bottom == 1:
-        return [Equation([Math(f"{left} ="), *_breakable(value, names)])]
-    return [
-        Equation([Math(rf"{left} = \frac{{N}}{{D}}")]),
-        Equation([Math("N ="), *_breakable(top, names)]),
-        Equation([Math("D ="), *_breakable(bottom, names)]),
-    ]
+        return [say("The formula for ", Math(left), " is too long to print.")]
+    return _blocks(page.rows(left, alone(value), page.breaker(0, names, in_tex=False)))
 
 
-def _summed(expr: sp.Expr, names: dict[sp.Symbol, str] | None) -> list[Math]:
-    """The terms of a sum, each with its sign."""
-    terms = [to_tex(term, names) for term in (paper_order(expr).args if expr.is_Add else [expr])]
-    signed = [f"- {x[1:].lstrip()}" if x.startswith("-") else f"+ {x}" for x in terms[1:]]
-    return [Math(term) for term in (terms[0], *signed)]
+def named_equations(page: Page, left: str, formula: Formula) -> list[Block]:
+    """left = ... where ..., or its first lines if it would fill pages."""
+    whole = f'fg.formula(G, "{formula.measure}") gives all of it.'
+    if (count := operation_count(formula)) > MOST_OPERATIONS:
+        return [say("The formula for ", Math(left), f" takes {count:,} operations; {whole}")]
+    all_rows = page.rows(left, for_reading(formula), page.breaker(0, in_tex=False))
+    rows = list(islice(all_rows, _MOST_EQUATIONS + 1))
+    if len(rows) <= _MOST_EQUATIONS:
+        return _blocks(rows)
+    return [*_blocks(rows[: _MOST_EQUATIONS // 4]), say(f"The formula goes on; {whole}")]
 
 
-def _breakable(value: sp.Expr, names: dict[sp.Symbol, str] | None) -> list[Math]:
-    """The pieces between which a line may break: terms, even those inside a long product."""
-    if not value.is_Mul or not is_larger(value, _LONGEST_FRACTION):
-        return _summed(value, names)
-    sums = [factor for factor in value.args if factor.is_Add]
-    rest = sp.Mul(*(factor for factor in value.args if not factor.is_Add))
-    terms = [] if rest == 1 else [Math(to_tex(rest, names))]
-    for factor in sums:
-        inside = _summed(factor, names)
-        inside[0].tex, inside[-1].tex = "(" + inside[0].tex, inside[-1].tex + ")"
-        terms += inside
-    return terms
+def legend(page: Page) -> list[Block]:
+    """What the letters of the laws that were shown since the last legend stand for."""
+    return [say(f"{line}.") for line in page.legend()]
+
+
+def _blocks(rows: Iterable[Row]) -> list[Block]:
+    blocks: list[Block] = []
+    for row in rows:
+        blocks += [say(row.lead)] * bool(row.lead)
+        terms = [f"{row.left} ="] * bool(row.left) + list(row.pieces)
+        blocks.append(Equation([Math(term) for term in terms]))
+    return blocks

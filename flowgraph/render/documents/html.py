@@ -62,7 +62,9 @@ def fragment(title: str, blocks: Sequence[Block]) -> str:
 
 @lru_cache(maxsize=4096)
 def _mathml(tex: str, display: bool) -> str:
-    root = convert_to_element(("{}" if tex.startswith(("+ ", "- ", "= ")) else "") + tex)
+    root = convert_to_element(
+        ("{}" if tex.startswith(("+ ", "- ", "= ", r"\times ")) else "") + tex
+    )
     root.attrib = {"displaystyle": "true"} if display else {}
     # The converter leaves character references in its text, for its own unescaped output.
     for element in root.iter():

@@ -18,7 +18,10 @@ from flowgraph.render.documents.document import (
     Table,
     Words,
 )
+from flowgraph.render.formulas.tex_lines import filled
 from flowgraph.saving import file_error, save
+
+_LINE = 42  # ems, about the width of a rendered page
 
 
 def write(title: str, blocks: Sequence[Block], path: Path) -> None:
@@ -60,7 +63,11 @@ class _Writer:
         if isinstance(block, Paragraph):
             return _words(block.words)
         if isinstance(block, Equation):
-            return "$$\n" + " ".join(term.tex for term in block.terms) + "\n$$"
+            lines = filled([term.tex for term in block.terms], _LINE)
+            body = " \\\\\n&\\quad ".join(lines)
+            if len(lines) > 1:
+                body = f"\\begin{{aligned}}\n&{body}\n\\end{{aligned}}"
+            return f"$$\n{body}\n$$"
         if isinstance(block, Table):
             rows = [list(map(_escaped, block.header)), ["---"] * len(block.header)]
             rows += [list(map(_words, row)) for row in block.rows]

@@ -8,7 +8,6 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowgraph.algebra.tex import SYMBOLS
 from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage
 from flowgraph.analysis.summary import MEANINGS, Summary, is_repaired, summarise
@@ -16,9 +15,10 @@ from flowgraph.errors import OverlapError
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import as_numbers
 from flowgraph.render.diagrams.labels import printable
-from flowgraph.render.documents.document import Block, Document, Heading, Plot, Table, say
-from flowgraph.render.documents.equations import equations
+from flowgraph.render.documents.document import Block, Document, Heading, Math, Plot, Table, say
+from flowgraph.render.documents.equations import left_sides, legend, named_equations
 from flowgraph.render.documents.overview import counted, from_and_to, model_picture
+from flowgraph.render.formulas.page import Page
 from flowgraph.render.plots import natural_end, plot_states
 from flowgraph.saving import FilePath, suffix_of
 
@@ -101,8 +101,8 @@ def report(
         blocks += _measures(summary) + _curves(summary, summary.passage)
     elif summary.problem.passage:
         blocks.append(say("Measures and curves need a value for every parameter."))
-    title = printable(G.name or "report")
-    document = Report(title[0].upper() + title[1:], blocks + [say(note) for note in summary.notes])
+    title = printable(G.name or "Report")
+    document = Report(title, blocks + [say(note) for note in summary.notes])
     if path is not None:
         document.save(path)
     return document
@@ -118,17 +118,21 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
 def _formulas(summary: Summary) -> list[Block]:
     if not summary.formulas:
         return []
-    subject = "T is the gain" if summary.problem.passage is None else "T is the first-passage time"
-    text = f"{subject} {from_and_to(summary.problem)}."
+    problem = summary.problem
+    page = Page.of(problem.graph, problem.model)
+    subject = page.subject(problem.passage is not None)
+    meaning = "gain" if problem.passage is None else "first-passage time"
+    text = f" is the {meaning} {from_and_to(problem)}."
     if listing := summary.listing:
         text += (
             f" Its graph has {counted(len(listing.paths), 'forward path')} and "
             f"{counted(len(listing.loops), 'loop')}."
         )
-    blocks: list[Block] = [Heading("Formulas"), say(text)]
-    for name, value in summary.formulas.items():
-        blocks += equations(SYMBOLS[name], value)
-    return blocks
+    blocks: list[Block] = [Heading("Formulas"), say(Math(subject), text)]
+    for name, formula in summary.formulas.items():
+        blocks += [say("With the parameters' values:")] * (name == "gain_at_parameters")
+        blocks += named_equations(page, left_sides(subject)[name], formula)
+    return blocks + legend(page)
 
 
 def _measures(summary: Summary) -> list[Block]:

@@ -3,53 +3,81 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import sympy as sp
 
 from flowgraph.algebra.printer import to_text
-from flowgraph.algebra.tex import SYMBOLS, escaped, is_larger, to_tex
+from flowgraph.algebra.tex import escaped, is_larger, to_tex
 from flowgraph.algebra.values import Result
+from flowgraph.analysis.formulas.formula import Formula, for_reading, operation_count
 from flowgraph.analysis.summary import MEANINGS, Summary
 from flowgraph.engine.mason import Route
+from flowgraph.render.documents.equations import left_sides
+from flowgraph.render.formulas.display import MOST_OPERATIONS
+from flowgraph.render.formulas.page import Page, alone, widest_left
+from flowgraph.render.formulas.tex_lines import Row, aligned_lines, environment
+from flowgraph.render.formulas.text_lines import COLUMNS, text_lines
 from flowgraph.render.text_tables import text_table
 
 _MOST_ROUTES = 40  # about a screen of paths or loops
+_MOST_LINES = 50  # of one formula
 _MOST_STATES_NAMED = 8  # in the line "From ... to ..."
-_LONGEST = 5_000  # parts of a formula; several screens of formula
-_TITLES = {
-    "gain": "Gain",
-    "gain_at_parameters": "Gain with the parameters' values",
-    "transform": "Transform",
-}
+_LONGEST = 1_500  # parts of a determinant; about a screen
+_WIDEST_WALK = 50  # columns; the gain of a longer one goes under it
+_TITLES = {"gain_at_parameters": "Gain with the parameters' values"}
 
 
 def _number(value: float) -> str:
     return f"{value:.12g}"
 
 
-def _text(value: Result) -> str:
-    if isinstance(value, float):
-        return _number(value)
-    return "(too long to print; use --json)" if is_larger(value, _LONGEST) else to_text(value)
+def _plain(page: Page, start: str, value: Result) -> list[str]:
+    if is_larger(value, _LONGEST):
+        return [start + "(too long to print; use --json)"]
+    return text_lines(start, page.plain_text(value))
 
 
-def _routes(letter: str, title: str, routes: list[Route]) -> list[str]:
-    rows = [
-        [
-            f"  {letter}{i}",
-            " -> ".join(map(str, x.nodes + x.nodes[: int(letter == "L")])),
-            _text(x.gain),
-        ]
-        for i, x in enumerate(routes[:_MOST_ROUTES], 1)
-    ]
-    more = [f"  ... and {len(routes) - len(rows):,} more"] * (len(routes) > len(rows))
-    return [f"{title}: {len(routes):,}", *([text_table(rows)] if rows else []), *more]
+def _routes(page: Page, letter: str, title: str, routes: list[Route]) -> list[str]:
+    shown = routes[:_MOST_ROUTES]
+    walks = [" -> ".join(map(str, x.nodes + x.nodes[: int(letter == "L")])) for x in shown]
+    width = max(map(len, walks), default=0)
+    lines = [f"{title}: {len(routes):,}"]
+    for i, (walk, route) in enumerate(zip(walks, shown, strict=True), 1):
+        name = f"  {letter}{i:<{len(str(len(shown)))}}  "
+        beside = _plain(page, f"{name}{walk:{width}}  ", route.gain)
+        if width <= _WIDEST_WALK and len(beside) == 1:
+            lines += beside
+        else:
+            lines += text_lines(name, walk) + _plain(page, " " * len(name), route.gain)
+    return lines + [f"  ... and {len(routes) - len(shown):,} more"] * (len(routes) > len(shown))
+
+
+def _command(formula: Formula) -> str:
+    return f"`flowgraph formula FILE {formula.measure}`"
+
+
+def _too_long(formula: Formula) -> str:
+    """Why a formula is left out, if it is."""
+    count = operation_count(formula)
+    return f"{count:,} operations; {_command(formula)} writes it out" * (count > MOST_OPERATIONS)
+
+
+def _formula_lines(page: Page, title: str, formula: Formula) -> list[str]:
+    if reason := _too_long(formula):
+        return [f"{title}: {reason}"]
+    lines = list(islice(page.text(title, for_reading(formula)), _MOST_LINES + 1))
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES // 4 :] = [f"      ... {_command(formula)} prints all of it"]
+    return lines
 
 
 def as_text(summary: Summary) -> str:
     problem = summary.problem
+    page = Page.of(problem.graph, problem.model)
     ends = [
         ", ".join(map(str, list(x)[:_MOST_STATES_NAMED])) + ", ..." * (len(x) > _MOST_STATES_NAMED)
         for x in (problem.start, problem.targets)
@@ -57,49 +85,52 @@ def as_text(summary: Summary) -> str:
     sections = [["From {} to {}".format(*ends)]]
     if listing := summary.listing:
         sections.append(
-            [*_routes("P", "Paths", listing.paths), *_routes("L", "Loops", listing.loops)]
+            _routes(page, "P", "Paths", listing.paths) + _routes(page, "L", "Loops", listing.loops)
         )
-        cofactors = [
-            f"Δ{i} = {_text(x)}" for i, x in enumerate(listing.cofactors[:_MOST_ROUTES], 1)
-        ]
-        sections.append([f"Δ = {_text(listing.delta)}", *cofactors])
-    sections.append(
-        [f"{_TITLES.get(k, k.capitalize())} = {_text(x)}" for k, x in summary.formulas.items()]
-    )
+        sections.append(_plain(page, "Δ = ", listing.delta))
+        for i, cofactor in enumerate(listing.cofactors[:_MOST_ROUTES], 1):
+            sections[-1] += _plain(page, f"Δ{i} = ", cofactor)
+    for name, formula in summary.formulas.items():
+        sections.append(_formula_lines(page, _TITLES.get(name, name.capitalize()), formula))
+    sections.append(page.text_legend())
     if summary.parameters:
-        sections.append(
-            ["With " + ", ".join(f"{name} = {x}" for name, x in summary.parameters.items())]
-        )
+        values = ", ".join(f"{name} = {x}" for name, x in summary.parameters.items())
+        sections.append(text_lines("With ", values))
     if summary.numbers:
-        sections.append(
-            [
-                text_table(
-                    [[MEANINGS[k].capitalize(), _number(x)] for k, x in summary.numbers.items()]
-                )
-            ]
-        )
+        rows = [[MEANINGS[k].capitalize(), _number(x)] for k, x in summary.numbers.items()]
+        sections.append([text_table(rows)])
     if summary.curves:
         rows = [list(map(_number, row)) for row in zip(*summary.curves.values(), strict=True)]
         sections.append([text_table([list(summary.curves), *rows])])
-    return "\n\n".join("\n".join(lines) for lines in [*sections, summary.notes] if lines)
+    sections.append([line for note in summary.notes for line in textwrap.wrap(note, COLUMNS)])
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
 def as_latex(summary: Summary) -> str:
-    """An align* environment, for amsmath."""
-    rows: list[tuple[str, Result]] = []
+    """align* environments for amsmath: one of the formulas, and one of the numbers."""
+    problem, notes = summary.problem, list(summary.notes)
+    page = Page.of(problem.graph, problem.model)
+    lefts = left_sides(page.subject(problem.passage is not None))
+    plain: list[tuple[str, Result]] = []
     if listing := summary.listing:
-        rows += [(f"P_{{{i}}}", x.gain) for i, x in enumerate(listing.paths[:_MOST_ROUTES], 1)]
-        rows += [(f"L_{{{i}}}", x.gain) for i, x in enumerate(listing.loops[:_MOST_ROUTES], 1)]
-        rows.append((r"\Delta", listing.delta))
-    rows += [(SYMBOLS[name], value) for name, value in summary.formulas.items()]
-    rows += [(rf"\text{{{MEANINGS[name]}}}", value) for name, value in summary.numbers.items()]
+        plain += [(f"P_{{{i}}}", x.gain) for i, x in enumerate(listing.paths[:_MOST_ROUTES], 1)]
+        plain += [(f"L_{{{i}}}", x.gain) for i, x in enumerate(listing.loops[:_MOST_ROUTES], 1)]
+        plain.append((r"\Delta", listing.delta))
+    formulas = [(left, alone(value)) for left, value in plain]
+    for name, formula in summary.formulas.items():
+        if reason := _too_long(formula):
+            notes.append(f"The {name}: {reason}")
+        else:
+            formulas.append((lefts[name], for_reading(formula)))
+    rows = [Row(rf"\text{{{MEANINGS[k]}}}", [to_tex(x)]) for k, x in summary.numbers.items()]
     curve = zip(summary.curves.get("t", ()), summary.curves.get("reliability", ()), strict=True)
-    rows += [(f"R({to_tex(time)})", value) for time, value in curve]
-    body = " \\\\\n".join(f"  {left} &= {to_tex(value)}" for left, value in rows)
-    return (
-        "".join(f"% {escaped(note)}\n" for note in summary.notes)
-        + f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
-    )
+    rows += [Row(f"R({to_tex(time)})", [to_tex(value)]) for time, value in curve]
+    parts = [
+        *(f"% {escaped(note)}" for note in notes),
+        environment([*page.aligned(formulas), *page.tex_legend()]),
+        environment([line for row in rows for line in aligned_lines(row, widest_left([]))]),
+    ]
+    return "\n".join(filter(None, parts))
 
 
 def jsonable(value: object, spell: Callable[[sp.Expr], str] = to_text) -> Any:
@@ -125,9 +156,9 @@ def as_data(summary: Summary, latex: bool) -> dict[str, Any]:
         for name, routes in (("paths", listing.paths), ("loops", listing.loops)):
             data[name] = [{"nodes": route.nodes, "gain": route.gain} for route in routes]
         data |= {"delta": listing.delta, "cofactors": listing.cofactors}
-    data |= summary.formulas | summary.numbers
+    data |= summary.expressions | summary.numbers
     parts = {
-        "formulas": summary.formulas,
+        "formulas": summary.expressions,
         "parameters": summary.parameters,
         "shares": summary.shares,
     }

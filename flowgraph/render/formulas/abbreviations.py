@@ -12,7 +12,6 @@ from collections.abc import Iterable
 import sympy as sp
 
 from flowgraph.algebra.symbols import (
-    canonical_name,
     derivative_at,
     law_moment,
     law_transform,
@@ -21,6 +20,7 @@ from flowgraph.algebra.values import Result, exact, to_number
 from flowgraph.laws.base import Law
 from flowgraph.laws.families.general import General
 from flowgraph.laws.symbolic import LawFunction, LawRef, general_name, lst_of, moment_of
+from flowgraph.laws.time_functions import FREQUENCY, inverse_of
 
 _LAW_LETTERS = "GHKFBC"
 _LARGEST_WHOLE = 10**9  # a larger whole number reads better with a power of ten
@@ -109,7 +109,7 @@ def in_decimals(expr: sp.Expr) -> sp.Expr:
 def _degree(expr: sp.Expr) -> int:
     """The power of s that an expression grows like, if functions count as constants."""
     if expr.is_Symbol:
-        return int(canonical_name(expr.name) == "s")
+        return int(expr.name == "s" or expr == FREQUENCY)
     if expr.is_Pow and expr.exp.is_Integer:
         return _degree(expr.base) * int(expr.exp)
     if expr.is_Add or expr.is_Mul:
@@ -173,6 +173,8 @@ def _with_decimals(expr: sp.Expr) -> sp.Expr:
         return sp.Pow(_with_decimals(expr.base), power, evaluate=False)
     if isinstance(expr, sp.exp):
         return sp.exp(_with_decimals(expr.args[0]), evaluate=False)
+    if isinstance(expr, inverse_of):
+        return inverse_of(in_decimals(expr.args[0]), _with_decimals(expr.args[1]))
     if not expr.args or isinstance(expr, sp.Derivative):
         return expr
     if isinstance(expr, sp.Subs):

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property, partial
+
 import networkx as nx
 
 from flowgraph.algebra.values import Result
 from flowgraph.analysis.gain import mason, transfer
 from flowgraph.analysis.problem import Problem
+from flowgraph.analysis.summary import formula_of
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.render.diagrams.compose import is_drawable
@@ -21,8 +24,9 @@ from flowgraph.render.documents.document import (
     Table,
     say,
 )
-from flowgraph.render.documents.equations import equations
+from flowgraph.render.documents.equations import left_sides, legend, named_equations
 from flowgraph.render.documents.overview import from_and_to, model_picture
+from flowgraph.render.formulas.page import Page
 from flowgraph.render.teaching.mason_steps import MasonSteps
 from flowgraph.render.teaching.mean_steps import mean_steps
 from flowgraph.render.teaching.notation import Notation
@@ -53,9 +57,14 @@ class Explanation(Document):
         the Laplace-Stieltjes transform of the first-passage time.
     """
 
-    def __init__(self, title: str, blocks: list[Block], gain: Result) -> None:
+    def __init__(self, title: str, blocks: list[Block], gain: Result | partial[Result]) -> None:
         super().__init__(title, blocks)
-        self.gain = gain
+        self._gain = gain
+
+    @cached_property
+    def gain(self) -> Result:
+        # As one expression, it can take far longer than the whole solution.
+        return self._gain() if isinstance(self._gain, partial) else self._gain
 
 
 def explain(
@@ -116,36 +125,44 @@ def explain(
             f"a worked solution of more than {_MOST_STATES} states cannot be followed; "
             "use fg.report, fg.transfer or fg.first_passage"
         )
-    notation = Notation(problem.gains)
-    name = "T" if problem.passage is None else r"\varphi(s)"
-    blocks = _introduction(problem, notation)
+    page = Page.of(G, problem.model)
+    subject = page.subject(problem.passage is not None)
+    lefts = left_sides(subject)
+    name, measure = (subject, "gain") if problem.passage is None else (lefts["transform"], "lst")
+    notation = Notation(problem.gains, page)
+    blocks = _introduction(problem, notation, subject)
     if method == "reduction":
-        steps, gain = reduction_steps(notation, name)
+        steps, gain = reduction_steps(notation)
     else:
         steps, gain = _by_mason(problem, notation, name)
-    blocks += steps
+    blocks += steps + named_equations(page, name, formula_of(problem, measure))
     if problem.passage is not None:
-        blocks += mean_steps(problem.gains, problem.passage)
+        blocks += mean_steps(problem, page, lefts)
     title = f"{printable(G.name)}: worked solution" if G.name else "Worked solution"
-    explanation = Explanation(title[0].upper() + title[1:], blocks, gain)
+    explanation = Explanation(title, blocks + legend(page), gain)
     if path is not None:
         explanation.save(path)
     return explanation
 
 
-def _by_mason(problem: Problem, notation: Notation, name: str) -> tuple[list[Block], Result]:
+def _by_mason(
+    problem: Problem, notation: Notation, name: str
+) -> tuple[list[Block], partial[Result]]:
     try:
         result = mason(problem.gains)
     except TooLargeError:
-        gain = transfer(problem.gains)
         note = say(
             "There are too many paths or loops to list, so the gain is found by elimination."
         )
-        return [Heading("The gain"), note, *equations(name, gain)], gain
-    return MasonSteps(result, notation, name).blocks(), result.gain
+        return [Heading("The gain"), note], partial(transfer, problem.gains)
+    return MasonSteps(result, notation, name).blocks(), partial(_mason_gain, problem.gains)
 
 
-def _introduction(problem: Problem, notation: Notation) -> list[Block]:
+def _mason_gain(gains: nx.DiGraph) -> Result:
+    return mason(gains).gain
+
+
+def _introduction(problem: Problem, notation: Notation, subject: str) -> list[Block]:
     blocks: list[Block] = []
     if not problem.model.has_only_gains:
         blocks += [
@@ -161,14 +178,14 @@ def _introduction(problem: Problem, notation: Notation) -> list[Block]:
         ]
     blocks.append(Heading("The graph"))
     if problem.passage is None:
-        blocks.append(say("We want the gain ", Math("T"), f" {from_and_to(problem)}."))
+        blocks.append(say("We want the gain ", Math(subject), f" {from_and_to(problem)}."))
     else:
         blocks.append(
             say(
                 f"The gain {from_and_to(problem)} is the transform ",
                 Math(r"\varphi(s)"),
                 " of the first-passage time ",
-                Math("T"),
+                Math(subject),
                 ".",
             )
         )

@@ -37,7 +37,7 @@ def _and_the_rest(shown: int, total: int, noun: str) -> list[Block]:
 
 
 class MasonSteps:
-    """The sections of the solution, from the paths to the gain."""
+    """The sections of the solution, from the paths to Mason's formula in the branches' names."""
 
     def __init__(self, result: Mason, notation: Notation, gain_name: str) -> None:
         self.result, self.notation, self.gain_name = result, notation, gain_name
@@ -143,7 +143,10 @@ class MasonSteps:
         ]
         if 0 < len(self.groups) <= MOST_TERMS:
             blocks += equations(
-                r"\Delta", self._in_branches(self.groups), self.notation.symbol_names
+                self.notation.page,
+                r"\Delta",
+                self._in_branches(self.groups),
+                self.notation.symbol_names,
             )
         return blocks
 
@@ -203,7 +206,10 @@ class MasonSteps:
                 )
             )
             blocks += equations(
-                name, top / self._in_branches(self.groups), self.notation.symbol_names
+                self.notation.page,
+                name,
+                top / self._in_branches(self.groups),
+                self.notation.symbol_names,
             )
-            blocks.append(say("With the gains put in, and common factors cancelled:"))
-        return blocks + equations(name, self.result.gain)
+            blocks.append(say("With the gains put in, and simplified:"))
+        return blocks

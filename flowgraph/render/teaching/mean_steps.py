@@ -7,43 +7,54 @@ state to the target by its mean holding time.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import shortest
 from flowgraph.algebra.tex import is_larger, to_tex
+from flowgraph.analysis.formulas.formula import operation_count
 from flowgraph.analysis.gain import transfer
 from flowgraph.analysis.passage import Passage, first_passage, solvers_of
+from flowgraph.analysis.problem import Problem
+from flowgraph.analysis.summary import formula_of
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import resolve_target
 from flowgraph.laws.contract import traits
 from flowgraph.render.diagrams.labels import Edge, Line, branch_names, printable
 from flowgraph.render.documents.document import Block, Heading, Math, Picture, Table, say
-from flowgraph.render.documents.equations import equations
+from flowgraph.render.documents.equations import equations, named_equations
+from flowgraph.render.formulas.display import MOST_OPERATIONS
+from flowgraph.render.formulas.page import Page
 from flowgraph.render.teaching.notation import LONGEST_CELL, MOST_ROWS, Notation, walk_text
 
 _LONGEST_EXPANDED = 600  # parts of a formula; expanding can multiply the size many times
 
 
-def mean_steps(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
-    """`gains` is the embedded graph of `passage`, with its target cut."""
+def mean_steps(problem: Problem, page: Page, lefts: Mapping[str, str]) -> list[Block]:
+    """`lefts` has the left side of each measure's equation."""
+    gains, passage = problem.gains, problem.passage
+    assert passage is not None
     blocks: list[Block] = [Heading("The mean time")]
-    if passage.mean() in (sp.oo, float("inf")):
+    mean = formula_of(problem, "mean")
+    if operation_count(mean) <= MOST_OPERATIONS and mean.expr == sp.oo:
         blocks.append(
             say(
                 "The target may be missed, or a branch has no finite mean, so the mean time "
                 "is infinite."
             )
         )
-        return blocks + equations(r"\mathrm{P}(\mathrm{arrival})", passage.probability())
+        arrival = formula_of(problem, "probability")
+        return blocks + named_equations(page, lefts["probability"], arrival)
     if gains.number_of_edges() <= MOST_ROWS:
-        blocks += _second_graph(gains, passage)
-    return blocks + equations(r"\mathrm{E}[T]", passage.mean())
+        blocks += _second_graph(gains, passage, page, lefts["mean"])
+    if not traits(passage).unknowns and isinstance(value := passage.mean(), float):
+        return blocks + equations(page, lefts["mean"], value)
+    return blocks + named_equations(page, lefts["mean"], mean)
 
 
-def _second_graph(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
+def _second_graph(gains: nx.MultiDiGraph, passage: Passage, page: Page, left: str) -> list[Block]:
     targets = resolve_target(gains, None)
     values, assumed = _second_gains(gains, passage, targets)
     holding = [edge for edge in values if edge[1] == targets[0]]
@@ -71,9 +82,9 @@ def _second_graph(gains: nx.MultiDiGraph, passage: Passage) -> list[Block]:
         blocks.append(say(f"This takes the probabilities out of each of {listed} to sum to 1."))
     if diagram := Notation.drawn(graph, names):
         blocks.append(Picture(diagram))
-    blocks.append(_table(values, names, traits(passage).inexact))
+    blocks.append(_table(values, names, page))
     mean = _collected(transfer(graph), [symbols[edge] for edge in holding])
-    return blocks + equations(r"\mathrm{E}[T]", mean, {symbols[x]: names[x].tex for x in values})
+    return blocks + equations(page, left, mean, {symbols[x]: names[x].tex for x in values})
 
 
 def _second_gains(
@@ -104,10 +115,10 @@ def _holding_time_names(holding: list[Edge]) -> dict[Edge, Line]:
     }
 
 
-def _table(values: dict[Edge, sp.Expr], names: dict[Edge, Line], inexact: bool) -> Table:
+def _table(values: dict[Edge, sp.Expr], names: dict[Edge, Line], page: Page) -> Table:
     def cell(edge: Edge) -> str | Math:
         value = shortest(sp.S(values[edge]))
-        value = value.evalf(6) if inexact and value.is_number else value
+        value = page.shown(value.evalf() if page.shown.inexact and value.is_number else value)
         if is_larger(value, LONGEST_CELL):
             return "too long to print"
         return Math(f"{names[edge].tex} = {to_tex(value)}")

@@ -12,6 +12,7 @@ from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.algebra.values import Result
 from flowgraph.graph.branches import read_branch
 from flowgraph.graph.chain import edges
+from flowgraph.graph.model import Model
 from flowgraph.render.diagrams.compose import compose, is_drawable
 from flowgraph.render.diagrams.diagram import Diagram, Look
 from flowgraph.render.diagrams.labels import (
@@ -20,11 +21,12 @@ from flowgraph.render.diagrams.labels import (
     Line,
     branch_names,
     formula_line,
-    in_given_notation,
     printable,
 )
 from flowgraph.render.diagrams.layout import lay_out, positions
 from flowgraph.render.documents.document import Block, Math, Picture, Table, Words, say
+from flowgraph.render.documents.equations import legend
+from flowgraph.render.formulas.page import Page
 
 MOST_ROWS = 40  # about a page of table
 # In parts of a formula: a gain of a few symbols, and one that fills a table's cell.
@@ -48,18 +50,17 @@ class Notation:
 
     If all the gains are short, they stand for themselves. Otherwise each that is not a number
     gets a name, such as q₀₁. `named` holds the names, `stand_ins` a SymPy symbol for each, and
-    `symbol_names` the LaTeX of each symbol.
+    `symbol_names` the LaTeX of each symbol. `page` has the letters of the whole solution.
     """
 
-    def __init__(self, graph: nx.DiGraph, letter: str = "q") -> None:
+    def __init__(self, graph: nx.DiGraph, page: Page | None = None) -> None:
         self.graph = graph
+        self.page = page or Page.of(graph, Model.of(graph))
         branches = [read_branch(*edge) for edge in edges(graph)]
-        self.gains = {
-            (b.tail, b.head, b.key): in_given_notation(b.gain, b.inexact) for b in branches
-        }
+        self.gains = {(b.tail, b.head, b.key): self.page.shown(b.gain) for b in branches}
         self.named: dict[Edge, Line] = {}
         if not all(map(is_short, self.gains.values())):
-            names = branch_names(list(self.gains), letter)
+            names = branch_names(list(self.gains))
             self.named = {
                 edge: names[edge] for edge, gain in self.gains.items() if not gain.is_Number
             }
@@ -112,4 +113,5 @@ class Notation:
         return [
             Table(["Branch", "Gain"], rows),
             *([say(f"There are {more:,} more.")] if more else []),
+            *legend(self.page),
         ]

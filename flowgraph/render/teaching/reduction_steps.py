@@ -16,7 +16,6 @@ from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.render.diagrams.diagram import Look
 from flowgraph.render.diagrams.labels import formula_line, printable
 from flowgraph.render.documents.document import Block, Card, Cards, Heading, Math, Picture, say
-from flowgraph.render.documents.equations import equations
 from flowgraph.render.teaching.notation import Notation, is_short, walk_text
 
 MOST_STEPS = 24  # that get a picture
@@ -30,8 +29,8 @@ _RULES = {
 }
 
 
-def reduction_steps(notation: Notation, gain_name: str) -> tuple[list[Block], sp.Expr]:
-    """The section of the solution, and the gain in which it ends."""
+def reduction_steps(notation: Notation) -> tuple[list[Block], sp.Expr]:
+    """The section of the solution, and the gain that it finds."""
     if len(notation.graph) > _MOST_NODES or len(notation.gains) > _MOST_BRANCHES:
         raise TooLargeError(
             f"a reduction of more than {_MOST_NODES} nodes or {_MOST_BRANCHES} branches "
@@ -45,7 +44,7 @@ def reduction_steps(notation: Notation, gain_name: str) -> tuple[list[Block], sp
             say("No path leads from the source to the target, so the gain is 0."),
         ], sp.S.Zero
     names = dict(notation.symbol_names)
-    given = len(names)
+    given, readable = len(names), notation.page.shown
 
     def name(value: sp.Expr) -> sp.Expr:
         if is_short(value):
@@ -58,7 +57,7 @@ def reduction_steps(notation: Notation, gain_name: str) -> tuple[list[Block], sp
         stage: nx.MultiDiGraph, used: list[tuple[Hashable, Hashable, Hashable]]
     ) -> Picture | None:
         lines = {
-            tuple(edge): formula_line(value, names)
+            tuple(edge): formula_line(readable(value), names)
             for *edge, value in stage.edges(keys=True, data="shown")
         }
         diagram = Notation.drawn(stage, lines)
@@ -67,11 +66,11 @@ def reduction_steps(notation: Notation, gain_name: str) -> tuple[list[Block], sp
     def card(number: int, step: Step) -> Card:
         made = []
         for tail, head, shown, value in step.made:
-            named = "" if shown == value else f"{to_tex(shown, names)} = "
+            named = "" if shown == value else f"{to_tex(readable(shown), names)} = "
             made.append(
                 say(
                     f"{walk_text((tail, head))}: ",
-                    Math(rf"\displaystyle {named}{to_tex(value, names)}"),
+                    Math(rf"\displaystyle {named}{to_tex(readable(value), names)}"),
                 )
             )
         title = f"Step {number}: " + _RULES[step.rule].format(*map(printable, step.nodes))
@@ -87,12 +86,7 @@ def reduction_steps(notation: Notation, gain_name: str) -> tuple[list[Block], sp
         blocks.append(say(f"After {len(steps) - MOST_STEPS} more steps of the same kinds:"))
     ((*_, gain),) = graph.edges(data="gain")
     last = picture(graph, [])
-    return [
-        *blocks,
-        Heading("The gain"),
-        *([last] if last else []),
-        *equations(gain_name, gain),
-    ], gain
+    return [*blocks, Heading("The gain"), *([last] if last else [])], gain
 
 
 def _prepared(notation: Notation) -> tuple[nx.MultiDiGraph, list[str]]:

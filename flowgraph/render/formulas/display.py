@@ -1,0 +1,107 @@
+"""One formula by itself: as text, as LaTeX, and as a notebook shows it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+from flowgraph.algebra.formulas.naming import lettered
+from flowgraph.algebra.symbols import names_in, unknown_functions
+from flowgraph.analysis.formulas.formula import Formula, Presentation, for_reading, operation_count
+from flowgraph.analysis.passage import Passage, is_given_arrival, solvers_of
+from flowgraph.engine.elimination import gain_circuit
+from flowgraph.engine.network import Network
+from flowgraph.errors import NoClosedFormError, OverlapError, TooLargeError
+from flowgraph.render.formulas.page import Page, alone
+from flowgraph.render.formulas.tex_lines import environment
+from flowgraph.solvers.formulas.derivation import Derivation
+from flowgraph.solvers.formulas.passage import transform_derivation
+
+# A formula of more operations takes over a second to write, so it is written only on request.
+MOST_OPERATIONS = 8_000
+_FIRST_LINES = 20
+TRANSFORM = r"\varphi(s)"
+
+
+def _page(formula: Presentation) -> Page:
+    return Page(formula.names, formula.inexact)
+
+
+def _name(measure: str) -> str:
+    return "lst(s)" if measure == "lst" else measure
+
+
+def _tex_name(measure: str) -> str:
+    return TRANSFORM if measure == "lst" else rf"\text{{{measure.replace('_', ' ')}}}"
+
+
+def _first(lines: Iterator[str], most: int | None, more: str) -> list[str]:
+    first = list(islice(lines, most))
+    return first + [more] * (next(lines, None) is not None)
+
+
+def as_text(formula: Presentation, most_lines: int | None = None, sign: str = "=") -> str:
+    """`sign` stands between the measure and its formula."""
+    page = _page(formula)
+    lines = _first(page.text(_name(formula.measure), formula), most_lines, "... print() shows all")
+    lines[0] = lines[0].replace("=", sign, 1)
+    return "\n".join(lines + page.text_legend())
+
+
+def as_latex(formula: Presentation, sign: str = "=") -> str:
+    page = _page(formula)
+    lines = list(page.aligned([(_tex_name(formula.measure), formula)]))
+    lines[0] = lines[0].replace("=", sign, 1)
+    return environment(lines + page.tex_legend())
+
+
+def _in_notebook(page: Page, left: str, formula: Presentation) -> str:
+    more = r"&\quad \vdots \quad \text{(the first lines only)}"
+    lines = _first(page.aligned([(left, formula)]), _FIRST_LINES, more) + page.tex_legend()
+    return "$\\displaystyle \\begin{aligned}" + r" \\ ".join(lines) + "\\end{aligned}$"
+
+
+def brief_text(formula: Formula) -> str:
+    """The first lines, or only the size if even those would keep the user waiting."""
+    if (count := operation_count(formula)) > MOST_OPERATIONS:
+        return f"<Formula for {formula.measure}: {count:,} operations; print() writes it out>"
+    return as_text(for_reading(formula), _FIRST_LINES)
+
+
+def brief_latex(formula: Formula) -> str | None:
+    if operation_count(formula) > MOST_OPERATIONS:
+        return None
+    shown = for_reading(formula)
+    return _in_notebook(_page(shown), _tex_name(formula.measure), shown)
+
+
+def _of_derivation(derivation: Derivation, inexact: bool) -> tuple[Page, Presentation]:
+    leaves = derivation.circuit.leaves
+    names = {name for leaf in leaves for name in names_in(leaf)}
+    names |= {function.name for leaf in leaves for function in unknown_functions(leaf)}
+    written = lettered(derivation.for_reading, derivation.roles, names)
+    return Page(names, inexact), alone(0)._replace(written=written, assumed_zero=derivation.zero)
+
+
+def passage_latex(passage: Passage) -> str | None:
+    """A passage's transform for a notebook, or None if it has no formula."""
+    solvers = solvers_of(passage)
+    inexact = solvers.question.model.inexact
+    try:
+        exact = solvers.in_symbols().passage
+        if is_given_arrival(passage) and not exact.sure:
+            transform = passage.lst()
+            return _in_notebook(Page(names_in(transform), inexact), TRANSFORM, alone(transform))
+        page, formula = _of_derivation(transform_derivation(exact), inexact)
+    except (NoClosedFormError, OverlapError, TooLargeError):
+        return None
+    return _in_notebook(page, TRANSFORM, formula)
+
+
+def network_latex(network: Network) -> str | None:
+    """A network's gain for a notebook, or None if it is too long."""
+    derivation = Derivation(lambda style: gain_circuit(network, style.backwards))
+    if len(derivation.circuit.operations) > MOST_OPERATIONS:
+        return None
+    page, formula = _of_derivation(derivation, network.floats)
+    return _in_notebook(page, _tex_name("gain"), formula)

@@ -1,0 +1,168 @@
+"""The formulas of one model that are shown together, as "mean = ... where ...".
+
+On one page a letter has one meaning, and is none of the user's names.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import networkx as nx
+import sympy as sp
+
+from flowgraph.algebra.formulas.written import Written
+from flowgraph.algebra.symbols import names_in, unknown_functions
+from flowgraph.algebra.tex import escaped, name_tex
+from flowgraph.algebra.values import Result
+from flowgraph.analysis.formulas.formula import Presentation
+from flowgraph.graph.flowgraph import parameters_of
+from flowgraph.graph.model import Model
+from flowgraph.laws.symbolic import LawRef, general_name, sf_of
+from flowgraph.render.formulas.abbreviations import Abbreviations
+from flowgraph.render.formulas.tex_lines import Breaker, Row, aligned_lines, left_side
+from flowgraph.render.formulas.tex_width import tex_width
+from flowgraph.render.formulas.text_lines import readable_text, text_lines
+
+_TIME_LETTERS, _GAIN_LETTERS = "TXYZ", "THWY"
+_WHERE_WIDTH = tex_width(left_side("where", "u_{000}"))
+_BY_STATE = ("p", "P", "q", "xi", "eta", "zeta")
+_REMARK_COLUMNS = 42  # of text beside the equals signs of an align environment
+
+
+class Page:
+    """`names` are the model's own, and `inexact` says that it has floats."""
+
+    def __init__(self, names: Iterable[str], inexact: bool) -> None:
+        self.shown = Abbreviations(names, inexact)
+        self._parts: dict[sp.Symbol, sp.Expr] = {}
+        self._explained: set[str] = set()
+        self._barred: set[str] = set()
+
+    @classmethod
+    def of(cls, graph: nx.DiGraph, model: Model) -> Page:
+        return cls([*parameters_of(graph, model), *model.laws], model.inexact)
+
+    def subject(self, is_time: bool) -> str:
+        """A letter for the passage time or for the gain: T, unless the model has a T."""
+        return name_tex(self.shown.free_name(_TIME_LETTERS if is_time else _GAIN_LETTERS))
+
+    def legend(self) -> list[str]:
+        """What the letters of laws stand for, bar those explained already."""
+        lines = [x for x in self.shown.legend() if x not in self._explained]
+        self._explained.update(lines)
+        return lines
+
+    def _own_parts(self, written: Written) -> Written:
+        """The formula with new numbers for the parts whose letters an earlier one has used."""
+        earlier = {_stem(name) for name in self._parts}
+        known = {x: name for name, x in self._parts.items()}
+        renamed: dict[sp.Symbol, sp.Symbol] = {}
+        numbers: dict[str, Iterator[int]] = {}
+        where = {}
+        for name, given in written.where.items():
+            definition, stem = given.xreplace(renamed), _stem(name)
+            if definition in known:
+                renamed[name] = known[definition]
+            elif stem in earlier:
+                bare = sp.Symbol(stem) in self._parts  # which counts as the first
+                count = numbers.setdefault(stem, itertools.count(1 + bare))
+                fresh = (sp.Symbol(f"{stem}{i}") for i in count)
+                # The index of a probability or a holding time names states, so it stays if it can.
+                of_states = stem in _BY_STATE and name not in self._parts
+                renamed[name] = (
+                    name if of_states else next(x for x in fresh if x not in self._parts)
+                )
+            own = renamed.get(name, name)
+            where[own] = self._parts[own] = definition
+        self.shown.taken.update(name.name for name in where)
+        return Written(written.expr.xreplace(renamed), where)
+
+    def _equations(self, formula: Presentation) -> Iterator[tuple[sp.Symbol | None, sp.Expr]]:
+        """(None, the measure), and then (part, definition), each made only when it is read."""
+        written = self._own_parts(formula.written)
+        for line in (*formula.assumed_zero, *formula.written.lines):
+            self.shown.taken |= names_in(line) | {x.name for x in unknown_functions(line)}
+        yield None, self.shown(written.expr)
+        for name, definition in written.where.items():
+            yield name, self.shown(definition)
+
+    def _conditions(self, formula: Presentation) -> list[tuple[sp.Expr, sp.Expr]]:
+        """Both sides of each assumption. That the chances in a race sum to 1 is not one."""
+        sides = []
+        for zero in formula.assumed_zero:
+            if not zero.has(sp.Integral, LawRef):
+                number, rest = zero.as_coeff_Add()
+                left, right = (-rest, number) if number > 0 else (rest, -number)
+                sides.append((self.shown(left), self.shown(right)))
+        return list(dict.fromkeys(sides))
+
+    def plain_text(self, value: Result) -> str:
+        """A value on one line."""
+        return self._text(self.shown(value))
+
+    def _text(self, expr: sp.Expr) -> str:
+        self._barred.update(general_name(x.law) for x in expr.atoms(sf_of))
+        return readable_text(expr)
+
+    def text(self, left: str, formula: Presentation) -> Iterator[str]:
+        """The lines of a formula in plain text."""
+        for i, (name, value) in enumerate(self._equations(formula)):
+            start = left if name is None else f"{'where' * (i == 1):5} {readable_text(name)}"
+            yield from text_lines(f"{start} = ", self._text(value))
+        for i, sides in enumerate(self._conditions(formula)):
+            yield from text_lines("      " if i else "given ", " = ".join(map(self._text, sides)))
+
+    def text_legend(self) -> list[str]:
+        bars = ", ".join(f"{x}bar(t) = 1 - {x}(t)" for x in sorted(self._barred))
+        return [x for line in self.legend() + [bars] * bool(bars) for x in text_lines("", line)]
+
+    def breaker(
+        self, left_width: float, names: Mapping[sp.Expr, str] | None = None, in_tex: bool = True
+    ) -> Breaker:
+        """`in_tex` says that TeX or MathJax will set the result."""
+        return Breaker(self.shown.free_name, left_width, names, tall_brackets=in_tex)
+
+    def rows(self, left: str, formula: Presentation, breaker: Breaker) -> Iterator[Row]:
+        """The equations of a formula in LaTeX."""
+        rows = (
+            row
+            for name, value in self._equations(formula)
+            for row in breaker.rows(left if name is None else name_tex(name.name), value)
+        )
+        for i, row in enumerate(rows):
+            yield row._replace(lead="where" * (i == 1))
+        for i, (total, number) in enumerate(self._conditions(formula)):
+            first, *named = breaker.rows("", total)
+            pieces = [*first.pieces, f"= {breaker.rows('', number)[0].pieces[0]}"]
+            yield Row("", pieces, "" if i else "given")
+            yield from named
+
+    def tex_legend(self) -> list[str]:
+        """The legend as lines of an align environment."""
+        lines = (x for line in self.legend() for x in textwrap.wrap(line, _REMARK_COLUMNS))
+        return [rf"&\quad \text{{{escaped(line)}}}" for line in lines]
+
+    def aligned(self, formulas: Sequence[tuple[str, Presentation]]) -> Iterator[str]:
+        """Formulas, each with its left side, as lines of one align environment."""
+        width = widest_left(left for left, _ in formulas)
+        breaker = self.breaker(width)
+        for left, formula in formulas:
+            for row in self.rows(left, formula, breaker):
+                yield from aligned_lines(row, width)
+
+
+def widest_left(lefts: Iterable[str]) -> float:
+    """The room that an align environment needs to the left of its equals signs."""
+    return max([_WHERE_WIDTH, *map(tex_width, lefts)])
+
+
+def alone(value: Result) -> Presentation:
+    """A value as a formula with no named part."""
+    return Presentation("", Written(sp.S(value), {}), (), False, {}, frozenset())
+
+
+def _stem(part: sp.Symbol) -> str:
+    return re.split(r"[\d_]", part.name)[0]

@@ -1,0 +1,175 @@
+"""A formula as pieces of LaTeX that each fit a line, and as an amsmath environment.
+
+A sum breaks between its terms, and a product between its factors. What cannot break, such as the
+top of a fraction, gets a name if it is too wide, and an equation of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from flowgraph.algebra.formulas.written import size
+from flowgraph.algebra.printer import paper_order
+from flowgraph.algebra.tex import fraction_parts, name_tex, to_tex
+from flowgraph.laws.symbolic import pdf_of
+from flowgraph.laws.time_functions import FREQUENCY, inverse_of
+from flowgraph.render.formulas.tex_width import tex_width
+
+# In ems. The article class has lines of 32.9 on A4 paper at 11 points, and more at 10 or 12.
+LINE = 32.5
+_SIGNS = 4.0  # for the equals sign or an indent, and a term's own sign
+_BRACKETS = 1.3
+_NARROWEST = 12.0  # however deep the brackets are nested
+_MOST_SYMBOLS = 150  # a larger expression fits no line, so it need not be measured
+# TeX holds a whole environment in its memory, and does not by itself break a page inside one.
+_MOST_ROWS, _ROWS_KEPT_TOGETHER = 400, 8
+
+
+class Row(NamedTuple):
+    """left = pieces, between which a line may break. `lead` is a word before it, as "where"."""
+
+    left: str
+    pieces: Sequence[str]
+    lead: str = ""
+
+
+class Breaker:
+    """Breaks formulas to fit beside a left side of some width.
+
+    `new_name` gives an unused name that starts with one of some letters, and `names` the LaTeX of
+    some symbols. Not every typesetter has `tall_brackets`.
+    """
+
+    def __init__(
+        self,
+        new_name: Callable[[str], str],
+        left_width: float,
+        names: Mapping[sp.Expr, str] | None = None,
+        tall_brackets: bool = True,
+    ) -> None:
+        self._new_name, self._names, self._tall = new_name, dict(names or {}), tall_brackets
+        self._room = LINE - left_width - _SIGNS
+        self._named: list[tuple[str, sp.Expr]] = []
+
+    def rows(self, left: str, expr: sp.Expr) -> list[Row]:
+        """left = expr, and then the definitions of what had to be named."""
+        rows, self._named = [], [(left, expr)]
+        for name, part in self._named:  # which grows meanwhile
+            rows.append(Row(name, self._pieces(part, self._room)))
+        return rows
+
+    def _fitting(self, expr: sp.Expr, room: float) -> str:
+        """Its LaTeX, or nothing if that is too wide."""
+        if size(expr) > _MOST_SYMBOLS and not any(x.args for x in self._names):
+            return ""
+        tex = to_tex(expr, self._names)
+        return tex if tex_width(tex) <= room else ""
+
+    def _pieces(self, expr: sp.Expr, room: float) -> list[str]:
+        if tex := self._fitting(expr, room):
+            return [tex]
+        if expr.is_Add:
+            first, *others = (self._pieces(term, room) for term in paper_order(expr).args)
+            for term in others:
+                term[0] = f"- {term[0][1:].lstrip()}" if term[0][0] == "-" else f"+ {term[0]}"
+            return [piece for term in (first, *others) for piece in term]
+        negative, top, bottom = fraction_parts(expr)
+        if bottom:
+            pieces = [self._fraction(top, bottom, room)]
+        elif expr.is_Mul:
+            pieces = self._product(top, room)
+        else:
+            return [self._with_inner_names(expr, room)]
+        return ["- " * negative + pieces[0], *pieces[1:]]
+
+    def _fraction(self, top: list[sp.Expr], bottom: list[sp.Expr], room: float) -> str:
+        parts = (sp.Mul(*factors, evaluate=False) for factors in (top, bottom))
+        above, below = (
+            self._fitting(part, room) or self._name(part, letters)
+            for part, letters in zip(parts, ("N", "D"), strict=True)
+        )
+        return rf"\frac{{{above}}}{{{below}}}"
+
+    def _product(self, factors: list[sp.Expr], room: float) -> list[str]:
+        pieces: list[str] = []
+        for factor in factors:
+            if not (factor.is_Add or isinstance(factor, sp.Integral)):
+                inside = self._pieces(factor, room)
+            elif room < _NARROWEST:
+                inside = [self._name(factor, "S")]
+            else:
+                inside = self._pieces(factor, room - _BRACKETS)
+                tall = self._tall and any(r"\frac" in x or r"\int" in x for x in inside)
+                inside[0] = r"\Bigl" * tall + "(" + inside[0]
+                inside[-1] += r"\Bigr" * tall + ")"
+            if pieces and tex_width(joined := f"{pieces[-1]} {inside[0]}") <= room:
+                pieces[-1:] = [joined, *inside[1:]]
+            else:
+                pieces += [r"\times " * bool(pieces) + inside[0], *inside[1:]]
+        return pieces
+
+    def _with_inner_names(self, expr: sp.Expr, room: float) -> str:
+        """A power, a function or an integral, with names for its largest parts until it fits."""
+        named = []
+        for part in sorted(_inner_parts(expr), key=lambda x: -len(to_tex(x))):
+            if part.args and not self._fitting(expr, room):
+                self._names[part] = self._name(part, "S")
+                named.append(part)
+        tex = to_tex(expr, self._names)
+        for part in named:
+            del self._names[part]
+        return tex
+
+    def _name(self, part: sp.Expr, letters: str) -> str:
+        known = (name for name, other in self._named[1:] if other == part)
+        if name := next(known, ""):
+            return name
+        bound = [x for x in part.free_symbols if x.is_Dummy and x not in self._names]
+        arguments = ", ".join(sorted("s" if x == FREQUENCY else to_tex(x) for x in bound))
+        name = name_tex(self._new_name(letters)) + f"({arguments})" * bool(bound)
+        self._named.append((name, part))
+        return name
+
+
+def _inner_parts(expr: sp.Expr) -> list[sp.Expr]:
+    if isinstance(expr, sp.Integral):
+        return [x for x in sp.Mul.make_args(expr.function) if not isinstance(x, pdf_of)]
+    if isinstance(expr, inverse_of):
+        return [expr.transform]
+    if isinstance(expr, sp.Subs):
+        return list(expr.point)
+    if isinstance(expr, sp.Piecewise):
+        return [value for value, _ in expr.args]
+    return [x for x in expr.args if isinstance(x, sp.Expr)]
+
+
+def filled(pieces: Sequence[str], room: float) -> list[str]:
+    """The pieces side by side, in as few lines as they fit."""
+    lines, used = [pieces[0]], tex_width(pieces[0])
+    for piece in pieces[1:]:
+        if used + (width := tex_width(piece)) <= room:
+            lines[-1], used = f"{lines[-1]} {piece}", used + width
+        else:
+            lines, used = [*lines, piece], width
+    return lines
+
+
+def left_side(lead: str, left: str) -> str:
+    return rf"\text{{{lead}}}\quad " * bool(lead) + left
+
+
+def aligned_lines(row: Row, left_width: float) -> Iterator[str]:
+    """A row as lines of an align environment. With no left side it is a remark."""
+    first, *others = filled(row.pieces, LINE - left_width - _SIGNS + 1.5)
+    yield left_side(row.lead, row.left) + (" &= " if row.left else r" &\quad ") + first
+    yield from (rf"&\quad {line}" for line in others)
+
+
+def environment(lines: Sequence[str]) -> str:
+    """An align* environment, or several if it would take dozens of pages."""
+    end = r" \displaybreak[0]" * (len(lines) > _ROWS_KEPT_TOGETHER) + " \\\\\n  "
+    bodies = (end.join(lines[i : i + _MOST_ROWS]) for i in range(0, len(lines), _MOST_ROWS))
+    return "\n".join(f"\\begin{{align*}}\n  {body}\n\\end{{align*}}" for body in bodies)

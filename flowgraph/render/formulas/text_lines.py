@@ -1,0 +1,77 @@
+"""A formula as lines of plain text that fit a terminal."""
+
+from __future__ import annotations
+
+import re
+
+import sympy as sp
+
+from flowgraph.algebra.printer import TextPrinter, factor_order
+from flowgraph.laws.symbolic import cdf_of, pdf_of, sf_of
+from flowgraph.laws.time_functions import TimeIntegral
+
+COLUMNS = 100
+_DEEPEST_INDENT = 24
+# What speaks against a break, counted in columns left empty: each open bracket, and its operator.
+_BRACKET_COST, _OPERATOR_COST = 25, {" ": 0, "/": 5, "*": 20}
+_TOKEN = re.compile(r"[()]| (?=[-+] |-> )|(?<=,) |[*/]")
+
+
+class _ForReading(TextPrinter):
+    """Unlike its base, it writes what the parser does not read back."""
+
+    def _print(self, expr: object, **options: object) -> str:
+        if not isinstance(expr, TimeIntegral):
+            return super()._print(expr, **options)
+        variable = expr.limits[0][0]
+        factors = sorted(factor_order(expr.function), key=lambda x: x.has(cdf_of, sf_of))
+        density = next((x for x in factors if isinstance(x, pdf_of)), None)
+        rest = "*".join(self.parenthesize(x, 50, True) for x in factors if x is not density)
+        measure = self._print(variable if density is None else cdf_of(*density.args))
+        limits = f"{self._print(variable)} = 0..{self._print(expr.upper)}"
+        return f"integral({rest}{' ' * bool(rest)}d{measure}, {limits})"
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        return f"{float(expr):.12g}"
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        return ", ".join(
+            f"else {self._print(value)}"
+            if when is sp.true
+            else f"{self._print(value)} if {self._print(when)}"
+            for value, when in expr.args
+        )
+
+    def _print_Relational(self, expr: sp.Rel) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op.replace('==', '=')} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: sp.And) -> str:
+        return " and ".join(map(self._print, expr.args))
+
+
+def readable_text(expr: sp.Expr) -> str:
+    """An expression on one line, with integrals against dF(t) and numbers to 12 digits."""
+    return _ForReading().doprint(expr)
+
+
+def text_lines(start: str, text: str) -> list[str]:
+    """`start` and then `text`, broken before operators, and outside brackets if it can be."""
+    indent = " " * (len(start) if len(start) <= _DEEPEST_INDENT else 4)
+    lines, place = [], 0
+    while len(text) - place > (room := max(COLUMNS - len(start), 1)):
+        end = place + _best_break(text[place : place + room + 3], room)
+        lines.append(start + text[place:end])
+        start, place = indent, end + (text[end] == " ")
+    return [*lines, start + text[place:]]
+
+
+def _best_break(text: str, room: int) -> int:
+    depth, costs = 0, {}
+    for token in _TOKEN.finditer(text):
+        if token[0] in "()":
+            depth += 1 if token[0] == "(" else -1
+        elif 0 < token.start() <= room:
+            costs[token.start()] = _BRACKET_COST * depth + _OPERATOR_COST[token[0]] - token.start()
+    if costs:
+        return min(costs, key=costs.__getitem__)
+    return space if (space := text.rfind(" ", 1, room + 1)) > 0 else room
