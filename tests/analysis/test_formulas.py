@@ -430,3 +430,8 @@ def test_a_sweep_and_a_sensitivity_of_a_large_model(monkeypatch):
     assert fg.sensitivity(G, {"la": 1})["la"] == approx(float(slope), rel=1e-13)
     monkeypatch.setattr("flowgraph.studies.sweep._evaluate", None)
     assert fg.sweep(G, {"la": range(1, 31)}).values[-1] == approx(float(exact(30)), rel=1e-13)
+
+
+def test_an_infinite_mean_is_finite_where_no_probability_is_lost():
+    F = fg.formula(fg.FlowGraph([(0, 1, {"gain": "p*2/(s + 2)"})]), "mean", 0, 1)
+    assert F.evaluate({"p": [0.5, 1]}).tolist() == [np.inf, 0.5]

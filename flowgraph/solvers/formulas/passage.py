@@ -107,11 +107,12 @@ def _moment(
 ) -> Derivation:
     """A moment is infinite if the target may be missed, or if a branch's own moment is."""
     _refuse_excess(passage)
+    losses = [x for state in passage.states if (x := passage.kernel.total(state).missing) != 0]
     if passage.may_miss or any(map(is_infinite, leaves)):
-        return periods.derivation(constant(sp.oo), passage.start)
-    losses = (passage.kernel.total(state).missing for state in passage.states)
+        infinite = periods.derivation(constant(sp.oo), passage.start, sums_to_one=False)
+        return replace(infinite, positive=[*infinite.positive, *losses])
     derivation = periods.derivation(build, passage.start)
-    return replace(derivation, else_infinite=[loss for loss in losses if loss != 0])
+    return replace(derivation, else_infinite=losses)
 
 
 class _Moments(NamedTuple):
