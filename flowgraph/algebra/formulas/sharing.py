@@ -40,10 +40,10 @@ class _Offer(NamedTuple):
     users: list[sp.Expr]
 
 
-def shared(written: Written, may_subtract: bool = True) -> Written:
+def shared(written: Written) -> Written:
     """Name the part that saves most, for as long as one saves anything."""
     while True:
-        offer = max(_offers(written, may_subtract), key=lambda offer: offer.saving, default=None)
+        offer = max(_offers(written), key=lambda offer: offer.saving, default=None)
         if offer is None or offer.saving <= 0:
             return written
         shorter = _accepted(written, offer)
@@ -63,12 +63,12 @@ def with_totals(written: Written, totals: Iterable[sp.Expr]) -> Written:
             sums = Counter(
                 x for x in long if x.is_Add and not any(y.is_Dummy for y in x.free_symbols)
             )
-        if (offer := _offer(total, sums, True)).saving > 0:
+        if (offer := _offer(total, sums)).saving > 0:
             written, sums = _accepted(written, offer), None
     return written
 
 
-def _offers(written: Written, may_subtract: bool) -> Iterator[_Offer]:
+def _offers(written: Written) -> Iterator[_Offer]:
     counts = Counter(x for line in written.lines for x in pieces(line) if not is_leaf(x))
     for piece, count in counts.items():
         # Sums and products follow below, and of a divisor the base is the part to name.
@@ -76,10 +76,10 @@ def _offers(written: Written, may_subtract: bool) -> Iterator[_Offer]:
             yield _Offer((count - 1) * cost(piece) - count - NAME_COST, piece, [piece])
     for kind in (sp.Add, sp.Mul):
         family = Counter({piece: count for piece, count in counts.items() if piece.func is kind})
-        for arguments in _common_arguments(family, kind is sp.Add and may_subtract):
+        for arguments in _common_arguments(family, kind is sp.Add):
             part = kind(*arguments)
             if part.func is kind:
-                yield _offer(part, family, may_subtract)
+                yield _offer(part, family)
 
 
 def _common_arguments(family: Counter[sp.Expr], with_unions: bool) -> Iterable[_Arguments]:
@@ -94,13 +94,13 @@ def _common_arguments(family: Counter[sp.Expr], with_unions: bool) -> Iterable[_
     return found
 
 
-def _offer(part: sp.Expr, family: Counter[sp.Expr], may_subtract: bool) -> _Offer:
+def _offer(part: sp.Expr, family: Counter[sp.Expr]) -> _Offer:
     arguments = frozenset(part.args)
     whole = sum(map(size, arguments))
     saving, users = -whole - NAME_COST, []
     for piece, count in family.items():
         common = arguments.intersection(piece.args)
-        if len(common) == len(arguments) or (len(common) > 1 and may_subtract and part.is_Add):
+        if len(common) == len(arguments) or (len(common) > 1 and part.is_Add):
             kept = sum(map(size, common))
             if (gain := kept - 1 - (whole - kept)) > 0:
                 saving += count * gain

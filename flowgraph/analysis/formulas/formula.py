@@ -15,6 +15,7 @@ from flowgraph.algebra.formulas.naming import lettered
 from flowgraph.algebra.formulas.written import Written
 from flowgraph.algebra.symbols import names_in, s
 from flowgraph.algebra.values import Value, to_number
+from flowgraph.analysis.formulas.computation import Computation, computation
 from flowgraph.analysis.formulas.evaluation import Evaluator
 from flowgraph.analysis.formulas.leading import leading_term
 from flowgraph.analysis.formulas.numbers import Numbers, names_in_value, split_values
@@ -39,7 +40,7 @@ from flowgraph.solvers.base import Task
 from flowgraph.solvers.formulas.derivation import Derivation
 from flowgraph.solvers.formulas.passage import transform_derivation
 
-_TRANSFORMS = ("gain", "lst")
+_TRANSFORMS = {"gain": "gain", "lst": "transform of the passage time"}
 
 
 def formula(
@@ -327,8 +328,15 @@ class Formula:
         Returns
         -------
         str
+            The function's arguments are the parameters in alphabetical order, and then a function
+            for each unknown transform. A comment above it explains them.
+
+        Raises
+        ------
+        NoClosedFormError
+            If a law has no formula in that language.
         """
-        from flowgraph.render.formulas.code import source
+        from flowgraph.render.formulas.export.code import source
 
         return source(for_computing(self), language)
 
@@ -348,7 +356,7 @@ class Formula:
         FileError
             If the file cannot be written.
         """
-        from flowgraph.render.formulas.files import save_formula
+        from flowgraph.render.formulas.export.files import save_formula
 
         save_formula(self, path)
 
@@ -369,9 +377,11 @@ def for_reading(formula: Formula) -> Presentation:
     return formula._presentation(formula._written)
 
 
-def for_computing(formula: Formula) -> Presentation:
-    """The form that subtracts nothing, bar inside the kernel's own gains and in a variance."""
-    return formula._presentation(formula._lettered(formula._derivation.for_computing()))
+def for_computing(formula: Formula) -> Computation:
+    """The operations themselves, with the laws and formulas that the graph gives put in."""
+    fixed, arrays = formula._values_given({})
+    meaning = _TRANSFORMS.get(formula.measure) or MEASURES[formula.measure].meaning
+    return computation(formula.measure, meaning, formula._derivation, formula._model, fixed, arrays)
 
 
 def for_leading(formula: Formula, names: Sequence[str]) -> Presentation:

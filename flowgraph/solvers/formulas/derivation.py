@@ -15,7 +15,7 @@ from flowgraph.algebra.field import Field
 from flowgraph.algebra.formulas.circuit import Circuit, CircuitBuilder, Operation
 from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.algebra.formulas.naming import set_apart
-from flowgraph.algebra.formulas.sharing import shared, with_totals
+from flowgraph.algebra.formulas.sharing import with_totals
 from flowgraph.algebra.formulas.simplifying import MAX_CANCELLED, shortest_form
 from flowgraph.algebra.formulas.writing import MAX_SEARCHED, in_writing, shortest_of
 from flowgraph.algebra.formulas.written import Written, cost, size
@@ -67,14 +67,6 @@ class Derivation:
     @cached_property
     def circuit(self) -> Circuit:
         return self.build(Style())
-
-    def for_computing(self) -> Written:
-        """The first style with nothing rearranged, so that it keeps its accuracy in floats."""
-        leaves, apart = set_apart(self.circuit.leaves, self.always_named)
-        written = in_writing(self.circuit, leaves)
-        if written.cost <= MAX_SEARCHED:
-            written = shared(written, may_subtract=False)
-        return Written(written.expr, {**apart, **written.where}).in_order()
 
     @cached_property
     def for_reading(self) -> Written:

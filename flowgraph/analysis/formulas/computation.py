@@ -1,0 +1,65 @@
+"""What `render` needs to write a formula as code: its operations, and what their inputs mean."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from flowgraph.algebra.formulas.circuit import Circuit
+from flowgraph.algebra.symbols import law_moment
+from flowgraph.graph.model import Model
+from flowgraph.laws.substitution import Substitution, unknowns_in
+from flowgraph.numerics.panels import Array
+from flowgraph.solvers.formulas.derivation import Derivation
+
+_MOMENTS = {1: "mean", 2: "second moment", 3: "third moment"}
+
+
+class Computation(NamedTuple):
+    measure: str
+    title: str
+    circuit: Circuit
+    roles: Sequence[str | None]  # the usual name of each leaf, such as "xi 2"
+    assumed_zero: Sequence[sp.Expr]  # such as 1 - p - q, where probabilities are taken to sum to 1
+    else_infinite: Sequence[sp.Expr]  # the measure is infinite unless these are 0
+    values: Mapping[str, float]  # the graph's own, by name
+    meanings: Mapping[str, str]  # of the parameters that the user did not name
+
+
+def computation(
+    measure: str,
+    meaning: str,
+    derivation: Derivation,
+    model: Model,
+    fixed: Mapping[str, Any],
+    numbers: Mapping[str, Array],
+) -> Computation:
+    """The `fixed` laws and formulas are put in. The `numbers` stay parameters."""
+    values = Substitution(fixed)
+
+    def put_in(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+        given = (values(x) if values.touches(unknowns_in(x)) else x for x in exprs)
+        return [model.in_user_variable(x) for x in given]
+
+    def not_yet_zero(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+        return [x for x in put_in(exprs) if not x.is_number]
+
+    leaves = derivation.circuit.leaves
+    return Computation(
+        measure,
+        f"The {meaning}",
+        replace(derivation.circuit, leaves=put_in(leaves)),
+        [derivation.roles.get(leaf) for leaf in leaves],
+        [x for x in not_yet_zero(derivation.zero) if x not in derivation.else_infinite],
+        [x for x in put_in(derivation.else_infinite) if x != 0],
+        {name: x.item() for name, x in numbers.items() if x.ndim == 0 and np.isrealobj(x)},
+        {
+            law_moment(law, order).name: f"the {words} of {law}"
+            for law in model.generals
+            for order, words in _MOMENTS.items()
+        },
+    )

@@ -1,0 +1,114 @@
+"""A formula's leaves in the functions that every language has.
+
+A law's transform becomes an integral of its density, and 1 minus something near 1 becomes a
+function that gives the difference with all its digits.
+"""
+
+from __future__ import annotations
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from flowgraph.algebra.printer import to_text
+from flowgraph.algebra.symbols import s
+from flowgraph.algebra.values import exact, to_number
+from flowgraph.errors import NoClosedFormError
+from flowgraph.laws.contract import fixed_times, longest
+from flowgraph.laws.symbolic import (
+    LawFunction,
+    LawRef,
+    general_name,
+    lst_of,
+    moment_of,
+    pdf_of,
+    sf_of,
+)
+from flowgraph.laws.time_functions import TIME, TimeIntegral, inverse_of
+
+
+class upper_share(sp.Function):
+    """Γ(a, x)/Γ(a): the reliability of a gamma law with shape a, at x scales."""
+
+
+def elementary(expr: sp.Expr) -> sp.Expr:
+    """What is left of laws in the result belongs to General laws, which the user supplies."""
+    if expr.is_Atom or isinstance(expr, sp.Subs | sp.Derivative):
+        return expr
+    if isinstance(expr, LawFunction | TimeIntegral | inverse_of):
+        return _of_laws(expr)
+    if isinstance(expr, sp.uppergamma):
+        shape, point = map(elementary, expr.args)
+        return upper_share(shape, point) * sp.gamma(shape)
+    if expr.is_Add:
+        return _without_cancelling(expr)
+    return expr.func(*map(elementary, expr.args))
+
+
+def _of_laws(expr: sp.Expr) -> sp.Expr:
+    if isinstance(expr, LawFunction) and general_name(expr.law):
+        return expr
+    if expr.is_number and not expr.has(s):
+        return exact(to_number(expr))
+    if isinstance(expr, TimeIntegral) and expr.limits[0][0] == TIME:
+        return _integral(expr.function, expr.upper, expr)
+    if isinstance(expr, lst_of):
+        law, point, order = expr.args
+        return _integral(TIME**order * sp.exp(-point * TIME) * pdf_of(law, TIME), sp.oo, expr)
+    if isinstance(expr, moment_of):
+        law, order = expr.args
+        return _integral(order * TIME ** (order - 1) * sf_of(law, TIME), sp.oo, expr)
+    if isinstance(expr, LawFunction):
+        formula = sp.S(getattr(expr.law, expr.word)(expr.args[1]))
+        if not formula.has(LawRef):
+            return elementary(formula)
+    raise not_exportable(expr)
+
+
+def _integral(integrand: sp.Expr, upper: sp.Expr, shown: sp.Expr) -> sp.Expr:
+    """The exported quadrature needs a smooth integrand."""
+    laws = [reference.law for reference in integrand.atoms(LawRef)]
+    if any(fixed_times(law) or longest(law) != sp.oo for law in laws):
+        raise not_exportable(shown)
+    integrand = elementary(integrand)
+    if integrand.has(sp.Heaviside, sp.Piecewise, sp.Max, sp.Min):
+        raise not_exportable(shown)
+    return sp.Integral(integrand, (TIME, 0, elementary(upper)))
+
+
+def _without_cancelling(total: sp.Add) -> sp.Expr:
+    """Write each transform x as 1 - (1 - x), if the constants then cancel exactly."""
+    constant, rest = total.as_coeff_Add()
+    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(rest)]
+    near_one = [(weight, factor) for weight, factor in terms if _is_transform(factor)]
+    if not near_one or constant + sum(weight for weight, _ in near_one) != 0:
+        return sp.Add(*map(elementary, total.args))
+    return sp.Add(
+        *(
+            weight * (-_complement(factor) if _is_transform(factor) else elementary(factor))
+            for weight, factor in terms
+        )
+    )
+
+
+def _is_transform(factor: sp.Expr) -> bool:
+    if isinstance(factor, lst_of):
+        return factor.args[2] == 0 and not factor.is_number
+    return isinstance(factor, sp.exp) or bool(factor.is_Pow and not factor.exp.is_Integer)
+
+
+def _complement(transform: sp.Expr) -> sp.Expr:
+    if isinstance(transform, lst_of):
+        law, point, _ = transform.args
+        integrand = sp.exp(-point * TIME) * sf_of(law, TIME)
+        return elementary(point) * _integral(integrand, sp.oo, transform)
+    if isinstance(transform, sp.exp):
+        return -expm1(elementary(transform.args[0]))
+    excess = elementary(sp.together(transform.base - 1))
+    return -expm1(elementary(transform.exp) * log1p(excess))
+
+
+def not_exportable(expr: sp.Expr, where: str = "outside flowgraph") -> NoClosedFormError:
+    return NoClosedFormError(
+        f"{to_text(expr):.200} cannot be computed {where}. Give its parameters numbers with subs, "
+        "or use the formula's evaluate"
+    )
