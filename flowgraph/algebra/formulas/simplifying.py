@@ -12,6 +12,7 @@ import sympy as sp
 from flowgraph.algebra.build import with_one_exponential, with_plain_decays
 from flowgraph.algebra.field import Field, factorised
 from flowgraph.algebra.formulas.collecting import Collector, with_signs_outside
+from flowgraph.algebra.formulas.signs import with_positive_sums
 from flowgraph.algebra.formulas.written import Written, cost, is_divisor, is_negated, pieces, size
 from flowgraph.algebra.ratio import TOO_LARGE, Ratio
 from flowgraph.algebra.symbols import unknown_functions
@@ -88,7 +89,7 @@ class Simplifier:
 
 
 def shortest_form(expr: sp.Expr) -> sp.Expr:
-    return Simplifier()(expr)
+    return with_positive_sums(Written(Simplifier()(expr), {})).expr
 
 
 def _may_cancel(expr: sp.Expr) -> bool:

@@ -12,6 +12,7 @@ import sympy as sp
 
 from flowgraph.algebra.formulas.circuit import LEAF, OPERATORS, Circuit
 from flowgraph.algebra.formulas.sharing import shared
+from flowgraph.algebra.formulas.signs import with_positive_sums
 from flowgraph.algebra.formulas.simplifying import Simplifier
 from flowgraph.algebra.formulas.written import NAME_COST, UNNAMED, Written, cost, size
 
@@ -51,7 +52,7 @@ def shortest_of(drafts: Sequence[Written]) -> Written:
     cancelled = (Written(form, {}) for form in Simplifier().cancelled_forms(starts[0]))
     fair = (form for form in cancelled if form.cost <= _CANCELLED_EXCESS * starts[0].cost)
     starts += sorted(fair, key=_cost)[:_DRAFTS_SEARCHED]
-    return min(map(_improved, starts), key=_cost)
+    return with_positive_sums(min(map(_improved, starts), key=_cost))
 
 
 def _cost(written: Written) -> float:

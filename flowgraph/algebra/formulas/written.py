@@ -6,7 +6,8 @@ Its *cost* adds what else makes it hard to read: brackets, fractions, signs and 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -18,6 +19,9 @@ _BRACKETS, _BAR, _INNER_BAR, NAME_COST = 0.5, 0.5, 2.0, 2.0
 # Deeper fractions are the steps of a recursion, and cost no more than the first.
 # A minus sign counts a little. A 1 counts less than a symbol, so μ(1 - p) wins over μ - μp.
 _MINUS, _ONE = 0.0625, 0.375
+# A term like the one before it, bar its indices, is this much quicker to read. So a sum over
+# units keeps its pattern, even where merging one of its terms with another would save a symbol.
+_REPEAT, _SHORTEST_PATTERN = 0.25, 4
 # The name of a part's dummy, if the part has no meaning of its own.
 UNNAMED = "u"
 
@@ -116,8 +120,11 @@ def _clutter(expr: sp.Expr, depth: int) -> float:
     """`depth` counts the fractions around it, up to 2."""
     if is_leaf(expr):
         return (_ONE - 1) * (expr in (1, -1)) + _MINUS * is_negated(expr)
+    if expr.is_Function and all(part.is_Atom for part in expr.args):
+        return 1 - len(expr.args)  # G(T) is as quick to read as g(λ)
     if not (expr.is_Mul or expr.is_Pow):
-        return sum(_clutter(part, depth) for part in expr.args)
+        repeats = _repeated_size(expr.args) if expr.is_Add else 0
+        return sum(_clutter(part, depth) for part in expr.args) - _REPEAT * repeats
     factors = [factor for factor in sp.Mul.make_args(expr) if factor is not sp.S.NegativeOne]
     below = [factor for factor in factors if is_divisor(factor)]
     total = (_INNER_BAR if depth == 1 else _BAR) if below else 0
@@ -130,3 +137,17 @@ def _clutter(expr: sp.Expr, depth: int) -> float:
             total += _BRACKETS * (base.is_Add and not bare)
             total += _clutter(base, min(2, depth + bool(below)))
     return total
+
+
+def _repeated_size(terms: Sequence[sp.Expr]) -> int:
+    """The size of the terms that repeat the pattern of another."""
+    long = [term for term in terms if size(term) >= _SHORTEST_PATTERN]
+    return sum(map(size, long)) - sum({_pattern(term): size(term) for term in long}.values())
+
+
+@lru_cache(maxsize=200_000)
+def _pattern(expr: sp.Expr) -> Hashable:
+    name = re.sub("[0-9]+", "", getattr(expr, "name", "") or type(expr).__name__)
+    if is_leaf(expr):
+        return expr if expr.is_Number else name
+    return name, len(expr.args), frozenset(map(_pattern, expr.args))
