@@ -34,6 +34,11 @@ _SHORT_SUM = 20
 _TYPICAL_TRANSFORM = Fraction(1, 8)
 
 
+def _rank(atom: sp.Expr) -> tuple[int, str, int]:
+    """Dummies may share a name, and their hashes change from run to run, so their age decides."""
+    return (0, atom.name, getattr(atom, "dummy_index", 0)) if atom.is_Symbol else (1, str(atom), 0)
+
+
 class Field:
     """The rational functions in the symbols and other atoms of some expressions."""
 
@@ -41,7 +46,7 @@ class Field:
         self._monomials: dict[sp.Expr, list[tuple[sp.Expr, int]]] = {}
         self._scan(expressions)
         atoms = {atom for factors in self._monomials.values() for atom, _ in factors}
-        self.generators = sorted(atoms, key=lambda a: (0, a.name) if a.is_Symbol else (1, str(a)))
+        self.generators = sorted(atoms, key=_rank)
         self.index = {atom: i for i, atom in enumerate(self.generators)}
         # The last variable is spare, for callers that need a perturbation.
         self.context = fmpz_mpoly_ctx.get(("x", len(self.generators) + 1), "lex")

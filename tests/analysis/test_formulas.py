@@ -435,3 +435,16 @@ def test_a_sweep_and_a_sensitivity_of_a_large_model(monkeypatch):
 def test_an_infinite_mean_is_finite_where_no_probability_is_lost():
     F = fg.formula(fg.FlowGraph([(0, 1, {"gain": "p*2/(s + 2)"})]), "mean", 0, 1)
     assert F.evaluate({"p": [0.5, 1]}).tolist() == [np.inf, 0.5]
+
+
+def test_a_formula_comes_out_the_same_each_time():
+    G = models.cold_standby(["F1", "F2"], ["G1", "G2"])
+    assert len({str(fg.first_passage(G).var()) for _ in range(4)}) == 1
+
+
+def test_a_sum_over_units_keeps_its_pattern_and_its_sign():
+    rates, total = sp.symbols("lambda:5"), sp.Symbol("Lambda")
+    g = [sp.Function(f"g{i}")(total - rate) for i, rate in enumerate(rates)]
+    top = 1 + sum(x * (1 - y) / (total - x) for x, y in zip(rates, g, strict=True))
+    bottom = total - sum(x * y for x, y in zip(rates, g, strict=True))
+    assert fg.formula(two_out_of(5)).expr == top / bottom
