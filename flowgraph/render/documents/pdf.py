@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import matplotlib
@@ -34,11 +34,12 @@ _SIZE = 10.5
 _LONGEST_TEXT = 70  # characters in a word or a cell, which cannot break over lines
 _MOST_SHRINKING = 2.4  # which leaves type of about 4 points
 _INDENT, _COLUMN_GAP = 20, 22
-_TALLEST_DIAGRAM = 600
-# What must fit on the page, or a new one begins: a heading with a few lines under it, a plot
-# with its axis labels, and the first rows of a table.
-_HEADING_ROOM, _PLOT_ROOM = 90, 215
-_ROW_HEIGHT, _ROWS_KEPT_TOGETHER = 16, 12
+_TALLEST_BLOCK = 600  # that is kept on one page, which leaves room for the title and a heading
+_ROW_GAP = 5
+_HEADING_SIZE, _ABOVE_HEADING, _BELOW_FLOW = 13.5, 10, 4
+# What must fit on the page, or a new one begins: a plot with its axis labels, and the first rows
+# of a table.
+_PLOT_ROOM, _ROWS_KEPT_TOGETHER = 215, 12
 
 
 def pages(title: str, blocks: Sequence[Block]) -> bytes:
@@ -46,6 +47,7 @@ def pages(title: str, blocks: Sequence[Block]) -> bytes:
     writer.flow([Line(word + " ", size=18) for word in printable(title).split()])
     for block in blocks:
         writer.block(block)
+    writer.make_room(0)  # sets a heading that nothing follows
     buffer = io.BytesIO()
     with matplotlib.rc_context(SETTINGS), PdfPages(buffer, metadata=METADATA["pdf"]) as file:
         for figure in writer.figures:
@@ -64,32 +66,49 @@ def _line(inline: Inline, room: float = _ROOM) -> Line:
     return replace(line, size=_SIZE * min(1, room / max(line.extent[0], 1)))
 
 
+def _rise(lines: Iterable[Line]) -> float:
+    return max(line.extent[1] - line.extent[2] for line in lines)
+
+
+def _height(lines: Sequence[Line]) -> float:
+    """What a row takes, with the gap under it."""
+    return _rise(lines) + max(line.extent[2] for line in lines) + _ROW_GAP
+
+
 class _Writer:
-    """Fills pages from the top. `y` is the height at which the next row starts."""
+    """Fills pages from the top. `y` is the height at which the next row starts.
+
+    A heading waits in `headings` until what follows it asks for room, so both go on one page.
+    """
 
     def __init__(self) -> None:
         self.figures: list[Figure] = []
+        self.headings: list[Line] = []
         self.y = 0.0
 
     def make_room(self, height: float) -> None:
+        headings, self.headings = self.headings, []
+        height += sum(_ABOVE_HEADING + _height([line]) + _BELOW_FLOW for line in headings)
         if self.y - height < _MARGIN:
             self.figures.append(Figure((_WIDTH / 72, _HEIGHT / 72)))
             self.y = _HEIGHT - _MARGIN
+        for line in headings:
+            self.y -= _ABOVE_HEADING
+            self.flow([line])
 
     def row(self, placed: Sequence[tuple[float, Line]]) -> None:
-        depth = max(line.extent[2] for _, line in placed)
-        rise = max(line.extent[1] - line.extent[2] for _, line in placed)
-        self.make_room(rise + depth)
+        lines = [line for _, line in placed]
+        self.make_room(_height(lines))
         for x, line in placed:
             self.figures[-1].text(
                 (_MARGIN + x) / _WIDTH,
-                (self.y - rise) / _HEIGHT,
+                (self.y - _rise(lines)) / _HEIGHT,
                 line.mathtext or line.text,
                 fontproperties=font(line.size),
                 parse_math=bool(line.mathtext),
                 va="baseline",
             )
-        self.y -= rise + depth + 5
+        self.y -= _height(lines)
 
     def flow(self, lines: Sequence[Line], indent: float = 0) -> None:
         """Set pieces side by side, and start a new row when one is full."""
@@ -103,7 +122,7 @@ class _Writer:
             x += replace(line, text=line.text.rstrip()).extent[0] + 0.28 * line.size
         if placed:
             self.row(placed)
-        self.y -= 4
+        self.y -= _BELOW_FLOW
 
     def axes(self, width: float, height: float, left: float = 0) -> Axes:
         self.make_room(height)
@@ -113,9 +132,7 @@ class _Writer:
 
     def block(self, block: Block) -> None:
         if isinstance(block, Heading):
-            self.y -= 10
-            self.make_room(_HEADING_ROOM)
-            self.flow([Line(block.text, size=13.5)])
+            self.headings.append(Line(block.text, size=_HEADING_SIZE))
         elif isinstance(block, Paragraph):
             parts = (re.findall(r"\S+", x) if isinstance(x, str) else [x] for x in block.words)
             self.flow([_line(word) for part in parts for word in part])
@@ -125,7 +142,7 @@ class _Writer:
             self.table(block)
         elif isinstance(block, Picture):
             diagram = block.diagram
-            scale = min(1, _ROOM / diagram.width, _TALLEST_DIAGRAM / diagram.height)
+            scale = min(1, _ROOM / diagram.width, _TALLEST_BLOCK / diagram.height)
             paint(diagram, block.look, self.axes(scale * diagram.width, scale * diagram.height))
             self.y -= 8
         else:
@@ -143,7 +160,7 @@ class _Writer:
         for column in zip(*rows, strict=True):
             starts.append(starts[-1] + max(line.extent[0] for line in column) + _COLUMN_GAP)
         scale = min(1, _ROOM / (starts[-1] - _COLUMN_GAP))
-        self.make_room(_ROW_HEIGHT * min(len(rows), _ROWS_KEPT_TOGETHER))
+        self.make_room(min(sum(map(_height, rows[:_ROWS_KEPT_TOGETHER])), _TALLEST_BLOCK))
         for i, row in enumerate(rows):
             self.row(
                 [
