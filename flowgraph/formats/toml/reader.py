@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from flowgraph.algebra.values import with_decimals
 from flowgraph.analysis.passage import Passage, first_passage
 from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.formats.catalogue import ReadOptions
@@ -197,6 +198,8 @@ class _Reader:
             _check_keys(item, STATE_KEYS, "name")
             data = {key: value for key, value in item.items() if key not in ("name", "extra")}
             check_amounts(data)
+            if "label" in data:
+                data["label"] = _label(data["label"])
             if "pos" in data:
                 pos = _of_type(data["pos"], list, "pos")
                 if len(pos) != 2 or not all(type(x) in (int, float) for x in pos):
@@ -227,6 +230,8 @@ class _Reader:
                         f"{name!r} and {twin!r} would be two states; write both the same way"
                     )
             data = {k: v for k, v in item.items() if k not in ("from", "to", "key", "extra")}
+            if "label" in data:
+                data["label"] = _label(data["label"])
             if "clock" in data:
                 data["clock"] = _state_name(data["clock"])
             if "restart" in data:
@@ -252,6 +257,14 @@ class _Reader:
             raise problem
         passage = first_passage(inner.graph)
         return passage.conditional() if table.get("conditional") else passage
+
+
+def _label(value: Any) -> Any:
+    """An expression for { formula = "..." }. Any other label is the user's own, and is not read."""
+    if not isinstance(value, dict) or value.keys() != {"formula"}:
+        return value
+    expr, _, inexact = read_gain(_of_type(value["formula"], str, "a label's formula"))
+    return with_decimals(expr) if inexact else expr
 
 
 def _stay(item: Any) -> tuple[Hashable, sp.Expr]:

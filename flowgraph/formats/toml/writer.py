@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Collection, Hashable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import sympy as sp
 import tomli_w
 
 from flowgraph.algebra.values import Value, with_decimals
 from flowgraph.analysis.passage import Passage, is_given_arrival, solvers_of
-from flowgraph.errors import ModelError, located
+from flowgraph.errors import FlowGraphError, ModelError, located
 from flowgraph.formats.catalogue import FileContents
 from flowgraph.formats.omissions import warn_left_out
 from flowgraph.formats.toml.keys import BRANCH_ATTRIBUTES, FORMAT, RESERVED, STATE_ATTRIBUTES
 from flowgraph.formats.value_text import as_written
-from flowgraph.graph.branches import branch_name
+from flowgraph.graph.branches import branch_name, read_gain
 from flowgraph.graph.chain import edges
 from flowgraph.graph.terminals import has_terminal, position, resolve_source, resolve_target
 from flowgraph.laws.substitution import parameter_name
@@ -47,6 +49,16 @@ def _state_name(state: Hashable) -> Any:
         f"{state!r:.60} cannot be saved as a name; use text, numbers or tuples of them, "
         "as networkx.relabel_nodes(G, str) does"
     )
+
+
+def _label(label: object) -> str | dict[str, str]:
+    """Text, or a table for an expression. One that the parser could not read back is text too."""
+    if isinstance(label, sp.Expr):
+        with suppress(FlowGraphError):
+            text = str(as_written(label))
+            read_gain(text)
+            return {"formula": text}
+    return str(label)
 
 
 def _fits_toml(value: object) -> bool:
@@ -128,7 +140,7 @@ class _Writer:
     def state(self, state: Hashable, data: Mapping[Any, Any]) -> dict[str, Any]:
         table = {"name": _state_name(state)}
         if data.get("label") is not None:
-            table["label"] = str(data["label"])
+            table["label"] = _label(data["label"])
         if data.get("pos") is not None:
             table["pos"] = list(position(state, data["pos"]))
         table |= {
@@ -166,7 +178,7 @@ class _Writer:
                 elif name == "restart" and isinstance(value, list | set):
                     table[name] = sorted(map(_state_name, value), key=repr)
                 else:
-                    table[name] = str(value) if name == "label" else _state_name(value)
+                    table[name] = _label(value) if name == "label" else _state_name(value)
         return table | self.extra(data, BRANCH_ATTRIBUTES)
 
 
