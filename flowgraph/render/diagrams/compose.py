@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 
 import networkx as nx
 import sympy as sp
 
+from flowgraph.algebra.symbols import unknown_functions
 from flowgraph.algebra.values import Value, exact, is_inexact
 from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.graph.branches import Branch, read_branch
@@ -16,18 +18,21 @@ from flowgraph.graph.model import Model, require_graph
 from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
 from flowgraph.kernel.embed import embed
 from flowgraph.kernel.gain_totals import gain_moment, transform_laws
+from flowgraph.laws.symbolic import LawRef
 from flowgraph.render.diagrams.diagram import Arrow, Diagram, StateShape
 from flowgraph.render.diagrams.labels import (
     SMALL,
     Edge,
     Label,
     Line,
+    as_mathematics,
     branch_names,
     formula_line,
     given_label,
     in_given_notation,
     wrapped,
 )
+from flowgraph.render.formulas.abbreviations import Abbreviations
 
 # Past these, the labels are too small to read on a page.
 MAX_DRAWN_STATES, MAX_DRAWN_BRANCHES = 60, 200
@@ -35,10 +40,12 @@ LABELS = ("auto", "gains", "names", "laws", "probabilities", "none")
 # In points. A larger label would push the states apart, so it moves to the legend.
 _WIDEST, _TALLEST = 96, 46
 _WIDEST_LEGEND = 900
+_LEGEND_WIDTH = 80  # characters in a line that says what a letter stands for
 # A caption's size in clauses, and in characters to a line, which keeps a state's box compact.
 _CAPTION_CLAUSES, _CAPTION_WIDTH = 4, 19
 # A probability is shown as a fraction if its denominator is below this, and else to 4 digits.
 _PLAIN_DENOMINATOR = 100
+_SHORT_DECIMAL = 10  # digits; a float with more is taken to be rounded
 
 
 def is_drawable(graph: nx.DiGraph) -> bool:
@@ -93,12 +100,19 @@ def compose(
             f"{labels!r}.{suggestion(labels, LABELS)}"
         )
     start, targets = _terminals(graph, source, target)
+    given = graph
     if labels in ("gains", "probabilities") and any(
         "gain" not in data for *_, data in edges(graph)
     ):
         graph = embed(graph, target, source=source)
     legend: list[Line] = []
-    written = labels if isinstance(labels, Mapping) else _branch_labels(graph, labels, legend)
+    written: Mapping[Edge, Label] = {}
+    if isinstance(labels, Mapping):
+        written = labels
+    elif labels not in (None, "none"):
+        letters = _abbreviations(given)
+        written = _branch_labels(graph, labels, letters, legend)
+        legend += [line for text in letters.legend() for line in wrapped(text, width=_LEGEND_WIDTH)]
 
     states = [
         StateShape(
@@ -124,6 +138,9 @@ def compose(
 def _state_label(state: Hashable, caption: object) -> Label:
     if caption is None:
         return Label(wrapped(state))
+    if as_mathematics(caption):
+        same = str(caption) == str(state)
+        return Label(wrapped(caption) if same else (*wrapped(state), *wrapped(caption)))
     if str(caption).rsplit(" ", 1)[0] == str(state):
         return Label(wrapped(caption))  # "2 failed" already says "2"
     clauses = str(caption).replace(", ", ",\n").splitlines()[:_CAPTION_CLAUSES]
@@ -131,10 +148,38 @@ def _state_label(state: Hashable, caption: object) -> Label:
     return Label((*wrapped(state), *small))
 
 
-def _branch_labels(graph: nx.DiGraph, kind: str | None, legend: list[Line]) -> dict[Edge, Label]:
+def _abbreviations(graph: nx.DiGraph) -> Abbreviations:
+    """Letters for the laws inside gains, which are none of the graph's own names."""
+    model = Model.unchecked(graph)
+    gains = [branch.gain for branch in model.branches if branch.gain is not None]
+    functions = {function.name for gain in gains for function in unknown_functions(gain)}
+    # `embed` makes 0.01 into 1/100. Its numbers are decimals again where that rounds none.
+    embedded = any(_is_embedded(graph, state) for state in graph)
+    decimal = embedded and not model.unknowns and all(map(_has_short_decimals, gains))
+    return Abbreviations([*model.unknowns, *model.laws, *functions], model.inexact or decimal)
+
+
+def _is_embedded(graph: nx.DiGraph, state: Hashable) -> bool:
+    """Whether `embed` worked out the gains that leave a state."""
+    return "stays" in graph.nodes[state]
+
+
+def _has_short_decimals(gain: sp.Expr) -> bool:
+    numbers = map(float, Abbreviations((), inexact=True)(gain).atoms(sp.Float))
+    return all(float(f"{x:.{_SHORT_DECIMAL}g}") == x for x in numbers)
+
+
+def _shown(value: sp.Expr, branch: Branch, letters: Abbreviations, derived: bool) -> sp.Expr:
+    """What the user wrote keeps its form. What was derived gets decimals and letters for laws."""
+    if derived or value.has(LawRef):
+        return letters(value)
+    return in_given_notation(value, branch.inexact)
+
+
+def _branch_labels(
+    graph: nx.DiGraph, kind: str | None, letters: Abbreviations, legend: list[Line]
+) -> dict[Edge, Label]:
     """The label of each branch. One that is too long becomes a name, defined in `legend`."""
-    if kind in (None, "none"):
-        return {}
     attributes = {(tail, head, key): data for tail, head, key, data in edges(graph)}
     names = branch_names(list(attributes), "p" if kind == "probabilities" else "q")
     probabilities = _probabilities(graph) if kind == "probabilities" else {}
@@ -146,11 +191,15 @@ def _branch_labels(graph: nx.DiGraph, kind: str | None, legend: list[Line]) -> d
         elif kind == "names":
             labels[edge] = Label((_as_function(names[edge], branch),))
         elif kind == "probabilities":
-            label = Label((formula_line(_rounded(probabilities[edge])),))
+            label = Label((formula_line(_probability(probabilities[edge], letters)),))
             labels[edge] = _shortened(label, names[edge], branch, legend)
         else:
             name = names[edge] if branch.gain is None else _as_function(names[edge], branch)
-            labels[edge] = _shortened(given_label(branch), name, branch, legend)
+            derived = _is_embedded(graph, branch.tail)
+            label = given_label(
+                branch, partial(_shown, branch=branch, letters=letters, derived=derived)
+            )
+            labels[edge] = _shortened(label, name, branch, legend)
     return labels
 
 
@@ -160,9 +209,11 @@ def _probabilities(graph: nx.DiGraph) -> dict[Edge, sp.Expr]:
     return {(b.tail, b.head, b.key): gain_moment(b, 0, laws) for b in model.branches}
 
 
-def _rounded(value: sp.Expr) -> sp.Expr:
+def _probability(value: sp.Expr, letters: Abbreviations) -> sp.Expr:
+    if not value.is_number:
+        return letters(value)
     plain = value.is_Rational and value.q < _PLAIN_DENOMINATOR
-    return value.evalf(4) if value.is_number and not plain else value
+    return value if plain else value.evalf(4)
 
 
 def _as_function(name: Line, branch: Branch) -> Line:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 import graphviz
 import networkx as nx
@@ -13,10 +14,12 @@ from flowgraph.graph.terminals import Source, Target
 from flowgraph.render.diagrams.compose import compose, is_drawable
 from flowgraph.render.diagrams.diagram import Arrow, Diagram, Look, Point, StateShape
 from flowgraph.render.diagrams.highlight import Highlight, look_of
+from flowgraph.render.diagrams.labels import Line
 from flowgraph.render.diagrams.layout import Position, lay_out, positions
 from flowgraph.render.diagrams.ordering import reading_order
 
 _SECOND_BORDER = 0.11  # inches that Graphviz adds to a target: 4 points on each side
+_SUBSCRIPT = re.compile(r"(?<=[^\W_])_(\w+)")
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 
 
@@ -31,7 +34,7 @@ def to_graphviz(
     source: Source = None,
     target: Target = None,
 ) -> graphviz.Digraph:
-    """Make the diagram as a Graphviz graph, with plain-text labels.
+    """Make the diagram as a Graphviz graph, with labels in text and subscripts.
 
     Parameters
     ----------
@@ -82,12 +85,26 @@ def to_graphviz(
     return digraph(diagram, look_of(diagram, style, highlight))
 
 
-def _text(text: str, is_formula: bool = False) -> str:
-    if is_formula:
-        text = re.sub("[A-Za-z]+", lambda word: _LETTERS.get(word[0], word[0]), text).replace(
-            "*", "·"
-        )
-    return graphviz.nohtml(text.replace("\\", "\\\\").replace("&", "&amp;").replace("\n", r"\n"))
+def _spelt(line: Line) -> str:
+    """A line with Greek letters if it is a formula, and with no backslash that DOT would act on."""
+    text = line.text.replace("\\", "\\\\")
+    if not line.tex:
+        return text
+    return re.sub("[A-Za-z]+", lambda word: _LETTERS.get(word[0], word[0]), text).replace("*", "·")
+
+
+def _text(lines: Sequence[Line]) -> str:
+    """A label. Only one with a subscript needs Graphviz's HTML."""
+    if not any(line.tex and _SUBSCRIPT.search(line.text) for line in lines):
+        return graphviz.nohtml(r"\n".join(map(_spelt, lines)).replace("&", "&amp;"))
+    return "<" + "<BR/>".join(map(_html, lines)) + ">"
+
+
+def _html(line: Line) -> str:
+    text = html.escape(_spelt(line))
+    if not line.tex:
+        return text
+    return _SUBSCRIPT.sub(lambda index: f"<SUB>{index[1].replace('_', ',')}</SUB>", text)
 
 
 def _at(point: Point) -> str:
@@ -109,7 +126,7 @@ def digraph(diagram: Diagram, look: Look) -> graphviz.Digraph:
             dot.node(tail, "", shape="none", width="0", height="0", pos=start)
         _add_arrow(dot, tail, ids[arrow.head], arrow, look, placed)
     if diagram.legend:
-        dot.attr(label=_text("\n".join(line.text for line in diagram.legend), is_formula=True))
+        dot.attr(label=_text(diagram.legend))
     return dot
 
 
@@ -126,9 +143,11 @@ def _add_state(
     dot: graphviz.Digraph, name: str, state: StateShape, look: Look, placed: bool
 ) -> None:
     pen, fill = look.state(state)
+    # Spelt out on one line, a formula may need more room than it does when typeset.
+    has_formula = any(line.tex for line in state.label.lines)
     dot.node(
         name,
-        _text(state.label.text),
+        _text(state.label.lines),
         shape="circle" if state.round else "box",
         style="filled" if state.round else "filled,rounded",
         peripheries="2" if state.target else None,
@@ -137,7 +156,8 @@ def _add_state(
         penwidth=str(pen.width),
         width=f"{state.size[0] / 72 - _SECOND_BORDER * state.target:.3f}",
         height=f"{state.size[1] / 72 - _SECOND_BORDER * state.target:.3f}",
-        fixedsize="true",
+        fixedsize="false" if has_formula else "true",
+        margin="0.02" if has_formula else None,
         pos=_at(state.centre) if placed else None,
     )
 
@@ -150,7 +170,7 @@ def _add_arrow(
     dot.edge(
         tail,
         head,
-        _text(arrow.label.text, bool(lines[0].tex)) if lines else None,
+        _text(lines) if lines else None,
         color=pen.colour,
         fontcolor=pen.text,
         penwidth=str(pen.width),

@@ -36,6 +36,9 @@ def draw(
 ) -> Axes | None:
     """Draw a graph, from left to right. It needs neither Graphviz nor LaTeX installed.
 
+    A name or a ``label`` is typeset if it is a SymPy expression, or a letter with a short index
+    such as ``V_o``. Any other is drawn as it is written.
+
     Parameters
     ----------
     G : networkx.DiGraph or networkx.MultiDiGraph

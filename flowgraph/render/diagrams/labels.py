@@ -6,17 +6,18 @@ import re
 import textwrap
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import sympy as sp
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from sympy.core.function import AppliedUndef
 
 from flowgraph.algebra.printer import to_text
-from flowgraph.algebra.symbols import t
-from flowgraph.algebra.tex import is_larger, to_tex
+from flowgraph.algebra.symbols import GREEK, canonical_name, t
+from flowgraph.algebra.tex import is_larger, name_tex, to_tex
 from flowgraph.algebra.values import Result, with_decimals
 from flowgraph.graph.branches import Branch
 from flowgraph.laws.symbolic import LawRef, general_name
@@ -28,6 +29,12 @@ _LINE_GAP = 2.0
 _ASCENT, _DESCENT = 0.72, 0.22
 _MOST_LINES = 6
 _LONGEST_FORMULA = 400  # parts of a formula; matplotlib takes long to typeset more
+# A letter with an index, as in V_o, V_out or theta_12. A longer index is a word, and so are the
+# short ones that say how a unit is, as in A_up.
+_INDEXED = re.compile(
+    rf"(?:[A-Za-z]|{'|'.join(GREEK.values())})"
+    rf"_(?!(?i:up|ok|on|off|bad)$)(?:[A-Za-z0-9]{{1,3}}|[0-9]+|{'|'.join(GREEK.values())})"
+)
 
 Edge = tuple[Hashable, Hashable, Hashable]
 
@@ -115,8 +122,20 @@ def printable(value: object) -> str:
     return "".join(char if char.isprintable() else " " for char in str(value))
 
 
+def as_mathematics(value: object) -> Line | None:
+    """A SymPy expression, or a name such as V_o, as a formula. None for all else, which is text."""
+    if isinstance(value, sp.Expr | sp.Rel):
+        spelt = all(canonical_name(x.name).isidentifier() for x in value.atoms(sp.Symbol))
+        return formula_line(value) if spelt else None
+    if isinstance(value, str) and _INDEXED.fullmatch(canonical_name(value)):
+        return Line(value, name_tex(value))
+    return None
+
+
 def wrapped(value: object, size: float = SIZE, width: int = 16) -> tuple[Line, ...]:
-    """Text, wrapped, and cut short if it is very long."""
+    """A name or a label. Text is wrapped, and cut short if it is very long."""
+    if formula := as_mathematics(value):
+        return (replace(formula, size=size),)
     lines = textwrap.wrap(
         printable(value), width, max_lines=_MOST_LINES, placeholder="…", break_on_hyphens=False
     )
@@ -134,15 +153,22 @@ def in_given_notation(expr: sp.Expr, inexact: bool) -> sp.Expr:
     if not inexact:
         return expr
     fractions = {x: sp.Float(x) for x in expr.atoms(sp.Rational) if x.q > 1}
-    return fractions.get(expr) or (with_decimals(expr) if fractions else expr)
+    if expr in fractions or not fractions:
+        return fractions.get(expr, expr)
+    decimal = with_decimals(expr).replace(
+        lambda x: isinstance(x, AppliedUndef), lambda x: x.func(*map(with_decimals, x.args))
+    )
+    # Only with a whole 1 is a sum put in the order 1 - g.
+    return decimal.xreplace({sp.Float(1): sp.S.One})
 
 
-def given_label(branch: Branch) -> Label:
-    """A branch as it was given: its gain, its rate, or its probability and law."""
+def given_label(branch: Branch, shown: Callable[[sp.Expr], sp.Expr]) -> Label:
+    """A branch as it was given: its gain, its rate, or its probability and law.
+
+    `shown` puts each value in the form in which it is read.
+    """
     parts = [
-        formula_line(in_given_notation(x, branch.inexact))
-        for x in (branch.gain, branch.prob, branch.rate)
-        if x is not None
+        formula_line(shown(x)) for x in (branch.gain, branch.prob, branch.rate) if x is not None
     ]
     if branch.law is not None:
         law = (
