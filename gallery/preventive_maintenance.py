@@ -11,5 +11,5 @@ print("mean time to failure:", T.mean())
 
 system = G.subs({"F": fg.Erlang(3, 0.3), "G": fg.Erlang(2, 0.8), "B": fg.Erlang(2, 6)})
 print(fg.optimize(system, "T", (0.5, 20)))
-ax = fg.sweep(system, {"T": np.linspace(0.01, 20, 100)}).plot()
+ax = fg.sweep(system, {"T": np.geomspace(0.01, 20, 100)}).plot()
 ax.figure.savefig("preventive_maintenance_plot.svg")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping
-from itertools import product
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from itertools import count, product
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
+import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
@@ -17,10 +18,13 @@ from flowgraph.analysis.approximations import Approximation
 from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.errors import ModelError, TooLargeError
+from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target, resolve_target
 from flowgraph.laws.base import Law, as_numbers
+from flowgraph.laws.contract import fixed_times
 from flowgraph.numerics.panels import Array
-from flowgraph.render.diagrams.labels import printable
+from flowgraph.render.plot_text import label_text, parameter_text, plain, state_text
+from flowgraph.render.sampling import Curves, sampled
 
 if TYPE_CHECKING:
     from flowgraph.analysis.simulation import Simulation
@@ -35,7 +39,6 @@ _AXIS_NAMES = {
     "pdf": "density f(t)",
     "hazard": "hazard h(t)",
 }
-_POINTS = 200
 _BINS = 40
 _MOST_CURVES = 16  # a longer legend hides the plot
 # By default the time axis shows all but the last hundredth of a law, with a margin.
@@ -45,11 +48,6 @@ _SHOWN, _END_MARGIN = 0.99, 1.1
 _DEVIATIONS, _PAST_MEAN = 3.5, 1.2
 # With no finite variance, the last hundredth starts so late that it would squash the rest.
 _SHOWN_OF_HEAVY_TAIL = 0.95
-
-
-def _plain(text: object) -> str:
-    """Text that matplotlib will not take for mathematics, or hide for its leading '_'."""
-    return printable(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -64,13 +62,16 @@ def _axes(ax: Axes | None) -> Axes:
 def _curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str, style: Mapping[str, Any]) -> Line2D:
     from matplotlib.cbook import normalize_kwargs
 
-    count = len(ax.lines)
+    drawn = len(ax.lines)
     own: dict[str, Any] = {
-        "color": _COLOURS[count % len(_COLOURS)],
-        "linestyle": _DASHES[count % len(_DASHES)],
-        "label": _plain(label),
+        "color": _COLOURS[drawn % len(_COLOURS)],
+        "linestyle": _DASHES[drawn % len(_DASHES)],
+        "label": label,
     }
-    (line,) = ax.plot(x, y, **own | normalize_kwargs(dict(style), Line2D))
+    own |= normalize_kwargs(dict(style), Line2D)
+    if isinstance(own["label"], sp.Basic):
+        own["label"] = label_text(own["label"])
+    (line,) = ax.plot(x, y, **own)
     if len(ax.get_legend_handles_labels()[1]) > 1:
         ax.legend(frameon=False)
     return line
@@ -81,13 +82,33 @@ def _check_kind(kind: str, kinds: Collection[str]) -> None:
         raise ModelError(f"the kind of plot must be one of {', '.join(kinds)}, not {kind!r:.60}")
 
 
-def _times(t: ArrayLike | None, ax: Axes | None, end: Callable[[], float]) -> Array:
-    """The times given; or those up to the time given, the axes' own end, or a fitting one."""
-    if t is not None and np.ndim(t):
-        return as_numbers(t, float)
+def _end(t: ArrayLike | None, ax: Axes | None, fitting: Callable[[], float]) -> float:
+    """The last time: the one given, or that of the axes' first curve, or a fitting one."""
     if t is None and ax is not None and ax.lines:
-        return np.linspace(0, np.max(ax.lines[0].get_xdata()), _POINTS + 1)
-    return np.linspace(0, float(end() if t is None else np.asarray(t)) or 1, _POINTS + 1)
+        return float(np.max(ax.lines[0].get_xdata())) or 1
+    return float(fitting() if t is None else np.asarray(t)) or 1
+
+
+def _points(
+    curves: Curves,
+    t: ArrayLike | None,
+    ax: Axes | None,
+    fitting: Callable[[], float],
+    jumps: Iterable[float] = (),
+    guide: Curves | None = None,
+) -> tuple[Array, Array]:
+    """Times and a row for each curve: at just the times given, or else wherever they are needed."""
+    if t is not None and np.ndim(t):
+        times = as_numbers(t, float)
+        return times, np.array(curves(times), ndmin=times.ndim + 1)
+    return sampled(curves, _end(t, ax, fitting), jumps, guide)
+
+
+def _jumps(law: Law) -> Iterable[float]:
+    """The rising times at which a law jumps, as far as they are known with no solving."""
+    if isinstance(law, Passage):
+        return count(1.0) if solvers_of(law).question.model.discrete else ()
+    return sorted(float(time) for time in fixed_times(law) if time.is_number)
 
 
 def natural_end(law: Law) -> float:
@@ -105,13 +126,15 @@ def natural_end(law: Law) -> float:
 
 def plot_law(law: Law, kind: str, t: ArrayLike | None, ax: Axes | None, **style: Any) -> Axes:
     _check_kind(kind, _AXIS_NAMES)
-    times = _times(t, ax, lambda: natural_end(law))
-    values = getattr(law, kind)(times)
+    guide = law.sf if kind in ("pdf", "hazard") else None
+    times, (values,) = _points(
+        getattr(law, kind), t, ax, lambda: natural_end(law), _jumps(law), guide
+    )
     label = "exact" if isinstance(law, Passage) else f"{law!r:.40}"
     if isinstance(law, Approximation):
         label = f"{law.method.title()} (ε = {float(law.epsilon):.2g})"
     ax = _axes(ax)
-    _curve(ax, times, values, label, style)
+    _curve(ax, times, values, plain(label), style)
     ax.set(xlabel="time t", ylabel=_AXIS_NAMES[kind])
     return ax
 
@@ -125,14 +148,19 @@ def plot_simulation(
             np.asarray(t), result.state_probabilities(), ax, {"marker": ".", **style}
         )
     arrived = result.samples[np.isfinite(result.samples)]
-    times = _times(t, ax, lambda: np.quantile(arrived, _SHOWN) if arrived.size else 1)
+    times, (values,) = _points(
+        result.sf if kind == "sf" else result.cdf,
+        t,
+        ax,
+        lambda: np.quantile(arrived, _SHOWN) if arrived.size else 1,
+    )
     ax = _axes(ax)
     if kind == "pdf":
         counts, edges = np.histogram(arrived, _BINS, (times.min(), times.max()))
         heights = counts / len(result.samples) / np.diff(edges)
         _curve(ax, edges, [heights[0], *heights], "simulated", {"drawstyle": "steps-pre", **style})
     else:
-        line = _curve(ax, times, getattr(result, kind)(times), "simulated", style)
+        line = _curve(ax, times, values, "simulated", style)
         band = np.array(result.sf_interval(times))
         ax.fill_between(
             times,
@@ -161,7 +189,7 @@ def plot_states(
     G : networkx.DiGraph or networkx.MultiDiGraph
         The model, with numbers for all its parameters.
     t : float or array_like
-        The times, or the last of them.
+        The times; or the last of them, and then they are closest where the curves bend.
     source : state or mapping, optional
         The starting state, or a probability for each of several. By default the graph's own.
     states : list, optional
@@ -196,9 +224,13 @@ def plot_states(
         raise TooLargeError(
             f"{len(chosen):,} curves cannot be told apart; choose some with states=[...]"
         )
-    times = _times(t, None, lambda: 1)
-    shares = state_probabilities(G, times, source)
-    return _plot_shares(times, {state: shares[state] for state in chosen}, ax, style)
+
+    def curves(times: Array) -> Array:
+        shares = state_probabilities(G, times, source)
+        return np.array([shares[state] for state in chosen])
+
+    times, rows = _points(curves, t, None, lambda: 1, count(1.0) if Model.of(G).discrete else ())
+    return _plot_shares(times, dict(zip(chosen, rows, strict=True)), ax, style)
 
 
 def _plot_shares(
@@ -209,7 +241,7 @@ def _plot_shares(
 ) -> Axes:
     ax = _axes(ax)
     for state, values in shares.items():
-        _curve(ax, times, values, f"state {state}", style)
+        _curve(ax, times, values, state_text(state), style)
     ax.set(xlabel="time t", ylabel="probability")
     return ax
 
@@ -227,12 +259,13 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, **style: Any) -> Axes:
         )
     ax = _axes(ax)
     if not numeric:
-        ax.set_xticks(range(len(x)), map(_plain, x))
+        ax.set_xticks(range(len(x)), map(label_text, x))
         x, style = list(range(len(x))), {"marker": "o", "linestyle": "", **style}
     for labels, values in zip(product(*axes), curves, strict=True):
         parts = (
-            x if isinstance(x, str) else f"{n} = {x}" for n, x in zip(names, labels, strict=True)
+            f"{parameter_text(n)} = " * (not isinstance(x, str)) + label_text(x)
+            for n, x in zip(names, labels, strict=True)
         )
-        _curve(ax, x, values, ", ".join(parts) or sweep.measure, style)
-    ax.set(xlabel=_plain(name), ylabel=_plain(sweep.measure.replace("_", " ")))
+        _curve(ax, x, values, ", ".join(parts) or plain(sweep.measure), style)
+    ax.set(xlabel=parameter_text(name), ylabel=plain(sweep.measure.replace("_", " ")))
     return ax
