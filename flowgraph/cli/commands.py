@@ -32,6 +32,9 @@ from flowgraph.render.documents.summary_text import as_data, as_latex, as_text, 
 from flowgraph.render.formulas import display
 from flowgraph.render.text_tables import text_table
 
+# `formula` also takes the names under which `solve` prints a measure.
+_AS_IN_SOLVE = {"transform": "lst", "variance": "var"}
+
 
 def run(options: Namespace) -> int:
     if options.command == "example":
@@ -143,7 +146,8 @@ def _solve(options: Namespace, graph: FlowGraph) -> None:
 
 
 def _formula(options: Namespace, graph: FlowGraph) -> None:
-    measures = {options.measure, options.named_measure} - {None}
+    given = {options.measure, options.named_measure} - {None}
+    measures = {_AS_IN_SOLVE.get(name, name) for name in given}
     if len(measures) > 1:
         raise ModelError(f"name one measure, not {' and '.join(sorted(measures))}")
     if options.output and (options.leading or options.latex):
@@ -156,7 +160,7 @@ def _formula(options: Namespace, graph: FlowGraph) -> None:
     if options.output:
         formula.save(options.output)
     elif options.leading:
-        names = [name.strip() for given in options.leading for name in given.split(",")]
+        names = [name.strip() for text in options.leading for name in text.split(",")]
         term = for_leading(formula, names)
         print(display.as_latex(term, r"\sim") if options.latex else display.as_text(term, sign="~"))
     else:

@@ -18,7 +18,7 @@ _COMMANDS = {
     ),
     "formula": (
         "print one measure's formula, or save it as LaTeX, code or a workbook",
-        "formula pair.toml availability",
+        "formula pair.toml var --latex",
         "formula pair.toml mean --leading lambda",
         "formula pair.toml --set 'G=Erlang(2, mu)' -o mean.py",
     ),
