@@ -112,19 +112,26 @@ def fraction_parts(expr: sp.Expr) -> tuple[bool, list[sp.Expr], list[sp.Expr]]:
     return negative, top, bottom
 
 
-def _digits(value: float) -> str:
-    """Six digits; but a decimal that a user may have typed, or one close to 1, is not cut."""
-    short, long = f"{value:.6g}", f"{value:.12g}"
+def _digits(value: float, count: int) -> str:
+    """So many digits; but a decimal that a user may have typed, or one close to 1, is not cut."""
+    short, long = f"{value:.{count}g}", f"{value:.12g}"
     typed = float(f"{value:.10g}") == value and abs(value) < 1e6
     return long if typed or abs(float(short)) == 1 else short
 
 
 class _Printer(LatexPrinter):
+    _default_settings = LatexPrinter._default_settings | {"digits": 6}
+
     def _print(self, expr: object, **options: str) -> str:
         names = self._settings["symbol_names"]
         if not (isinstance(expr, sp.Basic) and expr in names):
             return super()._print(expr, **options)
         return f"{{{names[expr]}}}^{{{options['exp']}}}" if options.get("exp") else names[expr]
+
+    def parenthesize(self, item: sp.Expr, *args: int, **options: bool) -> str:
+        if item in self._settings["symbol_names"]:
+            return self._print(item)
+        return super().parenthesize(item, *args, **options)
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return name_tex(expr.name)
@@ -150,7 +157,7 @@ class _Printer(LatexPrinter):
         return text or "1"
 
     def _print_Float(self, expr: sp.Float) -> str:
-        digits, _, exponent = _digits(float(expr)).partition("e")
+        digits, _, exponent = _digits(float(expr), self._settings["digits"]).partition("e")
         power = f"10^{{{int(exponent or 0)}}}"
         return digits if not exponent else power if digits == "1" else rf"{digits} \times {power}"
 
@@ -194,10 +201,12 @@ class _Printer(LatexPrinter):
         return self._transform(expr) if as_transform(expr) else super()._print_Derivative(expr)
 
 
-def to_tex(value: sp.Expr | complex, names: Mapping[sp.Expr, str] | None = None) -> str:
+def to_tex(
+    value: sp.Expr | complex, names: Mapping[sp.Expr, str] | None = None, digits: int = 6
+) -> str:
     """A formula or a number. `names` gives LaTeX for some symbols or larger parts."""
     expr = sp.Float(value) if isinstance(value, float) else sp.S(value)
-    text = _Printer({"symbol_names": names or {}}).doprint(expr)
+    text = _Printer({"symbol_names": names or {}, "digits": digits}).doprint(expr)
     # Brackets that hold nothing tall need not stretch, and then sit closer.
     return re.sub(r"\\left\(((?:(?!\\left|\\right|\\frac|\\int).)*)\\right\)", r"(\1)", text)
 

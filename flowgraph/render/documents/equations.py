@@ -13,10 +13,12 @@ from flowgraph.analysis.formulas.formula import Formula, for_reading, operation_
 from flowgraph.render.documents.document import Block, Equation, Math, say
 from flowgraph.render.formulas.display import MOST_OPERATIONS, TRANSFORM
 from flowgraph.render.formulas.page import Page, alone
-from flowgraph.render.formulas.tex_lines import Row
+from flowgraph.render.formulas.tex_lines import LINE, Row
+from flowgraph.render.formulas.tex_width import tex_width
 
 # About two pages of formula: in parts, as `is_larger` counts them, and in equations.
 _LONGEST_FORMULA, _MOST_EQUATIONS = 3_000, 40
+_GAP = 1.5  # ems, between two definitions on a line
 
 
 def left_sides(subject: str) -> dict[str, str]:
@@ -59,9 +61,19 @@ def legend(page: Page) -> list[Block]:
 
 
 def _blocks(rows: Iterable[Row]) -> list[Block]:
-    blocks: list[Block] = []
-    for row in rows:
-        blocks += [say(row.lead)] * bool(row.lead)
-        terms = [f"{row.left} ="] * bool(row.left) + list(row.pieces)
-        blocks.append(Equation([Math(term) for term in terms]))
-    return blocks
+    """An equation for each row, but short definitions stand side by side."""
+    lines: list[list[Math]] = []
+    room = 0.0
+    for i, row in enumerate(rows):
+        first, *others = row.pieces
+        lead = rf"\mathrm{{{row.lead}}}\quad " * bool(row.lead)
+        terms = [lead + f"{row.left} = " * bool(row.left) + first, *others]
+        width = sum(map(tex_width, terms)) + _GAP
+        if i > 1 and not lead and width <= room:
+            lines[-1][-1].tex += r",\quad"
+            lines[-1] += map(Math, terms)
+            room -= width
+        else:
+            lines.append(list(map(Math, terms)))
+            room = LINE - width
+    return [Equation(terms) for terms in lines]

@@ -15,7 +15,7 @@ from flowgraph.algebra.tex import escaped, is_larger, to_tex
 from flowgraph.algebra.values import Result
 from flowgraph.analysis.formulas.formula import Formula, for_reading, operation_count
 from flowgraph.analysis.summary import MEANINGS, Summary
-from flowgraph.engine.mason import Route
+from flowgraph.engine.mason import Mason, Route
 from flowgraph.render.documents.equations import left_sides
 from flowgraph.render.formulas.display import MOST_OPERATIONS
 from flowgraph.render.formulas.page import Page, alone, widest_left
@@ -29,31 +29,46 @@ _MOST_STATES_NAMED = 8  # in the line "From ... to ..."
 _LONGEST = 1_500  # parts of a determinant; about a screen
 _WIDEST_WALK = 50  # columns; the gain of a longer one goes under it
 _TITLES = {"gain_at_parameters": "Gain with the parameters' values"}
+_Names = dict[sp.Expr, sp.Symbol]
 
 
 def _number(value: float) -> str:
     return f"{value:.12g}"
 
 
-def _plain(page: Page, start: str, value: Result) -> list[str]:
+def _plain(page: Page, names: _Names, start: str, value: Result) -> list[str]:
     if is_larger(value, _LONGEST):
         return [start + "(too long to print; use --json)"]
-    return text_lines(start, page.plain_text(value))
+    return text_lines(start, page.plain_text(sp.S(value).xreplace(names)))
 
 
-def _routes(page: Page, letter: str, title: str, routes: list[Route]) -> list[str]:
+def _routes(page: Page, names: _Names, letter: str, title: str, routes: list[Route]) -> list[str]:
     shown = routes[:_MOST_ROUTES]
     walks = [" -> ".join(map(str, x.nodes + x.nodes[: int(letter == "L")])) for x in shown]
     width = max(map(len, walks), default=0)
     lines = [f"{title}: {len(routes):,}"]
     for i, (walk, route) in enumerate(zip(walks, shown, strict=True), 1):
         name = f"  {letter}{i:<{len(str(len(shown)))}}  "
-        beside = _plain(page, f"{name}{walk:{width}}  ", route.gain)
+        beside = _plain(page, names, f"{name}{walk:{width}}  ", route.gain)
         if width <= _WIDEST_WALK and len(beside) == 1:
             lines += beside
         else:
-            lines += text_lines(name, walk) + _plain(page, " " * len(name), route.gain)
+            lines += text_lines(name, walk) + _plain(page, names, " " * len(name), route.gain)
     return lines + [f"  ... and {len(routes) - len(shown):,} more"] * (len(routes) > len(shown))
+
+
+def _listed(listing: Mason) -> list[Result]:
+    return [x.gain for x in (*listing.paths[:_MOST_ROUTES], *listing.loops[:_MOST_ROUTES])]
+
+
+def _listing_sections(page: Page, listing: Mason) -> list[list[str]]:
+    names = page.integral_names(_listed(listing))
+    routes = _routes(page, names, "P", "Paths", listing.paths)
+    routes += _routes(page, names, "L", "Loops", listing.loops)
+    determinants = _plain(page, names, "Δ = ", listing.delta)
+    for i, cofactor in enumerate(listing.cofactors[:_MOST_ROUTES], 1):
+        determinants += _plain(page, names, f"Δ{i} = ", cofactor)
+    return [[*routes, *page.definitions(names)], determinants]
 
 
 def _command(formula: Formula) -> str:
@@ -84,12 +99,7 @@ def as_text(summary: Summary) -> str:
     ]
     sections = [["From {} to {}".format(*ends)]]
     if listing := summary.listing:
-        sections.append(
-            _routes(page, "P", "Paths", listing.paths) + _routes(page, "L", "Loops", listing.loops)
-        )
-        sections.append(_plain(page, "Δ = ", listing.delta))
-        for i, cofactor in enumerate(listing.cofactors[:_MOST_ROUTES], 1):
-            sections[-1] += _plain(page, f"Δ{i} = ", cofactor)
+        sections += _listing_sections(page, listing)
     for name, formula in summary.formulas.items():
         sections.append(_formula_lines(page, _TITLES.get(name, name.capitalize()), formula))
     sections.append(page.text_legend())
@@ -116,6 +126,9 @@ def as_latex(summary: Summary) -> str:
         plain += [(f"P_{{{i}}}", x.gain) for i, x in enumerate(listing.paths[:_MOST_ROUTES], 1)]
         plain += [(f"L_{{{i}}}", x.gain) for i, x in enumerate(listing.loops[:_MOST_ROUTES], 1)]
         plain.append((r"\Delta", listing.delta))
+        names = page.integral_names(_listed(listing))
+        plain = [(left, sp.S(value).xreplace(names)) for left, value in plain]
+        plain += [(to_tex(name), integral) for integral, name in names.items()]
     formulas = [(left, alone(value)) for left, value in plain]
     for name, formula in summary.formulas.items():
         if reason := _too_long(formula):

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import networkx as nx
 import sympy as sp
 
+from flowgraph.algebra.formulas.naming import lettered, set_apart
 from flowgraph.algebra.formulas.written import Written
 from flowgraph.algebra.symbols import names_in, unknown_functions
 from flowgraph.algebra.tex import escaped, name_tex
@@ -40,6 +41,7 @@ class Page:
         self._parts: dict[sp.Symbol, sp.Expr] = {}
         self._explained: set[str] = set()
         self._barred: set[str] = set()
+        self._assumed: set[tuple[sp.Expr, sp.Expr]] = set()
 
     @classmethod
     def of(cls, graph: nx.DiGraph, model: Model) -> Page:
@@ -90,14 +92,27 @@ class Page:
             yield name, self.shown(definition)
 
     def _conditions(self, formula: Presentation) -> list[tuple[sp.Expr, sp.Expr]]:
-        """Both sides of each assumption. That the chances in a race sum to 1 is not one."""
+        """Both sides of each new assumption. That the chances in a race sum to 1 is not one."""
         sides = []
         for zero in formula.assumed_zero:
             if not zero.has(sp.Integral, LawRef):
                 number, rest = zero.as_coeff_Add()
                 left, right = (-rest, number) if number > 0 else (rest, -number)
                 sides.append((self.shown(left), self.shown(right)))
-        return list(dict.fromkeys(sides))
+        new = [x for x in dict.fromkeys(sides) if x not in self._assumed]
+        self._assumed.update(new)
+        return new
+
+    def integral_names(self, values: Iterable[Result]) -> dict[sp.Expr, sp.Symbol]:
+        """A name for each integral in some values. Later formulas on the page use the same."""
+        _, where = set_apart([sp.S(value) for value in values], {})
+        written = self._own_parts(lettered(Written(sp.S.Zero, where), {}, self.shown.taken))
+        return {integral: name for name, integral in written.where.items()}
+
+    def definitions(self, names: Mapping[sp.Expr, sp.Symbol]) -> Iterator[str]:
+        """The lines "where ..." in plain text."""
+        for i, (value, name) in enumerate(names.items()):
+            yield from text_lines(_start(name, i == 0), self.plain_text(value))
 
     def plain_text(self, value: Result) -> str:
         """A value on one line."""
@@ -110,8 +125,8 @@ class Page:
     def text(self, left: str, formula: Presentation) -> Iterator[str]:
         """The lines of a formula in plain text."""
         for i, (name, value) in enumerate(self._equations(formula)):
-            start = left if name is None else f"{'where' * (i == 1):5} {readable_text(name)}"
-            yield from text_lines(f"{start} = ", self._text(value))
+            start = f"{left} = " if name is None else _start(name, i == 1)
+            yield from text_lines(start, self._text(value))
         for i, sides in enumerate(self._conditions(formula)):
             yield from text_lines("      " if i else "given ", " = ".join(map(self._text, sides)))
 
@@ -162,6 +177,10 @@ def widest_left(lefts: Iterable[str]) -> float:
 def alone(value: Result) -> Presentation:
     """A value as a formula with no named part."""
     return Presentation("", Written(sp.S(value), {}), (), False, {}, frozenset())
+
+
+def _start(part: sp.Symbol, is_first: bool) -> str:
+    return f"{'where' * is_first:5} {readable_text(part)} = "
 
 
 def _stem(part: sp.Symbol) -> str:

@@ -17,6 +17,7 @@ from flowgraph.algebra.tex import fraction_parts, name_tex, to_tex
 from flowgraph.laws.symbolic import pdf_of
 from flowgraph.laws.time_functions import FREQUENCY, inverse_of
 from flowgraph.render.formulas.tex_width import tex_width
+from flowgraph.render.formulas.text_lines import DIGITS
 
 # In ems. The article class has lines of 32.9 on A4 paper at 11 points, and more at 10 or 12.
 LINE = 32.5
@@ -56,6 +57,8 @@ class Breaker:
 
     def rows(self, left: str, expr: sp.Expr) -> list[Row]:
         """left = expr, and then the definitions of what had to be named."""
+        if expr.is_Number:  # a result, from which nothing is subtracted
+            return [Row(left, [to_tex(expr)])]
         rows, self._named = [], [(left, expr)]
         for name, part in self._named:  # which grows meanwhile
             rows.append(Row(name, self._pieces(part, self._room)))
@@ -65,7 +68,7 @@ class Breaker:
         """Its LaTeX, or nothing if that is too wide."""
         if size(expr) > _MOST_SYMBOLS and not any(x.args for x in self._names):
             return ""
-        tex = to_tex(expr, self._names)
+        tex = to_tex(expr, self._names, DIGITS)
         return tex if tex_width(tex) <= room else ""
 
     def _pieces(self, expr: sp.Expr, room: float) -> list[str]:
@@ -118,7 +121,7 @@ class Breaker:
             if part.args and not self._fitting(expr, room):
                 self._names[part] = self._name(part, "S")
                 named.append(part)
-        tex = to_tex(expr, self._names)
+        tex = to_tex(expr, self._names, DIGITS)
         for part in named:
             del self._names[part]
         return tex
@@ -158,7 +161,7 @@ def filled(pieces: Sequence[str], room: float) -> list[str]:
 
 
 def left_side(lead: str, left: str) -> str:
-    return rf"\text{{{lead}}}\quad " * bool(lead) + left
+    return r"\quad ".join([rf"\text{{{lead}}}"] * bool(lead) + [left] * bool(left))
 
 
 def aligned_lines(row: Row, left_width: float) -> Iterator[str]:

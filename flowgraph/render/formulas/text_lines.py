@@ -11,6 +11,8 @@ from flowgraph.laws.symbolic import cdf_of, pdf_of, sf_of
 from flowgraph.laws.time_functions import TimeIntegral
 
 COLUMNS = 100
+# The terms of a formula nearly cancel when failure is rare, so its numbers keep many digits.
+DIGITS = 12
 _DEEPEST_INDENT = 24
 # What speaks against a break, counted in columns left empty: each open bracket, and its operator.
 _BRACKET_COST, _OPERATOR_COST = 25, {" ": 0, "/": 5, "*": 20}
@@ -32,7 +34,7 @@ class _ForReading(TextPrinter):
         return f"integral({rest}{' ' * bool(rest)}d{measure}, {limits})"
 
     def _print_Float(self, expr: sp.Float) -> str:
-        return f"{float(expr):.12g}"
+        return f"{float(expr):.{DIGITS}g}"
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         return ", ".join(
@@ -50,7 +52,7 @@ class _ForReading(TextPrinter):
 
 
 def readable_text(expr: sp.Expr) -> str:
-    """An expression on one line, with integrals against dF(t) and numbers to 12 digits."""
+    """An expression on one line, with integrals against dF(t)."""
     return _ForReading().doprint(expr)
 
 

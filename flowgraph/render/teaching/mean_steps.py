@@ -48,7 +48,8 @@ def mean_steps(problem: Problem, page: Page, lefts: Mapping[str, str]) -> list[B
         arrival = formula_of(problem, "probability")
         return blocks + named_equations(page, lefts["probability"], arrival)
     if gains.number_of_edges() <= MOST_ROWS:
-        blocks += _second_graph(gains, passage, page, lefts["mean"])
+        steps = _second_graph(gains, passage, page, lefts["mean"])
+        blocks += steps + [say("With the gains put in, and simplified:")] * bool(steps)
     if not traits(passage).unknowns and isinstance(value := passage.mean(), float):
         return blocks + equations(page, lefts["mean"], value)
     return blocks + named_equations(page, lefts["mean"], mean)
