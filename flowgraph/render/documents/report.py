@@ -23,7 +23,6 @@ from flowgraph.render.plots import natural_end, plot_states
 from flowgraph.saving import FilePath, suffix_of
 
 _MOST_STATES_SHOWN = 12  # in the table of shares, and as curves on one plot
-_POINTS = 161  # enough for a smooth curve at the width of a page
 # The settling time is looked for among this many halvings of the time to failure: seven decades.
 _HALVINGS = 24
 _SETTLED = 0.01  # of the largest gap from the long run; a plot shows no less
@@ -152,19 +151,19 @@ def _measures(summary: Summary) -> list[Block]:
 def _curves(summary: Summary, passage: Passage) -> list[Block]:
     problem = summary.concrete
     assert problem is not None
-    times = np.linspace(0, natural_end(passage), _POINTS)
+    last = natural_end(passage)
     blocks: list[Block] = [
         Heading("Curves"),
-        Plot(lambda ax: passage.plot("sf", times, ax), "Reliability over time"),
+        Plot(lambda ax: passage.plot("sf", last, ax), "Reliability over time"),
     ]
     if not problem.model.discrete:
         blocks.append(
-            Plot(lambda ax: passage.plot("pdf", times, ax), "The density of the time to failure")
+            Plot(lambda ax: passage.plot("pdf", last, ax), "The density of the time to failure")
         )
     if len(problem.graph) <= _MOST_STATES_SHOWN:
         try:
             # The shares settle within a few periods, long before a rare failure.
-            end = _settling_time(summary, times[-1]) if is_repaired(problem) else times[-1]
+            end = _settling_time(summary, last) if is_repaired(problem) else last
         except OverlapError:
             return blocks
         blocks.append(
