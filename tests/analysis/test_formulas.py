@@ -448,3 +448,16 @@ def test_a_sum_over_units_keeps_its_pattern_and_its_sign():
     top = 1 + sum(x * (1 - y) / (total - x) for x, y in zip(rates, g, strict=True))
     bottom = total - sum(x * y for x, y in zip(rates, g, strict=True))
     assert fg.formula(two_out_of(5)).expr == top / bottom
+
+
+@pytest.mark.parametrize("seed", [5, 6, 12, 13])
+def test_the_plain_formulas_of_a_markov_chain_subtract_nothing(seed):
+    rng = random.Random(seed)
+    size = rng.randint(3, 4)
+    pairs = [(i, j) for i in range(size) for j in range(size) if i != j]
+    moves = [(i, j) for i, j in pairs if j == (i + 1) % size or rng.random() < 0.4]
+    rates = "abc" if seed % 2 else "abcdefghjkmnpqr"
+    G = graph(*((*move, {"rate": rng.choice(rates)}) for move in moves), source=0, target=size - 1)
+    run = fg.long_run(G)
+    for result in (fg.first_passage(G).mean(), run.availability(), run.unavailability()):
+        assert "-" not in str(result)

@@ -64,10 +64,11 @@ class Collector:
         variables = list(map(self._field.context.gen, repeated))
         rests = [polynomial % variables[0]]
         # 1 - x is taken out too, as probabilities so often come in that form.
-        divisions = (divmod(polynomial, variable - 1) for variable in variables)
-        quotient, rest = min(divisions, key=lambda pair: len(pair[0]) + len(pair[1]))
-        if len(quotient) + len(rest) < len(polynomial):
-            rests.insert(0, rest)
+        if min(polynomial.coeffs()) < 0:
+            divisions = (divmod(polynomial, variable - 1) for variable in variables)
+            quotient, rest = min(divisions, key=lambda pair: len(pair[0]) + len(pair[1]))
+            if len(quotient) + len(rest) < len(polynomial):
+                rests.insert(0, rest)
         for rest in rests[: 2 if len(polynomial) <= _FEW_TERMS else 1]:
             if not rest.is_zero():
                 yield self._factored(polynomial - rest) + self._factored(rest)

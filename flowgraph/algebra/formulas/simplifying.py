@@ -13,7 +13,15 @@ from flowgraph.algebra.build import with_one_exponential, with_plain_decays
 from flowgraph.algebra.field import Field, factorised
 from flowgraph.algebra.formulas.collecting import Collector, with_signs_outside
 from flowgraph.algebra.formulas.signs import with_positive_sums
-from flowgraph.algebra.formulas.written import Written, cost, is_divisor, is_negated, pieces, size
+from flowgraph.algebra.formulas.written import (
+    Written,
+    cost,
+    has_minus,
+    is_divisor,
+    is_negated,
+    pieces,
+    size,
+)
 from flowgraph.algebra.ratio import TOO_LARGE, Ratio
 from flowgraph.algebra.symbols import unknown_functions
 from flowgraph.errors import TooLargeError
@@ -83,7 +91,9 @@ class Simplifier:
         collector = Collector(field)
         forms = [collector.fraction(whole)]
         if size(forms[0]) <= _PARTIAL_EXCESS * length:
-            forms += collector.partial_fractions(whole)
+            # A formula with no subtraction keeps its digits in floats, which is worth some length.
+            signed = has_minus(forms[0])
+            forms += (x for x in collector.partial_fractions(whole) if signed or not has_minus(x))
         self._effort -= collector.work
         return forms
 

@@ -111,6 +111,14 @@ def is_negated(term: sp.Expr) -> bool:
     return bool(number.is_Rational and number.p < 0)
 
 
+@lru_cache(maxsize=200_000)
+def has_minus(expr: sp.Expr) -> bool:
+    """Whether it may cancel in floats. A minus sign inside a function or a power does not count."""
+    if expr.is_Add or expr.is_Mul:
+        return any(map(has_minus, expr.args))
+    return has_minus(expr.base) if expr.is_Pow else is_negated(expr)
+
+
 def cost(expr: sp.Expr) -> float:
     return size(expr) + _clutter(expr, 0)
 

@@ -18,7 +18,7 @@ from flowgraph.algebra.formulas.naming import set_apart
 from flowgraph.algebra.formulas.sharing import with_totals
 from flowgraph.algebra.formulas.simplifying import MAX_CANCELLED, shortest_form
 from flowgraph.algebra.formulas.writing import MAX_SEARCHED, in_writing, shortest_of
-from flowgraph.algebra.formulas.written import Written, cost, size
+from flowgraph.algebra.formulas.written import Written, cost, has_minus, size
 from flowgraph.algebra.ratio import TOO_LARGE
 from flowgraph.errors import TooLargeError
 
@@ -71,7 +71,9 @@ class Derivation:
     @cached_property
     def for_reading(self) -> Written:
         """The shortest form found. Its parts are still dummies."""
-        written = self._shortest([Pivots.LOOPS, Pivots.EXITS])
+        # Where the gains subtract nothing, as plain rates do, the pivots must not either.
+        signed = any(map(has_minus, self.circuit.leaves)) or self.zero
+        written = self._shortest([Pivots.LOOPS, Pivots.EXITS] if signed else [Pivots.EXITS])
         if not self.else_infinite:
             return written
         sure = sp.And(*(sp.Eq(1 - missing, 1) for missing in self.else_infinite))
