@@ -166,5 +166,5 @@ def sequence(values: object, what: str) -> list[Any]:
 
 
 def is_infinite(expr: sp.Expr) -> bool:
-    """Whether a value is infinite, and not just an integral up to infinity."""
-    return bool(expr.has(sp.oo) and not expr.has(sp.Integral))
+    """Whether a value is infinite, and not just an integral up to infinity or in some cases."""
+    return bool(expr.has(sp.oo) and not expr.has(sp.Integral, sp.Piecewise))

@@ -19,6 +19,7 @@ from flowgraph.graph.terminals import (
 )
 from flowgraph.laws.substitution import unknowns_in
 from flowgraph.solvers.base import Task
+from flowgraph.solvers.formulas.conditional import one_expression_by_cases
 from flowgraph.solvers.formulas.long_run import Amounts
 from flowgraph.solvers.stationary import never_fails_again
 
@@ -121,10 +122,12 @@ class LongRun:
         """A measure's value, and if that is a formula, in the shortest form found."""
         if self._floats or not unknowns_in(sp.S(value)):
             return value
-        derivation = self._process.derivation(measure, amounts)
-        if derivation.zero:  # the forms would be equal only where probabilities sum to 1
-            return with_terms_collected(value)
-        return derivation.one_expression(lambda: value)
+        cases = self._process.derivation(measure, amounts)
+        if any(derivation.zero for derivation in cases.values):
+            # The forms would be equal only where probabilities sum to 1.
+            within = cases.map_with_region(lambda region, _: region.decided(sp.S(value)))
+            return within.map(with_terms_collected).piecewise()
+        return one_expression_by_cases(cases, lambda: value)
 
     def shares(self) -> dict[Hashable, Result]:
         """The share of time in each state.

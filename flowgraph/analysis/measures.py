@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.values import Result
 from flowgraph.analysis.in_time import availability
 from flowgraph.analysis.long_run import LongRun, long_run
@@ -58,7 +59,7 @@ class Measure(NamedTuple):
     reported: Callable[[Solved], bool] | None = None  # when `solve` and `report` list it
     minimised: bool = False  # whether less is better, for `optimize`
     may_take_t: bool = False
-    derivation: Callable[[Solved], Derivation] | None = None  # its formula
+    derivation: Callable[[Solved], Cases[Derivation]] | None = None  # its formula
 
 
 def _of_passage(
@@ -68,7 +69,7 @@ def _of_passage(
         meaning,
         lambda x: getattr(x.passage, method)(),
         Task.MOMENTS,
-        derivation=lambda x: derive(solvers_of(x.passage).in_symbols().passage),
+        derivation=lambda x: solvers_of(x.passage).in_symbols().passages.map(derive),
         **options,
     )
 
@@ -83,7 +84,7 @@ def _of_long_run(method: str, meaning: str, **options: Any) -> Measure:
             return availability(solved.graph, solved.t, solved.source, solved.target)
         return getattr(solved.long_run, method)()
 
-    def derivation(x: Solved) -> Derivation:
+    def derivation(x: Solved) -> Cases[Derivation]:
         return WholeProcess(x.graph, x.source, x.target, x.method).derivation(method)
 
     return Measure(meaning, value, Task.LONG_RUN, derivation=derivation, **options)

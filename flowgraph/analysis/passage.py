@@ -29,7 +29,8 @@ from flowgraph.numerics.inversion import INVERSION_NOISE
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Curve, CurveKind, Question, Task
 from flowgraph.solvers.choice import Answer, Solvers
-from flowgraph.solvers.exact_passage import ExactPassage
+from flowgraph.solvers.exact import ExactSolver
+from flowgraph.solvers.exact_passage import unreachable_target
 from flowgraph.solvers.regenerative import RegenerativeSolver
 
 # The rounding of a Markov chain's curves, which need no inversion.
@@ -109,8 +110,8 @@ class Passage(Law):
         return Solvers(self._question)
 
     @property
-    def _exact(self) -> ExactPassage:
-        return self._solvers.in_symbols().passage
+    def _exact(self) -> ExactSolver:
+        return self._solvers.in_symbols()
 
     @property
     def _numeric(self) -> RegenerativeSolver:
@@ -156,7 +157,7 @@ class Passage(Law):
         Passage
         """
         if self.probability() in (0, 0.0):
-            raise ModelError("the target cannot be reached, so there is no law given arrival")
+            raise unreachable_target()
         passage = Passage(self._question, given_arrival=True)
         passage._solvers = self._solvers
         return passage
@@ -208,7 +209,7 @@ class Passage(Law):
     def _is_proper(self) -> bool:
         if self._given_arrival:
             return True
-        return (self._exact if self._unknowns else self._numeric).sure
+        return (self._exact.passage if self._unknowns else self._numeric).sure
 
     def __repr__(self) -> str:
         ends = (
@@ -228,9 +229,10 @@ class Passage(Law):
 
     @cached_property
     def _transform(self) -> sp.Expr:
-        if self._given_arrival and self._exact.probability != 1:
-            return with_terms_collected(tidy(self._exact.transform / self._exact.probability))
-        return self._exact.transform
+        transform = self._exact.passage.transform
+        if self._given_arrival and (probability := self._exact.probability()) != 1:
+            return with_terms_collected(tidy(transform / probability))
+        return transform
 
     def lst_formula(self, point: sp.Expr) -> sp.Expr:
         if point == s:
@@ -239,8 +241,8 @@ class Passage(Law):
 
     def moment_formula(self, order: int) -> sp.Expr:
         if order == 0:
-            return sp.S.One if self._given_arrival else self._exact.probability
-        return self._exact.moment(order, self._given_arrival)
+            return sp.S.One if self._given_arrival else self._exact.probability()
+        return self._exact.cancelled_moment(order, self._given_arrival)
 
     def _inverse(self, transform: sp.Expr, time: sp.Expr) -> sp.Expr:
         return inverse_laplace(transform, time, self._inexact)

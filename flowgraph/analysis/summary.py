@@ -116,7 +116,7 @@ def _add_formulas(summary: Summary, concrete: Problem) -> None:
     formulas["transform"] = formula_of(problem, "lst")
     if not traits(passage).unknowns and passage.solver() != "exact":
         return  # the moments are floats, and stand among the numbers
-    if not solvers_of(passage).in_symbols().passage.sure:
+    if not solvers_of(passage).in_symbols().sure:
         formulas["probability"] = formula_of(problem, "probability")
     formulas["mean"] = formula_of(problem, "mean")
     formulas["variance"] = formula_of(problem, "var")
@@ -140,7 +140,7 @@ def _add_expressions(summary: Summary, concrete: Problem) -> None:
         "mean": passage.mean(),
         "variance": passage.var(),
     }
-    if solvers_of(passage).in_symbols().passage.sure:
+    if solvers_of(passage).in_symbols().sure:
         del found["probability"]
     formulas |= {name: value for name, value in found.items() if isinstance(value, sp.Expr)}
 

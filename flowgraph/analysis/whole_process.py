@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, cast
 import networkx as nx
 import sympy as sp
 
+from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.symbols import symbols_by_name, with_symbols
 from flowgraph.algebra.values import Value, is_inexact, quantity
 from flowgraph.errors import ModelError
@@ -107,12 +108,19 @@ class WholeProcess:
         inexact = any(map(is_inexact, [*states.values(), *branches.values()]))
         return Amounts(by_state, dict(by_branch)), inexact
 
-    def derivation(self, measure: str, amounts: Amounts | None = None) -> Derivation:
+    def derivation(self, measure: str, amounts: Amounts | None = None) -> Cases[Derivation]:
         """The formula of a measure, by the name of its method in `LongRun`."""
         if measure in _QUOTIENTS:
             quotient, down = _QUOTIENTS[measure], self.down
         else:
             quotient, down = Quotient("count"), set()
             amounts = amounts or self.amounts(measure.removesuffix("_rate"))[0]
-        kernel = self.solvers.answer(Task.LONG_RUN, lambda solver: solver.symbolic_kernel()).value
-        return long_run_derivation(kernel, self.solvers.question.start, quotient, down, amounts)
+        kernels = self.solvers.answer(Task.LONG_RUN, lambda solver: solver.symbolic_kernels()).value
+        start = self.solvers.question.start
+        return kernels.map(lambda x: _built(long_run_derivation(x, start, quotient, down, amounts)))
+
+
+def _built(derivation: Derivation) -> Derivation:
+    """A case with no answer must show that now, while it can still be left out."""
+    assert derivation.circuit
+    return derivation

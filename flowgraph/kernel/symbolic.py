@@ -58,19 +58,22 @@ class SymbolicKernel:
 
         With `every_state`, more are added until each state outside `stop` occurs in one.
         """
-        kernel = cls(model, stop)
-        seen = set(stop)
-        others = ([state] for state in model.states if every_state and state not in seen)
+        return cls(model, stop).grown(list(starts), every_state)
+
+    def grown(self, starts: list[Hashable], every_state: bool) -> SymbolicKernel | Overlap:
+        self.seeds = starts, every_state
+        seen = set(self.stop)
+        others = ([state] for state in self.model.states if every_state and state not in seen)
         for pending in itertools.chain([list(starts)], others):
             for state in pending:
-                if state in kernel.periods:
+                if state in self.periods:
                     continue
-                if isinstance(entries := kernel._entries(state), Overlap):
+                if isinstance(entries := self.entries_of(state), Overlap):
                     return entries
-                kernel.periods[state] = entries
+                self.periods[state] = entries
                 seen.update(entry.place for entry in entries)
-                pending += [e.place for e in kernel.ends(state) if e.place not in kernel.stop]
-        return kernel
+                pending += [e.place for e in self.ends(state) if e.place not in self.stop]
+        return self
 
     def ends(self, state: Hashable) -> list[Entry]:
         return [entry for entry in self.periods[state] if entry.role == Role.END]
@@ -113,7 +116,7 @@ class SymbolicKernel:
         visits = left_solve(moves, [start.get(state, sp.S.Zero) for state in index])
         return [(e, visits[index[state]]) for state in index for e in self.periods[state]]
 
-    def _entries(self, state: Hashable) -> list[Entry] | Overlap:
+    def entries_of(self, state: Hashable) -> list[Entry] | Overlap:
         form = simplest(self.model.form(state))
         if isinstance(form, Gains):
             return self._gain_entries(state, form)

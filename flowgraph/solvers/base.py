@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 import scipy
 
+from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.values import Result
 from flowgraph.errors import FlowGraphError
 from flowgraph.graph.model import Model, Start
@@ -137,6 +138,6 @@ class Solver(ABC):
     def long_run(self) -> Stationary:
         raise NotImplementedError
 
-    def symbolic_kernel(self) -> SymbolicKernel:
-        """For a solver that gives exact results: a kernel with the same long run."""
+    def symbolic_kernels(self) -> Cases[SymbolicKernel]:
+        """For a solver that gives exact results: kernels with the same long run."""
         raise NotImplementedError

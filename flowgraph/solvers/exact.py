@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property, partial
+from operator import methodcaller
+from typing import Any
 
 import sympy as sp
 
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.formulas.collecting import with_terms_collected
+from flowgraph.algebra.regions import Cases
 from flowgraph.graph.states import Race
+from flowgraph.kernel.cases import kernel_cases
 from flowgraph.kernel.periods import Overlap, Role, without_overlap
 from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.laws.symbolic import LawRef
@@ -51,38 +55,71 @@ class ExactSolver(Solver):
 
     @cached_property
     def passage(self) -> ExactPassage:
+        """With every move taken to be possible, which is right for the transform."""
         return ExactPassage(self.kernel, self.question.start)
 
+    @cached_property
+    def _kernels(self) -> Cases[SymbolicKernel]:
+        return kernel_cases(self.kernel)
+
+    @cached_property
+    def passages(self) -> Cases[ExactPassage]:
+        """One for each region of the parameters in which the same moves are possible."""
+        start = self.question.start
+        return self._kernels.map(
+            lambda kernel: self.passage if kernel is self.kernel else ExactPassage(kernel, start)
+        )
+
+    @property
+    def sure(self) -> bool:
+        """Whether every path arrives, whatever the values."""
+        return self.passages.complete and all(passage.sure for passage in self.passages.values)
+
     def probability(self) -> sp.Expr:
-        return self.passage.probability
+        return self.passages.map(lambda passage: passage.probability).piecewise()
+
+    def cancelled_moment(self, order: int, given_arrival: bool) -> sp.Expr:
+        """A moment with no search for a short form."""
+        return self.passages.map(lambda x: x.moment(order, given_arrival)).piecewise()
 
     def moment(self, order: int, given_arrival: bool) -> sp.Expr:
-        cancelled = partial(self.passage.moment, order, given_arrival)
-        if order == 1 and self._has_short_moments(given_arrival):
-            derivation = mean_derivation(self.passage)
-            return derivation.one_expression(cancelled, literal=bool(derivation.zero))
-        return with_terms_collected(cancelled())
+        def of(passage: ExactPassage) -> sp.Expr:
+            cancelled = partial(passage.moment, order, given_arrival)
+            if order == 1 and self._has_short_moments(passage, given_arrival):
+                derivation = mean_derivation(passage)
+                return derivation.one_expression(cancelled, literal=bool(derivation.zero))
+            return with_terms_collected(cancelled())
+
+        return self.passages.map(of).piecewise()
 
     def variance(self, given_arrival: bool) -> sp.Expr:
-        cancelled = partial(self.passage.moment, 2, given_arrival, central=True)
-        if self._has_short_moments(given_arrival):
-            derivation = variance_derivation(self.passage)
-            if not derivation.zero:
-                return derivation.one_expression(cancelled)
-        return with_terms_collected(cancelled())
+        def of(passage: ExactPassage) -> sp.Expr:
+            cancelled = partial(passage.moment, 2, given_arrival, central=True)
+            if self._has_short_moments(passage, given_arrival):
+                derivation = variance_derivation(passage)
+                if not derivation.zero:
+                    return derivation.one_expression(cancelled)
+            return with_terms_collected(cancelled())
 
-    def _has_short_moments(self, given_arrival: bool) -> bool:
+        return self.passages.map(of).piecewise()
+
+    def _has_short_moments(self, passage: ExactPassage, given_arrival: bool) -> bool:
         """Whether the moments are formulas, of a passage that is sure to end."""
-        return bool(self.model.unknowns) and self.passage.sure and not given_arrival
+        return bool(self.model.unknowns) and passage.sure and not given_arrival
 
-    def symbolic_kernel(self) -> SymbolicKernel:
-        return self.kernel
+    def symbolic_kernels(self) -> Cases[SymbolicKernel]:
+        return self._kernels
 
     def visits(self) -> dict[Hashable, sp.Expr]:
-        return exact_visits(self.kernel, self.question.start)
+        return _by_key(self._kernels.map(lambda x: exact_visits(x, self.question.start)))
 
     def long_run(self) -> Stationary:
-        return exact_long_run(self.kernel, self.question.start)
+        found = self._kernels.map(lambda kernel: exact_long_run(kernel, self.question.start))
+        return Stationary(
+            _by_key(found.map(lambda x: x.shares)),
+            _by_key(found.map(lambda x: x.flows)),
+            _by_key(found.map(lambda x: x.embedded or {})),
+        )
 
     def state_transforms(self) -> dict[Hashable, sp.Expr]:
         """The Laplace transform of the probability of each state."""
@@ -91,3 +128,9 @@ class ExactSolver(Solver):
             if entry.role == Role.STAY:
                 sums[entry.place] += beginnings * entry.transform()
         return {state: with_terms_collected(tidy(total)) for state, total in sums.items()}
+
+
+def _by_key(cases: Cases[dict[Any, Any]]) -> dict[Any, sp.Expr]:
+    """A key that a case lacks has the value 0 there."""
+    keys = dict.fromkeys(key for found in cases.values for key in found)
+    return {key: cases.map(methodcaller("get", key, 0)).piecewise() for key in keys}

@@ -30,6 +30,10 @@ from flowgraph.kernel.symbolic import SymbolicKernel
 _ROUNDING = 1e-12
 
 
+def unreachable_target() -> ModelError:
+    return ModelError("the target cannot be reached, so there is no law given arrival")
+
+
 class ExactPassage:
     """The passage from `start` to where a kernel stops. `states` begin the periods that can."""
 
@@ -115,6 +119,8 @@ class ExactPassage:
         branch_moments = (x for k in range(1, order + 1) for _, _, x in self._moves(k))
         if any(map(is_infinite, branch_moments)):
             return sp.oo
+        if conditional and self.probability == 0:
+            raise unreachable_target()
         field, moments = self._solve(order, sure)
         moments = [moment / moments[0] for moment in moments] if conditional else moments
         value = field.expression(moments[2] - moments[1] ** 2 if central else moments[order])

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import sympy as sp
 
 from flowgraph.algebra.field import is_zero
+from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.values import Result
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.states import Race, outlasting
@@ -59,8 +60,8 @@ class InsensitiveSolver(Solver):
     def long_run(self) -> Stationary:
         return self._twin_long_run._replace(embedded=None)
 
-    def symbolic_kernel(self) -> SymbolicKernel:
-        return self._twin.in_symbols().kernel
+    def symbolic_kernels(self) -> Cases[SymbolicKernel]:
+        return self._twin.in_symbols().symbolic_kernels()
 
     @cached_property
     def _races(self) -> dict[Hashable, Race]:

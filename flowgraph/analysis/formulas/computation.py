@@ -10,22 +10,29 @@ import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.formulas.circuit import Circuit
+from flowgraph.algebra.regions import Bound, Cases, Region
 from flowgraph.algebra.symbols import law_moment
 from flowgraph.graph.model import Model
 from flowgraph.laws.substitution import Substitution, unknowns_in
 from flowgraph.numerics.panels import Array
+from flowgraph.solvers.formulas.conditional import assumed_zero
 from flowgraph.solvers.formulas.derivation import Derivation
 
 _MOMENTS = {1: "mean", 2: "second moment", 3: "third moment"}
 
 
+class Case(NamedTuple):
+    condition: sp.Basic  # where it holds
+    circuit: Circuit
+    roles: Sequence[str | None]  # the usual name of each leaf, such as "xi 2"
+    else_infinite: Sequence[sp.Expr]  # the measure is infinite unless these are 0
+
+
 class Computation(NamedTuple):
     measure: str
     title: str
-    circuit: Circuit
-    roles: Sequence[str | None]  # the usual name of each leaf, such as "xi 2"
+    cases: Sequence[Case]
     assumed_zero: Sequence[sp.Expr]  # such as 1 - p - q, where probabilities are taken to sum to 1
-    else_infinite: Sequence[sp.Expr]  # the measure is infinite unless these are 0
     values: Mapping[str, float]  # the graph's own, by name
     meanings: Mapping[str, str]  # of the parameters that the user did not name
 
@@ -33,7 +40,7 @@ class Computation(NamedTuple):
 def computation(
     measure: str,
     meaning: str,
-    derivation: Derivation,
+    cases: Cases[Derivation],
     model: Model,
     fixed: Mapping[str, Any],
     numbers: Mapping[str, Array],
@@ -45,17 +52,20 @@ def computation(
         given = (values(x) if values.touches(unknowns_in(x)) else x for x in exprs)
         return [model.in_user_variable(x) for x in given]
 
-    def not_yet_zero(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
-        return [x for x in put_in(exprs) if not x.is_number]
+    def case(region: Region, derivation: Derivation) -> Case:
+        leaves = derivation.circuit.leaves
+        return Case(
+            sp.And(*(Bound(put_in([x])[0], closed).relation() for x, closed in region.bounds)),
+            replace(derivation.circuit, leaves=put_in(leaves)),
+            [derivation.roles.get(leaf) for leaf in leaves],
+            [x for x in put_in(derivation.else_infinite) if x != 0],
+        )
 
-    leaves = derivation.circuit.leaves
     return Computation(
         measure,
         f"The {meaning}",
-        replace(derivation.circuit, leaves=put_in(leaves)),
-        [derivation.roles.get(leaf) for leaf in leaves],
-        [x for x in not_yet_zero(derivation.zero) if x not in derivation.else_infinite],
-        [x for x in put_in(derivation.else_infinite) if x != 0],
+        cases.map_with_region(case).values,
+        [x for x in put_in(assumed_zero(cases)) if not x.is_number],
         {name: x.item() for name, x in numbers.items() if x.ndim == 0 and np.isrealobj(x)},
         {
             law_moment(law, order).name: f"the {words} of {law}"

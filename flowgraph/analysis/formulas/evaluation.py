@@ -57,6 +57,7 @@ class Evaluator:
     circuit: Circuit
     positive: Sequence[sp.Expr]
     zero: Sequence[sp.Expr]
+    bounds: Sequence[sp.Expr] = ()  # above zero in this case of a conditional formula
 
     def with_values(self, values: Substitution) -> Evaluator:
         """With laws, formulas or numbers for some names."""
@@ -65,11 +66,11 @@ class Evaluator:
             return [values(x) if values.touches(_needs(x)) else x for x in exprs]
 
         circuit = replace(self.circuit, leaves=put_in(self.circuit.leaves))
-        return Evaluator(circuit, put_in(self.positive), put_in(self.zero))
+        return Evaluator(circuit, put_in(self.positive), put_in(self.zero), put_in(self.bounds))
 
     @cached_property
     def unknowns(self) -> set[str]:
-        return set().union(*(_needs(x) for x in self.circuit.leaves))
+        return set().union(*(_needs(x) for x in (*self.circuit.leaves, *self.bounds)))
 
     @cached_property
     def _needs_quadrature(self) -> bool:
@@ -88,7 +89,7 @@ class Evaluator:
 
     @cached_property
     def _symbols(self) -> dict[sp.Symbol, str]:
-        exprs = (*self.circuit.leaves, *self.positive, *self.zero)
+        exprs = (*self.circuit.leaves, *self.positive, *self.zero, *self.bounds)
         return {x: canonical_name(x.name) for expr in exprs for x in expr.free_symbols}
 
     def _known(self, columns: Mapping[str, Array]) -> _Known:
@@ -101,7 +102,7 @@ class Evaluator:
     def _holds(self, known: _Known, names: Set[str]) -> tuple[Array, Array]:
         """Where the formula may hold, and where floats are enough to tell that it does."""
         possible = sure = np.array(True)
-        for condition in self._conditions(self.positive, names):
+        for condition in self._conditions([*self.positive, *self.bounds], names):
             value, loss = best_estimate(condition, known, SIGN_LOSS)
             clear = np.logical_and(loss < SIGN_LOSS, value != 0)
             possible = possible & (np.imag(value) == 0) & ~(clear & (np.real(value) < 0))
@@ -151,7 +152,8 @@ class Evaluator:
     def _precisely(self, point: Point) -> complex:
         with suppress(ModelError):  # a leaf is 0/0
             values = Substitution(point)
-            conditions = list(map(values, self._conditions(self.positive, point.keys())))
+            positive = self._conditions([*self.positive, *self.bounds], point.keys())
+            conditions = list(map(values, positive))
             if not all(x.real > 0 for x in _refined(lambda: list(map(_ball, conditions)))):
                 return math.nan
             leaves = list(map(values, self.circuit.leaves))

@@ -13,11 +13,12 @@ import sympy as sp
 
 from flowgraph.algebra.formulas.naming import lettered
 from flowgraph.algebra.formulas.written import Written
+from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.symbols import names_in, s
 from flowgraph.algebra.values import Value, to_number
 from flowgraph.analysis.formulas.computation import Computation, computation
 from flowgraph.analysis.formulas.evaluation import Evaluator
-from flowgraph.analysis.formulas.leading import leading_term
+from flowgraph.analysis.formulas.leading import leading_by_cases
 from flowgraph.analysis.formulas.numbers import Numbers, names_in_value, split_values
 from flowgraph.analysis.gain import network_of, transfer
 from flowgraph.analysis.measures import MEASURES, Solved
@@ -37,6 +38,11 @@ from flowgraph.laws.substitution import Substitution, parameter_name, unknowns_i
 from flowgraph.numerics.panels import Array
 from flowgraph.saving import FilePath
 from flowgraph.solvers.base import Task
+from flowgraph.solvers.formulas.conditional import (
+    assumed_zero,
+    one_expression_by_cases,
+    written_by_cases,
+)
 from flowgraph.solvers.formulas.derivation import Derivation
 from flowgraph.solvers.formulas.passage import transform_derivation
 
@@ -112,16 +118,16 @@ class Formula:
         self._solved = Solved(self._graph, method="exact")
         if measure == "gain":
             network = network_of(self._graph, None, None, "exact")
-            self._derivation = Derivation(lambda style: gain_circuit(network, style.backwards))
+            self._cases = Cases.of_one(Derivation(lambda x: gain_circuit(network, x.backwards)))
         elif measure == "lst":
             passage = solvers_of(self._solved.passage).in_symbols().passage
-            self._derivation = transform_derivation(passage)
+            self._cases = Cases.of_one(transform_derivation(passage))
         else:
             derive = MEASURES[measure].derivation
             assert derive is not None
-            self._derivation = derive(self._solved)
+            self._cases = derive(self._solved)
         try:
-            self._circuit = self._derivation.circuit
+            self._leaves = [x for case in self._cases.values for x in case.circuit.leaves]
         except SingularError:
             transfer(self._graph)  # which names the loops
             raise
@@ -143,14 +149,14 @@ class Formula:
         return parameters_of(self._graph, self._model)
 
     def _lettered(self, written: Written) -> Written:
-        leaves = self._circuit.leaves
+        leaves = self._leaves
         taken = {*self._parameters, *self._model.laws, *(n for x in leaves for n in names_in(x))}
-        lettered_parts = lettered(written, self._derivation.roles, taken)
-        return lettered_parts.mapped(self._model.in_user_variable)
+        roles = {x: role for case in self._cases.values for x, role in case.roles.items()}
+        return lettered(written, roles, taken).mapped(self._model.in_user_variable)
 
     @cached_property
     def _written(self) -> Written:
-        return self._lettered(self._derivation.for_reading)
+        return self._lettered(written_by_cases(self._cases))
 
     @property
     def expr(self) -> sp.Expr:
@@ -174,7 +180,7 @@ class Formula:
         TooLargeError
             If no form of it is of a size that SymPy can handle.
         """
-        expr = self._derivation.one_expression(lambda: self._value(self._solved, s))
+        expr = one_expression_by_cases(self._cases, lambda: self._value(self._solved, s))
         return self._model.in_user_variable(expr)
 
     def _value(self, solved: Solved, point: Any) -> Any:
@@ -223,15 +229,16 @@ class Formula:
         left = {key: x for key, x in own.items() if parameter_name(key) not in fixed | arrays}
         if left:  # a misspelt name would then pass unnoticed
             inner = map(names_in_value, fixed.values())
-            leaves = (names_in(leaf) for leaf in self._circuit.leaves)
+            leaves = (names_in(leaf) for leaf in self._leaves)
             names = {"s", *self._parameters, *self._model.laws}.union(*inner, *leaves)
             known_parameters(fixed | arrays, sorted(names))
         more_fixed, more_arrays = split_values(left)
         return more_fixed | fixed, more_arrays | arrays
 
     @cached_property
-    def _numbers(self) -> Numbers:
-        return Numbers(self._derivation, None if self.measure == "gain" else self._model)
+    def _numbers(self) -> list[Numbers]:
+        model = None if self.measure == "gain" else self._model
+        return [Numbers(case, region, model) for region, case in self._cases.items]
 
     def _by_solving(self, fixed: Mapping[str, Any], point: dict[str, complex]) -> complex:
         """The value where the formula does not hold as it stands, or cannot be trusted."""
@@ -261,7 +268,7 @@ class Formula:
         return Presentation(
             self.measure,
             written,
-            [self._model.in_user_variable(x) for x in self._derivation.zero],
+            [self._model.in_user_variable(x) for x in assumed_zero(self._cases)],
             self._model.inexact,
             {parameter_name(key): value for key, value in own.items()},
             frozenset({*self._parameters, *self._model.laws}),
@@ -288,7 +295,7 @@ class Formula:
         if not names:
             raise ModelError('name the parameters that tend to 0, as in leading("lambda")')
         allowed = [*self._parameters, *(["s"] if self.measure in _TRANSFORMS else [])]
-        term = leading_term(self._circuit, known_parameters(names, allowed), self._derivation.laws)
+        term = leading_by_cases(self._cases, known_parameters(names, allowed))
         return self._model.in_user_variable(term)
 
     def latex(self) -> str:
@@ -381,7 +388,7 @@ def for_computing(formula: Formula) -> Computation:
     """The operations themselves, with the laws and formulas that the graph gives put in."""
     fixed, arrays = formula._values_given({})
     meaning = _TRANSFORMS.get(formula.measure) or MEASURES[formula.measure].meaning
-    return computation(formula.measure, meaning, formula._derivation, formula._model, fixed, arrays)
+    return computation(formula.measure, meaning, formula._cases, formula._model, fixed, arrays)
 
 
 def for_leading(formula: Formula, names: Sequence[str]) -> Presentation:
@@ -391,31 +398,35 @@ def for_leading(formula: Formula, names: Sequence[str]) -> Presentation:
 
 def operation_count(formula: Formula) -> int:
     """How large a formula is, which is known without writing it."""
-    return len(formula._circuit.operations)
+    return sum(len(case.circuit.operations) for case in formula._cases.values)
 
 
 def quick_values(
     formula: Formula, fixed: Mapping[str, Any], columns: Mapping[str, Array], count: int
 ) -> Array:
     """A formula's complex values at many points, with nan where the model must be solved."""
-    if (evaluator := _evaluator(formula, fixed, columns)) is None or not count:
-        return np.full(count, np.nan, complex)
-    return evaluator.values(columns, count)
+    values = np.full(count, np.nan, complex)
+    for numbers in formula._numbers:
+        evaluator = _evaluator(formula._model, numbers, fixed, columns)
+        if evaluator and (left := np.isnan(values)).any():
+            rest = {name: column[left] for name, column in columns.items()}
+            values[left] = evaluator.values(rest, int(left.sum()))
+    return values
 
 
 def slopes_at(formula: Formula, point: Mapping[str, float]) -> dict[str, float]:
     """A formula's derivatives, in those of its parameters where they can be had from it."""
-    evaluator = formula._numbers.evaluator({}, {})
-    return {} if evaluator is None else evaluator.slopes(point)
+    evaluators = (numbers.evaluator({}, {}) for numbers in formula._numbers)
+    return next(filter(None, (x.slopes(point) for x in evaluators if x)), {})
 
 
 def _evaluator(
-    formula: Formula, fixed: Mapping[str, Any], columns: Mapping[str, Array]
+    model: Model, numbers: Numbers, fixed: Mapping[str, Any], columns: Mapping[str, Array]
 ) -> Evaluator | None:
     scalars = {name: x[0].item() for name, x in columns.items() if x.size and (x == x[0]).all()}
-    functions = {*formula._model.generals, *formula._model.laws}
+    functions = {*model.generals, *model.laws}
     fixed = {**fixed, **{name: scalars[name] for name in scalars.keys() & functions}}
-    evaluator = formula._numbers.evaluator(fixed, scalars)
+    evaluator = numbers.evaluator(fixed, scalars)
     if evaluator and (missing := evaluator.unknowns - columns.keys()):
         raise needs_values(sorted(missing))
     return evaluator

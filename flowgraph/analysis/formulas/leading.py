@@ -20,12 +20,14 @@ from flowgraph.algebra.formulas.laurent import Laurent
 from flowgraph.algebra.formulas.simplifying import shortest_form
 from flowgraph.algebra.formulas.writing import MAX_SEARCHED
 from flowgraph.algebra.formulas.written import size
+from flowgraph.algebra.regions import Bound, Cases, Region
 from flowgraph.algebra.series import divide_series, transform_moments
 from flowgraph.algebra.symbols import canonical_name, s
 from flowgraph.algebra.values import is_infinite, is_negative
 from flowgraph.errors import ModelError, NoClosedFormError
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral
+from flowgraph.solvers.formulas.derivation import Derivation
 
 # How many terms are carried, in turn, and the highest power of ε at which a leaf may begin.
 _TERMS, _MAX_ORDER = (1, 2, 4, 8, 16), 32
@@ -33,7 +35,21 @@ _TERMS, _MAX_ORDER = (1, 2, 4, 8, 16), 32
 _VARIABLE = sp.Dummy("s")
 
 
-def leading_term(circuit: Circuit, names: Collection[str], laws: Mapping[str, str]) -> sp.Expr:
+def leading_by_cases(cases: Cases[Derivation], names: Collection[str]) -> sp.Expr:
+    """Only those cases count that still hold once the parameters are small."""
+    laws, lasting = cases.values[0].laws, []
+    for region, derivation in cases.items:
+        steps = [_scaled(sp.Heaviside(x, int(closed)), names, laws) for x, closed in region.bounds]
+        if 0 not in steps:
+            left = (Bound(x.args[0].subs(s, 1), x.args[1] == 1) for x in steps if x != 1)
+            lasting.append((Region(tuple(left)), derivation))
+    if not lasting:
+        raise ModelError(f"the measure has no value at small {', '.join(names)}")
+    terms = Cases(lasting, cases.complete).map(lambda x: _leading_term(x.circuit, names, laws))
+    return terms.piecewise()
+
+
+def _leading_term(circuit: Circuit, names: Collection[str], laws: Mapping[str, str]) -> sp.Expr:
     """`laws` names the transforms that are 1 at zero."""
     if any(map(is_infinite, circuit.leaves)):
         return sp.oo

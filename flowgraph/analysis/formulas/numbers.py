@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from flowgraph.algebra.regions import Region
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Value, exact, to_number
 from flowgraph.analysis.formulas.evaluation import Evaluator
@@ -28,9 +29,9 @@ from flowgraph.solvers.formulas.derivation import Derivation
 class Numbers:
     """The formula of a measure as a function of the graph's parameters."""
 
-    def __init__(self, derivation: Derivation, model: Model | None) -> None:
+    def __init__(self, derivation: Derivation, region: Region, model: Model | None) -> None:
         """`model` has the rules for valid parameters. A plain gain has none."""
-        self._derivation = derivation
+        self._derivation, self._bounds = derivation, [bound.expr for bound in region.bounds]
         branches = () if model is None else model.branches
         given = [x for branch in branches for x in (branch.rate, branch.prob) if x is not None]
         self._laws = list(dict.fromkeys(branch.law for branch in branches if branch.law))
@@ -45,7 +46,8 @@ class Numbers:
         laws = [values.into(law) for law in self._laws]
         zero = [*derivation.zero, *derivation.else_infinite]
         try:
-            evaluator = Evaluator(derivation.circuit, self._positive, zero).with_values(values)
+            whole = Evaluator(derivation.circuit, self._positive, zero, self._bounds)
+            evaluator = whole.with_values(values)
             needed = _in_quadrature(
                 [*evaluator.circuit.leaves, *evaluator.positive, *evaluator.zero]
             )

@@ -88,11 +88,11 @@ def passage_latex(passage: Passage) -> str | None:
     solvers = solvers_of(passage)
     inexact = solvers.question.model.inexact
     try:
-        exact = solvers.in_symbols().passage
+        exact = solvers.in_symbols()
         if is_given_arrival(passage) and not exact.sure:
             transform = passage.lst()
             return _in_notebook(Page(names_in(transform), inexact), TRANSFORM, alone(transform))
-        page, formula = _of_derivation(transform_derivation(exact), inexact)
+        page, formula = _of_derivation(transform_derivation(exact.passage), inexact)
     except (NoClosedFormError, OverlapError, TooLargeError):
         return None
     return _in_notebook(page, TRANSFORM, formula)

@@ -50,6 +50,9 @@ class _ForReading(TextPrinter):
     def _print_And(self, expr: sp.And) -> str:
         return " and ".join(map(self._print, expr.args))
 
+    def _print_Or(self, expr: sp.Or) -> str:
+        return " or ".join(map(self._print, expr.args))
+
 
 def readable_text(expr: sp.Expr) -> str:
     """An expression on one line, with integrals against dF(t)."""

@@ -142,11 +142,17 @@ def _python(steps: Steps) -> Iterator[str]:
         steps, "    {name} = {text}", "    {name} = from_zero_to({upper}, lambda t: {text})"
     )
     body.append(f"    return {steps.result}")
+    has_cases = len(steps.computation.cases) > 1
+    if has_cases:  # a case that does not hold may divide by zero, which Python's floats refuse
+        numbers = (x.name for x in steps.inputs if not x.is_function)
+        body[:0] = [f"    {name} = np.asarray({name}, float)" for name in numbers]
     yield from _comment(steps, "#")
     imports = {"np.": "import numpy as np", "special.": "from scipy import special"}
     used = "".join(body) + _PYTHON_INTEGRAL * _integrates(steps)
     yield from (line for prefix, line in imports.items() if prefix in used)
     yield "\n"
+    if has_cases:
+        yield '@np.errstate(all="ignore")'
     yield _signature(f"def {steps.name}(", [x.name for x in steps.inputs], "):")
     yield from body
     if _integrates(steps):

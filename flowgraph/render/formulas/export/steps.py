@@ -14,7 +14,7 @@ from flowgraph.algebra.formulas.circuit import ADD, DIVIDE, LEAF, MULTIPLY, SUBT
 from flowgraph.algebra.formulas.written import UNNAMED, is_negated
 from flowgraph.algebra.printer import paper_order, to_text
 from flowgraph.algebra.symbols import as_transform, canonical_name
-from flowgraph.analysis.formulas.computation import Computation
+from flowgraph.analysis.formulas.computation import Case, Computation
 from flowgraph.laws.symbolic import LawFunction, general_name
 from flowgraph.laws.time_functions import TIME
 from flowgraph.render.formulas.export.elementary import elementary, not_exportable
@@ -64,7 +64,7 @@ class Steps:
     def __init__(self, computation: Computation, language: Language) -> None:
         self.computation, self.language = computation, language
         self.steps: list[Step] = []
-        self.subtracts = computation.circuit.subtracts
+        self.subtracts = any(case.circuit.subtracts for case in computation.cases)
         self._inputs: dict[object, Input] = {}
         self._known: dict[sp.Expr, Text] = {}
         self._names: set[str] = set()
@@ -72,16 +72,14 @@ class Steps:
         self._in_integral = False
         self.name = self.fresh_name(computation.measure)
 
-        leaves = [elementary(leaf) for leaf in computation.circuit.leaves]
-        losses = [elementary(loss) for loss in computation.else_infinite]
-        symbols = set().union(*(expr.free_symbols for expr in leaves + losses))
         # The parameters choose their names first, so that no step takes one.
-        for symbol in sorted(symbols, key=str):
+        parts = (x for c in computation.cases for x in (c.condition, *c.circuit.leaves))
+        for symbol in sorted(set().union(*(x.free_symbols for x in parts)), key=str):
             self._symbol(symbol)
-        result = self._run(leaves)
-        for loss in losses:
-            sure = self._comparison(sp.Le(abs(loss), _NO_LOSS, evaluate=False))
-            result = self._call("Piecewise", sure, result, self._of(sp.oo))
+        results = [self._of_case(case) for case in computation.cases]
+        result = self._of(sp.nan)
+        for case, value in reversed(list(zip(computation.cases, results, strict=True))):
+            result = self._chosen(case.condition, value, result)
         self.result = result.text
 
     @property
@@ -117,13 +115,21 @@ class Steps:
         name = canonical_name(symbol.name)
         return self.given(symbol, name, self.computation.meanings.get(name, ""))
 
-    def _run(self, leaves: list[sp.Expr]) -> Text:
-        circuit = self.computation.circuit
+    def _of_case(self, case: Case) -> Text:
+        result = self._run(case)
+        for loss in case.else_infinite:
+            sure = sp.Le(abs(elementary(loss)), _NO_LOSS, evaluate=False)
+            result = self._chosen(sure, result, self._of(sp.oo))
+        is_long = len(self.computation.cases) > 1 and len(result.text) > _WORTH_A_NAME
+        return self._step(result, "case") if is_long else result
+
+    def _run(self, case: Case) -> Text:
+        circuit, leaves = case.circuit, [elementary(leaf) for leaf in case.circuit.leaves]
         uses = Counter(x for kind, *wires in circuit.operations if kind != LEAF for x in wires)
         texts: list[Text] = []
         for wire, (kind, first, second) in enumerate(circuit.operations):
             if kind == LEAF:
-                text, role = self._of(leaves[first]), self.computation.roles[first]
+                text, role = self._of(leaves[first]), case.roles[first]
             else:
                 text, role = self._join(kind, texts[first], texts[second]), None
             shared = uses[wire] > 1 and len(text.text) > _WORTH_A_NAME
@@ -262,13 +268,13 @@ class Steps:
         if not cases:
             return self._of(sp.nan)
         (value, condition), *others = cases
-        if condition == sp.true:
-            return self._of(value)
         return self._chosen(condition, self._of(value), self._cases(others))
 
     def _chosen(self, condition: sp.Basic, yes: Text, no: Text) -> Text:
         """And and Or become choices within choices, which every language can write."""
         choose: Callable[[Text, sp.Basic], Text]
+        if condition in (sp.true, sp.false):
+            return yes if condition else no
         if isinstance(condition, sp.And):
             choose, start = (lambda inner, part: self._chosen(part, inner, no)), yes
         elif isinstance(condition, sp.Or):

@@ -1,0 +1,197 @@
+"""Regions of the parameters' values, in each of which a formula with steps in it has none.
+
+A *switch* is an expression on whose sign a step, a maximum or a condition depends. Whether some
+signs can hold together is decided by Fourier-Motzkin elimination, with each product of symbols as
+a variable of its own. That may keep a region that is really empty, but never loses one.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+from typing import Generic, NamedTuple, TypeVar
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from flowgraph.algebra.formulas.written import is_negated
+from flowgraph.algebra.values import is_negative
+from flowgraph.errors import ModelError, NoClosedFormError
+
+_SWITCHED = (sp.Heaviside, sp.Max, sp.Min, sp.Piecewise)
+# Elimination can square the number of inequalities at each step. Past this, a region is kept.
+_MAX_INEQUALITIES = 2_000
+
+
+class Bound(NamedTuple):
+    """`expr` is above zero, or if the bound is `closed`, at least zero."""
+
+    expr: sp.Expr
+    closed: bool = False
+
+    def opposite(self) -> Bound:
+        return Bound(-self.expr, not self.closed)
+
+    def relation(self) -> sp.Basic:
+        below = sp.Add(*(-term for term in sp.Add.make_args(self.expr) if is_negated(term)))
+        return (sp.Ge if self.closed else sp.Gt)(self.expr + below, below).canonical
+
+
+@dataclass(frozen=True)
+class Region:
+    """The values within `bounds`. The `facts` hold for all valid values, and go without saying."""
+
+    bounds: tuple[Bound, ...] = ()
+    facts: tuple[Bound, ...] = ()
+
+    def within(self, bound: Bound) -> Region:
+        return replace(self, bounds=(*self.bounds, bound))
+
+    def allows(self, bound: Bound) -> bool:
+        return _is_feasible((*self.facts, *self.bounds, bound))
+
+    def sign(self, expr: sp.Expr) -> int | None:
+        """The sign all through the inside of the region, or None if it changes."""
+        above, below = self.allows(Bound(expr)), self.allows(Bound(-expr))
+        return None if above and below else above - below
+
+    def condition(self) -> sp.Basic:
+        """The bounds that the others do not imply."""
+        needed = list(self.bounds)
+        for bound in self.bounds:
+            others = tuple(other for other in needed if other != bound)
+            if not replace(self, bounds=others).allows(bound.opposite()):
+                needed = list(others)
+        return sp.And(*(bound.relation() for bound in needed))
+
+    def decided(self, expr: sp.Expr) -> sp.Expr:
+        """The expression without the switches whose sign the region settles."""
+        if not has_switches(expr):
+            return expr
+        return expr.replace(lambda x: isinstance(x, (*_SWITCHED, Relational)), self._decide)
+
+    def _decide(self, piece: sp.Basic) -> sp.Basic:
+        if isinstance(piece, sp.Heaviside):
+            sign = self.sign(piece.args[0])
+            return piece if sign is None else piece.func(sign, piece.args[1])
+        if isinstance(piece, Relational) and not isinstance(piece, sp.Eq | sp.Ne):
+            sign = self.sign(piece.lhs - piece.rhs)
+            return piece if sign is None else piece.func(sign, 0)
+        if isinstance(piece, sp.Max | sp.Min):
+            losing, rivals = -1 if isinstance(piece, sp.Max) else 1, piece.args
+            return piece.func(
+                *(x for x in rivals if losing not in (self.sign(x - y) for y in rivals))
+            )
+        return piece
+
+
+EVERYWHERE = Region()
+
+
+def has_switches(expr: sp.Expr) -> bool:
+    return not expr.is_Atom and bool(expr.has(*_SWITCHED))
+
+
+def switches(expr: sp.Expr) -> Iterator[sp.Expr]:
+    """Those that depend on the parameters alone, and not on the variable of an integral."""
+    for piece in sp.postorder_traversal(expr):
+        found = []
+        if isinstance(piece, sp.Heaviside):
+            found = [piece.args[0]]
+        elif isinstance(piece, Relational) and not isinstance(piece, sp.Eq | sp.Ne):
+            found = [piece.lhs - piece.rhs]
+        elif isinstance(piece, sp.Max | sp.Min):
+            found = [x - y for x, y in itertools.combinations(piece.args, 2)]
+        yield from (x for x in found if not any(symbol.is_Dummy for symbol in x.free_symbols))
+
+
+_Row = tuple[dict[sp.Expr, Fraction], bool]
+
+
+def _coefficients(expr: sp.Expr) -> dict[sp.Expr, Fraction]:
+    found: dict[sp.Expr, Fraction] = defaultdict(Fraction)
+    for term in sp.Add.make_args(sp.expand(expr)):
+        number, product = term.as_coeff_Mul(rational=True)
+        if product.is_number:
+            number, product = sp.Rational(str(term.evalf(40))) if product != 1 else term, sp.S.One
+        found[product] += Fraction(number.p, number.q)
+    return found
+
+
+@lru_cache(maxsize=16_384)
+def _is_feasible(bounds: tuple[Bound, ...]) -> bool:
+    rows: list[_Row] = [(_coefficients(bound.expr), bound.closed) for bound in bounds]
+    variables = list(dict.fromkeys(x for row, _ in rows for x in row if x != 1))
+    rows += [({x: Fraction(1)}, False) for x in variables if is_negative(-x)]
+    for x in variables:
+        above = [row for row in rows if row[0].get(x, 0) > 0]
+        below = [row for row in rows if row[0].get(x, 0) < 0]
+        if len(above) * len(below) > _MAX_INEQUALITIES:
+            return True
+        rows = [row for row in rows if not row[0].get(x, 0)]
+        for (a, a_closed), (b, b_closed) in itertools.product(above, below):
+            total = {y: a.get(y, 0) / a[x] - b.get(y, 0) / b[x] for y in a.keys() | b.keys()}
+            rows.append((total, a_closed and b_closed))
+    constants = ((row.get(sp.S.One, 0), closed) for row, closed in rows)
+    return all(constant > 0 or (closed and constant == 0) for constant, closed in constants)
+
+
+_Value = TypeVar("_Value")
+_Other = TypeVar("_Other")
+
+
+@dataclass(frozen=True)
+class Cases(Generic[_Value]):
+    """Something for each of some regions. They are `complete` if they hold all valid values."""
+
+    items: Sequence[tuple[Region, _Value]]
+    complete: bool = True
+
+    @classmethod
+    def of_one(cls, value: _Value) -> Cases[_Value]:
+        return cls([(EVERYWHERE, value)])
+
+    @property
+    def values(self) -> list[_Value]:
+        return [value for _, value in self.items]
+
+    def map(self, work: Callable[[_Value], _Other]) -> Cases[_Other]:
+        return self.map_with_region(lambda _, value: work(value))
+
+    def map_with_region(self, work: Callable[[Region, _Value], _Other]) -> Cases[_Other]:
+        """A region where the work has no answer is left out, unless that leaves none."""
+        done, errors = [], []
+        for region, value in self.items:
+            try:
+                done.append((region, work(region, value)))
+            except NoClosedFormError:
+                raise
+            except ModelError as error:
+                errors.append(error)
+        if not done:
+            raise errors[0]
+        return Cases(done, self.complete and not errors)
+
+    def piecewise(self) -> sp.Expr:
+        """The values, which are expressions, as one. It is nan outside the regions."""
+        groups: dict[sp.Expr, list[Region]] = defaultdict(list)
+        for region, value in self.items:
+            groups[sp.S(value)].append(region)
+        if len(groups) == 1 and self.complete:
+            return next(iter(groups))
+        conditions = (sp.Or(*(x.condition() for x in _joined(part))) for part in groups.values())
+        return sp.Piecewise(*zip(groups, conditions, strict=True))
+
+
+def _joined(regions: list[Region]) -> list[Region]:
+    """With each two that are the halves of a larger region put together."""
+    for first, second in itertools.combinations(regions, 2):
+        halves = first.bounds and (*first.bounds[:-1], first.bounds[-1].opposite()) == second.bounds
+        if halves:
+            others = [region for region in regions if region not in (first, second)]
+            return _joined([*others, replace(first, bounds=first.bounds[:-1])])
+    return regions

@@ -1,0 +1,183 @@
+"""The cases of a kernel in which some move is possible for some values of the parameters only.
+
+A clock of length d beats one of length 8 only if d < 8. Which moves are possible decides whether
+the target is sure to be reached, and where the long run is spent. So the values are split into
+regions with the same possible moves, and each is solved as a model of its own.
+
+Every rate, probability and time that is a plain symbol is taken to be above 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache
+from itertools import islice
+
+import sympy as sp
+
+from flowgraph.algebra.field import is_zero, shortest, tidy
+from flowgraph.algebra.regions import Bound, Cases, Region, switches
+from flowgraph.algebra.values import exact
+from flowgraph.errors import ModelError
+from flowgraph.graph.states import markov_moves
+from flowgraph.kernel.gain_totals import GainTotal
+from flowgraph.kernel.periods import Overlap, without_overlap
+from flowgraph.kernel.symbolic import Entry, SymbolicKernel
+from flowgraph.laws.contract import longest, must_be_positive, traits
+from flowgraph.laws.substitution import Substitution
+from flowgraph.laws.symbolic import pdf_of, sf_of
+from flowgraph.laws.time_functions import TimeIntegral
+
+# Each case takes up to a second to solve, and nobody reads more.
+MAX_CASES = 32
+
+
+def kernel_cases(kernel: SymbolicKernel) -> Cases[SymbolicKernel]:
+    """The kernel itself, if the same moves are possible for all values."""
+    if not kernel.model.symbols or not any(map(_is_doubtful, _masses(kernel).values())):
+        return Cases.of_one(kernel)
+    laws = {branch.law for branch in kernel.model.branches if branch.law}
+    facts = {Bound(x) for law in laws for x in must_be_positive(law) or () if not x.is_Atom}
+    whole = Region(facts=tuple(sorted(facts, key=str)))
+    parts = list(islice(_split(kernel, whole), MAX_CASES + 1))
+    if len(parts) > MAX_CASES:
+        return _where_every_move_is_possible(kernel)
+    if all(_moves(part).keys() == _moves(kernel).keys() for part in parts):
+        return Cases.of_one(kernel)
+    return Cases([(part.region, part) for part in parts])
+
+
+class _Restricted(SymbolicKernel):
+    """A kernel in one region, without the moves that are impossible there."""
+
+    def __init__(self, whole: SymbolicKernel, region: Region) -> None:
+        super().__init__(whole.model, whole.stop)
+        self._whole, self.region = whole, region
+        without_overlap(self.grown(*whole.seeds))
+
+    def total(self, state: Hashable) -> GainTotal:
+        total = self._whole.total(state)
+        return total._replace(missing=_decided(total.missing, self.region, tidy))
+
+    def entries_of(self, state: Hashable) -> list[Entry] | Overlap:
+        entries = self._whole.periods.get(state) or without_overlap(self._whole.entries_of(state))
+        if _is_markov(self, state):
+            return entries
+        decided = ((entry, self._within(entry)) for entry in entries)
+        return [new for old, new in decided if new.moment(0) != 0 or old.moment(0) == 0]
+
+    def _within(self, entry: Entry) -> Entry:
+        transform = cache(lambda: _decided(entry.transform(), self.region, shortest))
+        moment = cache(lambda order: _decided(entry.moment(order), self.region, tidy))
+        return Entry(entry.role, entry.place, entry.branch, transform, moment)
+
+
+def _is_markov(kernel: SymbolicKernel, state: Hashable) -> bool:
+    return markov_moves(kernel.model.form(state), discrete=False) is not None
+
+
+def _moves(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], Entry]:
+    return {
+        (state, entry.branch.tail, entry.place, entry.branch.key): entry
+        for state, entries in kernel.periods.items()
+        for entry in entries
+        if entry.branch
+    }
+
+
+def _masses(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], sp.Expr]:
+    """The probability of each move that is not a plain rate's."""
+    with_memory = {state for state in kernel.periods if not _is_markov(kernel, state)}
+    return {key: move.moment(0) for key, move in _moves(kernel).items() if key[0] in with_memory}
+
+
+def _ends_of_laws(integral: TimeIntegral) -> Iterator[tuple[sp.Expr, bool]]:
+    """The times outside which its integrand is 0, and for each, whether it is the last."""
+    for factor in sp.Mul.make_args(integral.function):
+        factor = factor.as_base_exp()[0]
+        if isinstance(factor, pdf_of | sf_of) and not traits(factor.law).unknowns:
+            if longest(factor.law) != sp.oo:
+                yield longest(factor.law), True
+            if isinstance(factor, pdf_of) and (first := exact(factor.law.ppf(0))) != 0:
+                yield first, False
+
+
+def _bounded_integrals(expr: sp.Expr) -> list[TimeIntegral]:
+    found = (x for x in expr.atoms(TimeIntegral) if x.upper != sp.oo and not x.upper.is_Dummy)
+    return sorted(found, key=str)
+
+
+def _switches(expr: sp.Expr) -> Iterator[sp.Expr]:
+    yield from switches(expr)
+    for integral in _bounded_integrals(expr):
+        yield from (integral.upper - end for end, _ in _ends_of_laws(integral))
+
+
+def _is_doubtful(mass: sp.Expr) -> bool:
+    return not mass.is_Atom and any(switch.free_symbols for switch in _switches(mass))
+
+
+def _decided(expr: sp.Expr, region: Region, tidied: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    decided, changes = region.decided(expr), {}
+    for integral in _bounded_integrals(decided):
+        for end, is_last in _ends_of_laws(integral):
+            sign = region.sign(integral.upper - end)
+            if is_last and sign in (0, 1):
+                changes[integral] = TimeIntegral(integral.function, (*integral.limits[0][:2], end))
+            elif not is_last and sign in (-1, 0):
+                changes[integral] = sp.S.Zero
+                break
+    decided = decided.xreplace(changes)
+    return expr if decided == expr else decided if decided.has(sp.Piecewise) else tidied(decided)
+
+
+def _split(whole: SymbolicKernel, region: Region) -> Iterator[_Restricted]:
+    kernel = _Restricted(whole, region)
+    masses = list(_masses(kernel).values())
+    open_switches = (x for mass in masses for x in _switches(mass) if region.sign(x) is None)
+    if (switch := next(open_switches, None)) is None:
+        yield kernel
+        return
+    owner = _owner_of_boundary(masses, region, switch)
+    for sign in (-1, 1):
+        yield from _split(whole, region.within(Bound(sign * switch, closed=sign == owner)))
+
+
+def _owner_of_boundary(masses: list[sp.Expr], region: Region, switch: sp.Expr) -> int | None:
+    """The sign of the side whose formulas hold where the switch is 0 too.
+
+    There is none where a probability jumps. Two fixed times then tie, which is no valid model.
+    """
+    symbols = sorted(switch.free_symbols, key=str)
+    symbol = next((x for x in symbols if switch.diff(x).is_number), None)
+    if symbol is None:
+        return None
+    at_boundary = Substitution({symbol: sp.expand(symbol - switch / switch.diff(symbol))})
+    inside, on = {}, {}
+    for sign in (-1, 1):
+        side = region.within(Bound(sign * switch))
+        inside[sign] = [_decided(mass, side, tidy) for mass in masses]
+        try:
+            on[sign] = [_decided(at_boundary(mass), Region(), tidy) for mass in inside[sign]]
+        except ModelError:
+            return None
+    if not all(is_zero(a - b) for a, b in zip(on[-1], on[1], strict=True)):
+        return None
+    vanishing = list(map(is_zero, on[1]))
+    return next((x for x in (-1, 1) if list(map(is_zero, inside[x])) == vanishing), None)
+
+
+def _where_every_move_is_possible(kernel: SymbolicKernel) -> Cases[SymbolicKernel]:
+    """The one case that needs no splitting. It is all that is needed if no values make a trap."""
+    doubtful = {key: mass for key, mass in _masses(kernel).items() if _is_doubtful(mass)}
+    ends = {key for key, move in _moves(kernel).items() if move in kernel.ends(key[0])}
+    trap = set(kernel.periods)
+    while True:
+        staying = {key[0] for key in ends if key[2] in trap - kernel.stop}
+        staying |= {state for state in trap if not kernel.ends(state)}
+        leaving = {key[0] for key in ends - doubtful.keys() if key[2] not in trap - kernel.stop}
+        if trap == (trap := trap & staying - leaving):
+            break
+    if not trap:
+        return Cases.of_one(kernel)
+    return Cases([(Region(tuple(map(Bound, doubtful.values()))), kernel)], complete=False)
