@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -18,6 +19,7 @@ from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import LawLike, Points, needs_values
 from flowgraph.laws.substitution import parameter_name, unknowns_in
+from flowgraph.studies.near_one import Split, split
 
 # The name of a measure, or a function from a graph with its values put in to a number.
 MeasureLike: TypeAlias = "str | Callable[[FlowGraph], Result]"
@@ -75,22 +77,39 @@ class Objective:
         fixed = {key: value for key, value in given.items() if parameter_name(key) not in names}
         return Objective(substituted(self.graph, fixed), self.measure, self.t) if fixed else self
 
-    def value(self, graph: FlowGraph, method: str = "auto") -> Result:
+    def value(self, graph: FlowGraph) -> Result:
+        return self._of(Solved(graph, t=self.t))
+
+    def _of(self, solved: Solved) -> Result:
         if callable(self.measure):
-            return self.measure(graph)
-        return MEASURES[self.measure].value(Solved(graph, method=method, t=self.t))
+            return self.measure(solved.graph)
+        return MEASURES[self.measure].value(solved)
 
     def at(self, point: Mapping[str, Value | LawLike]) -> float:
         """The value with numbers or laws for every parameter."""
+        with self._solving_at(point) as solved:
+            return _real_number(self._of(solved))
+
+    def split_at(self, point: Mapping[str, Value | LawLike]) -> Split:
+        """The same, in a form whose differences keep their digits."""
+        with self._solving_at(point) as solved:
+            value = _real_number(self._of(solved))
+            return (
+                Split(0.0, value) if callable(self.measure) else split(self.measure, solved, value)
+            )
+
+    @contextmanager
+    def _solving_at(self, point: Mapping[str, Value | LawLike]) -> Iterator[Solved]:
         with located("at " + ", ".join(f"{name} = {value}" for name, value in point.items())):
-            value = self.value(substituted(self.graph, point), "numeric")
-            if isinstance(value, sp.Expr):
-                if not value.is_number:
-                    raise needs_values(sorted(unknowns_in(value)))
-                value = to_number(value)
-            try:
-                return float(value)
-            except (TypeError, ValueError):
-                raise ModelError(
-                    f"the measure must be one real number, not {value!r:.60}"
-                ) from None
+            yield Solved(substituted(self.graph, point), method="numeric", t=self.t)
+
+
+def _real_number(value: Result) -> float:
+    if isinstance(value, sp.Expr):
+        if not value.is_number:
+            raise needs_values(sorted(unknowns_in(value)))
+        value = to_number(value)
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise ModelError(f"the measure must be one real number, not {value!r:.60}") from None

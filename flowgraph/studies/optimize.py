@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import networkx as nx
 import numpy as np
@@ -13,16 +14,19 @@ from scipy.optimize import minimize_scalar
 
 from flowgraph.algebra.symbols import canonical_name
 from flowgraph.analysis.measures import MEASURES
-from flowgraph.errors import FlowGraphError, ModelError
+from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import Points
 from flowgraph.laws.contract import traits, typical_time
 from flowgraph.laws.families.discrete import Deterministic
 from flowgraph.numerics.panels import Array
+from flowgraph.studies.near_one import Split
 from flowgraph.studies.objective import MeasureLike, Objective
 
 # Values of a measure that differ by less than this share, its accuracy, are equally good.
 _SAME = 1e-10
+# A measure that changes by less than this share over the whole range has no clear peak.
+_FLAT = 1e-7
 # The scan may fail at this many points, such as a rate of zero or a tie of fixed times.
 _MAX_FAILED_POINTS = 2
 # A fixed time this many times the upper bound stands for never.
@@ -125,11 +129,18 @@ def optimize(
         maximize = callable(measure) or not MEASURES[measure].minimised
     sign = -1 if maximize else 1
 
-    def loss(x: float) -> float:
-        return sign * function.at({name: float(x)})
+    @cache
+    def split_at(x: float) -> Split:
+        return function.split_at({name: x})
 
-    points = _scan(function, low, high)
+    def loss(x: float) -> float:
+        return sign * split_at(float(x)).above(base)
+
+    # The values are compared less the base of the best one, where the digits matter.
+    points, base = _scan(function, low, high), 0.0
+    base = split_at(float(points[_losses(loss, points).argmin()])).base
     losses = _losses(loss, points)
+    _warn_if_flat(function, name, losses)
     best, least = _refined(loss, points, losses)
 
     def no_worse(value: float) -> bool:
@@ -137,11 +148,21 @@ def optimize(
 
     if no_worse(losses[-1]):
         never = _is_age(function, name) and (high == math.inf or no_worse(loss(_NEVER * high)))
-        return Optimum(name, high, float(sign * losses[-1]), "upper", never)
+        return Optimum(name, high, base + float(sign * losses[-1]), "upper", never)
     if no_worse(losses[0]):
-        return Optimum(name, low, float(sign * losses[0]), "lower", False)
+        return Optimum(name, low, base + float(sign * losses[0]), "lower", False)
     never = _is_age(function, name) and high < math.inf and no_worse(loss(_NEVER * high))
-    return Optimum(name, best, sign * least, None, never)
+    return Optimum(name, best, base + sign * least, None, never)
+
+
+def _warn_if_flat(function: Objective, name: str, losses: Array) -> None:
+    """A user's own function may be near 1, and have no complement that could be used."""
+    finite = losses[np.isfinite(losses)]
+    if callable(function.measure) and finite.size and 0 < np.ptp(finite) < _FLAT * abs(finite[0]):
+        warn_accuracy(
+            f"the measure hardly changes with {name}, so its best value is lost in rounding; "
+            "if it is near 1, minimise 1 minus it, such as the unavailability"
+        )
 
 
 def _is_age(function: Objective, name: str) -> bool:

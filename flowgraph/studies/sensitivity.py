@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import networkx as nx
@@ -24,12 +27,15 @@ from flowgraph.laws.symbolic import LawRef
 from flowgraph.studies.by_formula import slopes
 from flowgraph.studies.objective import MeasureLike, Objective
 
-# Differences start at this share of a parameter, or at this size if it is zero, and then shrink.
-_FIRST_STEP, _STEP_FROM_ZERO = 0.05, 1e-3
-# The relative error of a derivative that is aimed at, and the one that earns a warning.
-_AIM, _TOLERANCE = 1e-7, 1e-5
-# The same for a derivative near zero, as shares of measure/step, since the measure is rounded.
-_AIM_NEAR_ZERO, _TOLERANCE_NEAR_ZERO = 1e-13, 1e-11
+# Differences start at this share of a parameter, and then shrink.
+_FIRST_STEP = 0.05
+# The relative error of a derivative that is aimed at, and the one that earns a warning. Near a
+# peak, where the slope is 0, they are taken of a small share of the slope a step away.
+_AIM, _TOLERANCE, _NEAR_A_PEAK = 1e-7, 1e-5, 1e-2
+# The rounding of a measure, and the change in a named one that is no more than a solver's noise.
+_ROUNDING, _NO_CHANGE = 1e-15, 1e-13
+# From a parameter of 0, these steps are tried until one changes the measure by this share.
+_STEPS_FROM_ZERO, _CLEAR_CHANGE = np.logspace(-30, 30, 31), 1e-4
 
 
 def sensitivity(
@@ -87,9 +93,7 @@ def sensitivity(
     if not np.isfinite(value):
         raise ModelError(f"the {function.name} is {value} at this point, so it has no derivative")
     known = slopes(function, point, value)
-    found = {
-        x: known[x] if x in known else _by_differences(function, point, x, value) for x in point
-    }
+    found = {x: known[x] if x in known else _by_differences(function, point, x) for x in point}
     return {name: x * point[name] / value if relative else x for name, x in found.items()}
 
 
@@ -105,44 +109,66 @@ def _formulas(function: Objective, relative: bool) -> dict[str, sp.Expr]:
                 f"{symbol} is in a law that needs quadrature, so its derivative has no formula; "
                 "give numbers with at=..."
             )
-        slope = formula.diff(symbol)
-        found[canonical_name(symbol.name)] = shortest_form(
-            tidy(slope * symbol / formula if relative else slope)
-        )
+        found[canonical_name(symbol.name)] = _slope(formula, symbol, relative)
     return found
 
 
-def _by_differences(function: Objective, point: dict[str, float], name: str, value: float) -> float:
+def _slope(formula: sp.Expr, symbol: sp.Symbol, relative: bool) -> sp.Expr:
+    if isinstance(formula, sp.Piecewise):  # where it is infinite it has no derivative
+        cases = ((x, when) for x, when in formula.args if x != sp.oo and (x != 0 or not relative))
+        return sp.Piecewise(
+            *((_slope(x, symbol, relative), when) for x, when in cases), (sp.nan, True)
+        )
+    slope = formula.diff(symbol)
+    return shortest_form(tidy(slope * symbol / formula if relative else slope))
+
+
+def _by_differences(function: Objective, point: dict[str, float], name: str) -> float:
     centre = point[name]
-    step = _FIRST_STEP * abs(centre) or _STEP_FROM_ZERO
+    base, rest = function.split_at(point)
 
-    def measure(x: float) -> float:
-        return function.at({**point, name: float(x)})
+    @cache
+    def change(x: float) -> float:
+        return function.split_at({**point, name: x}).above(base) - rest
 
-    def is_valid(x: float) -> bool:
+    def change_if_valid(x: float) -> float:
         try:
-            return bool(np.isfinite(measure(x)))
+            return change(x)
         except FlowGraphError:
-            return False
+            return math.nan
 
-    above, below = is_valid(centre + step), is_valid(centre - step)
+    def is_clear(step: float) -> bool:
+        return not abs(change_if_valid(step)) <= _CLEAR_CHANGE * abs(rest)
+
+    if not (step := _FIRST_STEP * abs(centre)):
+        first = bisect_left(_STEPS_FROM_ZERO, True, key=is_clear) if rest else 0
+        step = _STEPS_FROM_ZERO[first] if 0 < first < len(_STEPS_FROM_ZERO) else _CLEAR_CHANGE
+    changes = np.array([change_if_valid(centre + step), change_if_valid(centre - step)])
+    above, below = map(int, np.isfinite(changes))
     if not (above or below):
         raise ModelError(
             f"{name} cannot change on its own from {centre:g}, so there is no derivative in it; "
             "fix it with subs, or write what depends on it in terms of it"
         )
+    spread = abs(changes[np.isfinite(changes)]).max()
+    if spread <= _NO_CHANGE * abs(rest) and not callable(function.measure):
+        return 0.0
     result = derivative(
-        np.vectorize(measure),
+        np.vectorize(lambda x: change(float(x))),
         centre,
         order=4,
         initial_step=step,
         step_direction=above - below,
         maxiter=7,
-        tolerances={"rtol": _AIM, "atol": _AIM_NEAR_ZERO * abs(value) / step},
+        tolerances={
+            "rtol": _AIM,
+            "atol": max(_AIM * _NEAR_A_PEAK * spread, _ROUNDING * abs(rest)) / step,
+        },
     )
-    slope = float(result.df)
-    if not result.error <= _TOLERANCE * abs(slope) + _TOLERANCE_NEAR_ZERO * abs(value) / step:
+    slope, error = float(result.df), max(float(result.error), _ROUNDING * abs(rest) / step)
+    if spread and not error <= _TOLERANCE * max(abs(slope), _NEAR_A_PEAK * spread / step):
+        hint = "; if the measure is near 1, ask for 1 minus it" * callable(function.measure)
         warn_accuracy(
-            f"the derivative in {name} is {slope:.6g}, but may be off by {result.error:.0e}"
+            f"the derivative in {name} is {slope:.6g}, but may be off by {error:.0e}{hint}"
         )
     return slope
