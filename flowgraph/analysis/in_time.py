@@ -17,13 +17,19 @@ from flowgraph.errors import ModelError
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
 from flowgraph.laws.base import Points, Values, as_numbers, plain
+from flowgraph.numerics.bounds import within
 from flowgraph.solvers.base import Question, Task
 from flowgraph.solvers.choice import Solvers
 from flowgraph.solvers.exact import ExactSolver
 
+# The loosest accuracy that is stated for a curve: that of a model with fixed times.
+_CURVE_ACCURACY = 1e-6
 
-def _whole_process(graph: nx.DiGraph, source: Source) -> Solvers:
-    return Solvers(Question(*Model.of(graph).with_start(resolve_source(graph, source))))
+
+def _whole_process(graph: nx.DiGraph, source: Source, method: str = "auto") -> Solvers:
+    model, start = Model.of(graph).with_start(resolve_source(graph, source))
+    model.wants_floats(method)  # which refuses a wrong one, though curves are always floats
+    return Solvers(Question(model, start, method=method))
 
 
 def state_transforms(G: nx.DiGraph, source: Source = None) -> dict[Hashable, sp.Expr]:
@@ -68,7 +74,8 @@ def _probabilities(solvers: Solvers, t: Points, groups: list[list[Hashable]]) ->
     )
     flat = times.ravel()
     values = solvers.answer(Task.CURVES, lambda solver: solver.state_curves(sums, flat), flat).value
-    return [plain(column.reshape(times.shape)) for column in np.clip(values, 0, 1).T]
+    values = within(values, 0, 1, _CURVE_ACCURACY, "the probability of a state")
+    return [plain(column.reshape(times.shape)) for column in values.T]
 
 
 def _closed_forms(
@@ -76,7 +83,8 @@ def _closed_forms(
 ) -> list[sp.Expr]:
     if "t" in solver.model.unknowns and "t" in names_in(time):
         raise ModelError("t is both the time and a parameter; rename the parameter")
-    transforms, floats = solver.state_transforms(), solver.model.wants_floats("auto")
+    transforms = solver.state_transforms()
+    floats = solver.model.wants_floats(solver.question.method)
     sums = (sp.Add(*(transforms[state] for state in group)) for group in groups)
     return [inverse_laplace(total, time, floats) for total in sums]
 
@@ -147,5 +155,5 @@ def availability(
     """
     if t is None:
         return long_run(G, source, target, method=method).availability()
-    solvers, down = _whole_process(G, source), set(resolve_target(G, target))
+    solvers, down = _whole_process(G, source, method), set(resolve_target(G, target))
     return _probabilities(solvers, t, [[x for x in G if x not in down]])[0]
