@@ -72,13 +72,25 @@ def _is_power_of_s(term: sp.Expr) -> bool:
     )
 
 
+def _is_open_step(piece: sp.Basic) -> bool:
+    """Whether it is a step that is 0 at 0, where the parser's step(0) is 1."""
+    return isinstance(piece, sp.Heaviside) and piece.args[1] == 0
+
+
+def with_closed_steps(expr: object) -> object:
+    """Each step written as the parser's, so that 1 minus another kind cancels in print."""
+    if isinstance(expr, sp.Expr) and expr.has(sp.Heaviside):
+        return expr.replace(_is_open_step, lambda x: 1 - sp.Heaviside(-x.args[0], 1))
+    return expr
+
+
 class TextPrinter(StrPrinter):
     """Writes q'(0) for a derivative, and keeps E and I free for use as symbols."""
 
     _default_settings = StrPrinter._default_settings | {"order": "none"}
 
     def doprint(self, expr: object) -> str:
-        return str(super().doprint(expr)).replace("**", "^")
+        return str(super().doprint(with_closed_steps(expr))).replace("**", "^")
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
         return canonical_name(expr.name)
@@ -117,7 +129,7 @@ class TextPrinter(StrPrinter):
         return f"abs({self._print(expr.args[0])})"
 
     def _print_Heaviside(self, expr: sp.Expr) -> str:
-        if expr.args[1] == 0:  # step(0) is 1
+        if _is_open_step(expr):  # as a part that is printed by itself
             return f"(1 - step({self._print(-expr.args[0])}))"
         return f"step({self._print(expr.args[0])})"
 

@@ -11,7 +11,8 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from flowgraph.algebra.formulas.written import is_divisor
-from flowgraph.algebra.printer import factor_order, paper_order
+from flowgraph.algebra.printer import factor_order, paper_order, with_closed_steps
+from flowgraph.algebra.regions import Bound
 from flowgraph.algebra.symbols import GREEK, as_transform, canonical_name
 
 _LATIN_CAPITALS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
@@ -122,6 +123,9 @@ def _digits(value: float, count: int) -> str:
 class _Printer(LatexPrinter):
     _default_settings = LatexPrinter._default_settings | {"digits": 6}
 
+    def doprint(self, expr: object) -> str:
+        return super().doprint(with_closed_steps(expr))
+
     def _print(self, expr: object, **options: str) -> str:
         names = self._settings["symbol_names"]
         if not (isinstance(expr, sp.Basic) and expr in names):
@@ -132,6 +136,11 @@ class _Printer(LatexPrinter):
         if item in self._settings["symbol_names"]:
             return self._print(item)
         return super().parenthesize(item, *args, **options)
+
+    def _print_Heaviside(self, expr: sp.Heaviside, exp: str | None = None) -> str:
+        """1 where the condition holds, else 0. SymPy's θ would be taken for an integral."""
+        relation = Bound(expr.args[0], closed=expr.args[1] != 0).relation()
+        return rf"\mathbf{{1}}[{self._print(relation)}]"
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return name_tex(expr.name)

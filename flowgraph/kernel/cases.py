@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from itertools import islice
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -23,9 +24,10 @@ from flowgraph.graph.states import markov_moves
 from flowgraph.kernel.gain_totals import GainTotal
 from flowgraph.kernel.periods import Overlap, without_overlap
 from flowgraph.kernel.symbolic import Entry, SymbolicKernel
+from flowgraph.laws.base import Law
 from flowgraph.laws.contract import longest, must_be_positive, traits
 from flowgraph.laws.substitution import Substitution
-from flowgraph.laws.symbolic import pdf_of, sf_of
+from flowgraph.laws.symbolic import cdf_of, pdf_of, sf_of
 from flowgraph.laws.time_functions import TimeIntegral
 
 # Each case takes up to a second to solve, and nobody reads more.
@@ -91,26 +93,45 @@ def _masses(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], sp.Expr]:
     return {key: move.moment(0) for key, move in _moves(kernel).items() if key[0] in with_memory}
 
 
-def _ends_of_laws(integral: TimeIntegral) -> Iterator[tuple[sp.Expr, bool]]:
-    """The times outside which its integrand is 0, and for each, whether it is the last."""
-    for factor in sp.Mul.make_args(integral.function):
-        factor = factor.as_base_exp()[0]
-        if isinstance(factor, pdf_of | sf_of) and not traits(factor.law).unknowns:
-            if longest(factor.law) != sp.oo:
-                yield longest(factor.law), True
-            if isinstance(factor, pdf_of) and (first := exact(factor.law.ppf(0))) != 0:
-                yield first, False
+class _End(NamedTuple):
+    """Where a bounded law ends. On the `side` of the `switch` beyond it, `piece` is `beyond`."""
+
+    piece: sp.Expr
+    switch: sp.Expr
+    side: int
+    beyond: sp.Expr
 
 
-def _bounded_integrals(expr: sp.Expr) -> list[TimeIntegral]:
-    found = (x for x in expr.atoms(TimeIntegral) if x.upper != sp.oo and not x.upper.is_Dummy)
-    return sorted(found, key=str)
+def _support(law: Law) -> Iterator[tuple[sp.Expr, int]]:
+    """The first time of a law in numbers, with -1, and its last, with 1, if it has them."""
+    if not traits(law).unknowns:
+        ends = (exact(law.ppf(0)), -1), (longest(law), 1)
+        yield from (end for end in ends if end[0] not in (0, sp.oo))
+
+
+def _ends_of_laws(expr: sp.Expr) -> Iterator[_End]:
+    """A law with no formula hides its steps, in its own functions and in integrals of them."""
+    for piece in sorted(expr.atoms(TimeIntegral, cdf_of, sf_of), key=str):
+        time = piece.upper if isinstance(piece, TimeIntegral) else piece.args[1]
+        if time == sp.oo or time.is_Dummy:
+            continue
+        if not isinstance(piece, TimeIntegral):
+            for end, side in _support(piece.law):
+                is_one = (side > 0) == isinstance(piece, cdf_of)
+                yield _End(piece, time - end, side, sp.Integer(is_one))
+            continue
+        for factor in (x.as_base_exp()[0] for x in sp.Mul.make_args(piece.function)):
+            for end, side in _support(factor.law) if isinstance(factor, pdf_of | sf_of) else ():
+                if side > 0:
+                    whole = TimeIntegral(piece.function, (*piece.limits[0][:2], end))
+                    yield _End(piece, time - end, side, whole)
+                elif isinstance(factor, pdf_of):
+                    yield _End(piece, time - end, side, sp.S.Zero)
 
 
 def _switches(expr: sp.Expr) -> Iterator[sp.Expr]:
     yield from switches(expr)
-    for integral in _bounded_integrals(expr):
-        yield from (integral.upper - end for end, _ in _ends_of_laws(integral))
+    yield from (end.switch for end in _ends_of_laws(expr))
 
 
 def _is_doubtful(mass: sp.Expr) -> bool:
@@ -118,16 +139,9 @@ def _is_doubtful(mass: sp.Expr) -> bool:
 
 
 def _decided(expr: sp.Expr, region: Region, tidied: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    decided, changes = region.decided(expr), {}
-    for integral in _bounded_integrals(decided):
-        for end, is_last in _ends_of_laws(integral):
-            sign = region.sign(integral.upper - end)
-            if is_last and sign in (0, 1):
-                changes[integral] = TimeIntegral(integral.function, (*integral.limits[0][:2], end))
-            elif not is_last and sign in (-1, 0):
-                changes[integral] = sp.S.Zero
-                break
-    decided = decided.xreplace(changes)
+    decided = region.decided(expr)
+    passed = (x for x in _ends_of_laws(decided) if region.sign(x.switch) in (0, x.side))
+    decided = decided.xreplace({end.piece: end.beyond for end in passed})
     return expr if decided == expr else decided if decided.has(sp.Piecewise) else tidied(decided)
 
 
@@ -154,11 +168,13 @@ def _owner_of_boundary(masses: list[sp.Expr], region: Region, switch: sp.Expr) -
         return None
     at_boundary = Substitution({symbol: sp.expand(symbol - switch / switch.diff(symbol))})
     inside, on = {}, {}
+    known = (x._replace(expr=at_boundary(x.expr)) for x in (*region.facts, *region.bounds))
+    boundary = Region(facts=(*known, Bound(at_boundary(symbol))))
     for sign in (-1, 1):
         side = region.within(Bound(sign * switch))
         inside[sign] = [_decided(mass, side, tidy) for mass in masses]
         try:
-            on[sign] = [_decided(at_boundary(mass), Region(), tidy) for mass in inside[sign]]
+            on[sign] = [_decided(at_boundary(mass), boundary, tidy) for mass in inside[sign]]
         except ModelError:
             return None
     if not all(is_zero(a - b) for a, b in zip(on[-1], on[1], strict=True)):

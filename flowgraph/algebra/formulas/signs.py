@@ -38,16 +38,22 @@ def with_positive_sums(written: Written) -> Written:
             return expr
         if expr.is_Add:
             return sp.Add(*map(turned, expr.args))
-        factors = []
+        factors, kept, bottom_turned = [], [], False
         for factor in sp.Mul.make_args(expr):
             base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
             if not (base.is_Add and power.is_Integer):
                 factors.append(factor)
-            elif trial(base) < 0 and any(map(is_negated, base.args)):
+                kept.append(factor)
+                continue
+            kept.append(turned(base) ** power)
+            if trial(base) < 0 and any(map(is_negated, base.args)):
                 factors += [(-1) ** power, (-turned(base)) ** power]
+                bottom_turned |= bool(power < 0)
             else:
-                factors.append(turned(base) ** power)
-        return sp.Mul(*factors)
+                factors.append(kept[-1])
+        # A top such as 2a - 1 may well be positive, and is no better as -(1 - 2a).
+        product = sp.Mul(*factors)
+        return sp.Mul(*kept) if is_negated(product) and not bottom_turned else product
 
     for name in written.where:  # in order, so that no recursion runs deep
         trial(name)

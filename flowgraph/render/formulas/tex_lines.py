@@ -72,8 +72,10 @@ class Breaker:
         return tex if tex_width(tex) <= room else ""
 
     def _pieces(self, expr: sp.Expr, room: float) -> list[str]:
-        if tex := self._fitting(expr, room):
+        if (tex := self._fitting(expr, room)) and (self._tall or not expr.is_Piecewise):
             return [tex]
+        if expr.is_Piecewise:
+            return self._cases(expr, room)
         if expr.is_Add:
             first, *others = (self._pieces(term, room) for term in paper_order(expr).args)
             for term in others:
@@ -87,6 +89,18 @@ class Breaker:
         else:
             return [self._with_inner_names(expr, room)]
         return ["- " * negative + pieces[0], *pieces[1:]]
+
+    def _cases(self, expr: sp.Piecewise, room: float) -> list[str]:
+        """One after another, as in a sentence, since a tall brace cannot break."""
+        pieces: list[str] = []
+        for value, when in expr.args:
+            if pieces:
+                pieces[-1] += r",\quad"
+                pieces.append(r"\mathrm{else}\quad")
+            pieces += self._pieces(value, room)
+            if when is not sp.true:
+                pieces.append(rf"\quad\mathrm{{if}}\;\;{to_tex(when, self._names, DIGITS)}")
+        return pieces
 
     def _fraction(self, top: list[sp.Expr], bottom: list[sp.Expr], room: float) -> str:
         parts = (sp.Mul(*factors, evaluate=False) for factors in (top, bottom))
@@ -144,8 +158,6 @@ def _inner_parts(expr: sp.Expr) -> list[sp.Expr]:
         return [expr.transform]
     if isinstance(expr, sp.Subs):
         return list(expr.point)
-    if isinstance(expr, sp.Piecewise):
-        return [value for value, _ in expr.args]
     return [x for x in expr.args if isinstance(x, sp.Expr)]
 
 

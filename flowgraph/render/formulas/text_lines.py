@@ -37,8 +37,8 @@ class _ForReading(TextPrinter):
         return f"{float(expr):.{DIGITS}g}"
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
-        return ", ".join(
-            f"else {self._print(value)}"
+        return ", else ".join(
+            self._print(value)
             if when is sp.true
             else f"{self._print(value)} if {self._print(when)}"
             for value, when in expr.args
