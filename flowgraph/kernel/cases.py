@@ -20,10 +20,10 @@ from flowgraph.algebra.field import is_zero, shortest, tidy
 from flowgraph.algebra.regions import Bound, Cases, Region, switches
 from flowgraph.algebra.values import exact
 from flowgraph.errors import ModelError
-from flowgraph.graph.states import markov_moves
+from flowgraph.graph.states import Race, Weighted
 from flowgraph.kernel.gain_totals import GainTotal
 from flowgraph.kernel.periods import Overlap, without_overlap
-from flowgraph.kernel.symbolic import Entry, SymbolicKernel
+from flowgraph.kernel.symbolic import Entry, SymbolicKernel, rate_entries
 from flowgraph.laws.base import Law
 from flowgraph.laws.contract import longest, must_be_positive, traits
 from flowgraph.laws.substitution import Substitution
@@ -61,10 +61,16 @@ class _Restricted(SymbolicKernel):
         total = self._whole.total(state)
         return total._replace(missing=_decided(total.missing, self.region, tidy))
 
+    def rates(self, state: Hashable) -> Weighted | None:
+        if (rates := self._whole.rates(state)) is None:
+            return None
+        decided = ((branch, self.region.decided(rate)) for branch, rate in rates)
+        return tuple((branch, rate) for branch, rate in decided if rate != 0)
+
     def entries_of(self, state: Hashable) -> list[Entry] | Overlap:
+        if (rates := self.rates(state)) is not None:
+            return rate_entries(state, Race(rates))
         entries = self._whole.periods.get(state) or without_overlap(self._whole.entries_of(state))
-        if _is_markov(self, state):
-            return entries
         decided = ((entry, self._within(entry)) for entry in entries)
         return [new for old, new in decided if new.moment(0) != 0 or old.moment(0) == 0]
 
@@ -72,10 +78,6 @@ class _Restricted(SymbolicKernel):
         transform = cache(lambda: _decided(entry.transform(), self.region, shortest))
         moment = cache(lambda order: _decided(entry.moment(order), self.region, tidy))
         return Entry(entry.role, entry.place, entry.branch, transform, moment)
-
-
-def _is_markov(kernel: SymbolicKernel, state: Hashable) -> bool:
-    return markov_moves(kernel.model.form(state), discrete=False) is not None
 
 
 def _moves(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], Entry]:
@@ -88,9 +90,13 @@ def _moves(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], Entry]:
 
 
 def _masses(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], sp.Expr]:
-    """The probability of each move that is not a plain rate's."""
-    with_memory = {state for state in kernel.periods if not _is_markov(kernel, state)}
-    return {key: move.moment(0) for key, move in _moves(kernel).items() if key[0] in with_memory}
+    """The probability of each move, or its rate, which is 0 just as often."""
+    found = {}
+    for state, entries in kernel.periods.items():
+        if (rates := kernel.rates(state)) is None:
+            rates = tuple((entry.branch, entry.moment(0)) for entry in entries if entry.branch)
+        found |= {(state, b.tail, b.head, b.key): mass for b, mass in rates}
+    return found
 
 
 class _End(NamedTuple):

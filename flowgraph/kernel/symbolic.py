@@ -16,7 +16,7 @@ from flowgraph.algebra.symbols import s
 from flowgraph.errors import NoClosedFormError
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
-from flowgraph.graph.states import Choice, Gains, Race, simplest
+from flowgraph.graph.states import Choice, Gains, Race, Weighted, markov_moves, simplest
 from flowgraph.kernel.gain_totals import GainTotal, gain_moment, gain_total, transform_laws
 from flowgraph.kernel.periods import Move, Overlap, Period, Role, period_from
 from flowgraph.kernel.renewal_equations import left_solve
@@ -94,6 +94,10 @@ class SymbolicKernel:
             self._totals[state] = gain_total(form.branches, self.model, self.laws)
         return self._totals[state]
 
+    def rates(self, state: Hashable) -> Weighted | None:
+        """The rates of a state that has no memory; None for any other."""
+        return markov_moves(self.model.form(state), discrete=False)
+
     def skeleton(self) -> nx.DiGraph:
         """Which period can follow which. Entries into `stop` are left out."""
         graph = nx.DiGraph()
@@ -123,7 +127,7 @@ class SymbolicKernel:
         if isinstance(form, Choice):
             return _choice_entries(state, form)
         if not form.clocks:
-            return _rate_entries(state, form)
+            return rate_entries(state, form)
         period = period_from(self.model, state, self.stop)
         if isinstance(period, Overlap):
             return period
@@ -155,7 +159,7 @@ class SymbolicKernel:
         return [*moves, Entry(Role.STAY, state, None, staying, stay_moment)]
 
 
-def _rate_entries(state: Hashable, race: Race) -> list[Entry]:
+def rate_entries(state: Hashable, race: Race) -> list[Entry]:
     total = sp.Add(*(rate for _, rate in race.rates))
 
     def entry(role: Role, place: Hashable, branch: Branch | None, weight: sp.Expr) -> Entry:

@@ -19,7 +19,7 @@ from flowgraph.algebra.formulas.written import size
 from flowgraph.engine.elimination import SINK, Order, Rows, eliminate
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Start
-from flowgraph.graph.states import Gains, markov_moves
+from flowgraph.graph.states import Gains
 from flowgraph.kernel.periods import Role
 from flowgraph.kernel.symbolic import Entry, SymbolicKernel
 from flowgraph.solvers.formulas.derivation import Derivation, Pivots, Style
@@ -35,7 +35,7 @@ class PeriodRows:
         self.kernel, model = kernel, kernel.model
         self.number = {x: model.index[x] for x in sorted(periods, key=model.index.__getitem__)}
         self.state = {number: state for state, number in self.number.items()}
-        self._rates = {x: markov_moves(model.form(x), discrete=False) for x in self.number}
+        self._rates = {x: kernel.rates(x) for x in self.number}
         self._indices = _indices(model.states)
         self.roles: dict[sp.Expr, str] = {}
         self.always_named: dict[sp.Expr, str] = {}
