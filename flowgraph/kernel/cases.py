@@ -91,7 +91,7 @@ def _moves(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], Entry]:
 
 def _masses(kernel: SymbolicKernel) -> dict[tuple[Hashable, ...], sp.Expr]:
     """The probability of each move, or its rate, which is 0 just as often."""
-    found = {}
+    found: dict[tuple[Hashable, ...], sp.Expr] = {}
     for state, entries in kernel.periods.items():
         if (rates := kernel.rates(state)) is None:
             rates = tuple((entry.branch, entry.moment(0)) for entry in entries if entry.branch)

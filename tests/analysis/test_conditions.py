@@ -120,5 +120,5 @@ def test_a_report_writes_cases_so_that_a_pdf_can_set_them():
 
 def test_a_rate_that_is_zero_below_a_threshold():
     T = fg.first_passage(graph((0, 1, {"rate": "max(0, d - 2)"})), 0, 1)
-    assert T.probability() == sp.Piecewise((0, d <= 2), (1, d > 2))
+    assert T.probability() == sp.Piecewise((1, d > 2), (0, True))
     assert [T.mean().subs(d, x) for x in (1, 2, 3)] == [sp.oo, sp.oo, 1]
