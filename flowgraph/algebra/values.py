@@ -30,6 +30,11 @@ def exact(value: Any) -> sp.Expr:
     if isinstance(value, str):
         return parse(value)
     if isinstance(value, sp.Expr):
+        if value.is_commutative is False:
+            raise InputTypeError(
+                f"{value!s:.60} is a matrix or does not commute, but the formulas hold for scalars "
+                "only; use ordinary symbols, with one node for each component"
+            )
         if value.is_Rational or value.is_Symbol:
             return value
         # The limits of an integral may be infinite.

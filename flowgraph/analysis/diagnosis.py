@@ -7,6 +7,7 @@ from collections.abc import Collection, Hashable, Iterable
 import networkx as nx
 
 from flowgraph.analysis.gain import transfer
+from flowgraph.analysis.problem import Problem
 from flowgraph.errors import FlowGraphError, TooLargeError
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.model import Model
@@ -34,6 +35,12 @@ def diagnose(graph: nx.DiGraph) -> tuple[list[str], list[str]]:
     _check_clocks(model, targets, problems, notes)
     if not missing:
         _check_routes(graph, targets, problems, notes)
+    if model.chain is None:
+        start = {} if "source" in missing else resolve_source(graph, None)
+        problem = Problem(graph, model, start, targets)
+        # A plain signal flow graph, such as a control system, need not describe a time.
+        if problem.seems_stochastic and problem.fault:
+            problems.append(str(problem.fault))
     if not missing and model.has_only_gains:
         try:
             transfer(graph)

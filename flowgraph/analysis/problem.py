@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,14 +11,17 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.symbols import s
-from flowgraph.algebra.values import Value
+from flowgraph.algebra.values import Value, is_negative
 from flowgraph.analysis.passage import Passage, first_passage, solvers_of
-from flowgraph.errors import FlowGraphError
+from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.graph.chain import edges
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target, as_attribute, resolve_source, resolve_target
 from flowgraph.kernel.embed import embed
+from flowgraph.kernel.gain_checks import gain_fault, states_with_gains
+from flowgraph.kernel.gain_totals import gain_total, transform_laws
+from flowgraph.laws.substitution import Substitution
 
 
 @dataclass
@@ -40,12 +44,45 @@ class Problem:
         )
 
     @cached_property
+    def fault(self) -> ModelError | None:
+        """Why its gains describe no time, as they stand or with the graph's own parameters."""
+        fault = gain_fault(self.model, self.start, self.targets)
+        parameters = self.graph.graph.get("parameters")
+        if fault or not parameters or all(b.gain is None for b in self.model.branches):
+            return fault
+        with suppress(FlowGraphError):  # whoever needs the values is told what is wrong with them
+            model = self.model.substituted(Substitution(parameters))
+            return gain_fault(model, self.start, self.targets)
+        return None
+
+    @cached_property
+    def seems_stochastic(self) -> bool:
+        """Whether its gains, if it has any, pass for transforms where s = 0."""
+        if not self.model.has_only_gains:
+            return True
+        if not any(s in b.gain.free_symbols for b in self.model.branches if b.gain is not None):
+            return False
+        try:
+            laws = transform_laws(self.model)
+            for state in states_with_gains(self.model, self.start, self.targets):
+                branches = self.model.out[state]
+                missing = gain_total(branches, self.model, laws).missing
+                negated = any(_is_negated(branch.gain) for branch in branches)
+                if missing != 0 and (negated or is_negative(missing) or is_negative(1 - missing)):
+                    return False
+        except FlowGraphError:
+            return False
+        return True
+
+    @cached_property
     def passage(self) -> Passage | None:
         """The first passage, if the graph is stochastic."""
         if not self.model.has_only_gains:
-            return first_passage(self.graph, self.start, self.targets)
+            return None if self.fault else first_passage(self.graph, self.start, self.targets)
         gains = [branch.gain for branch in self.model.branches if branch.gain is not None]
         if not any(s in gain.free_symbols for gain in gains) or any(map(_is_negated, gains)):
+            return None
+        if self.fault:
             return None
         try:
             passage = first_passage(self.graph, self.start, self.targets)

@@ -79,6 +79,8 @@ def summarise(
     if unknowns:  # what values there are then go into the formulas
         problem = concrete
     summary = Summary(problem, None if unknowns else concrete, parameters)
+    if problem.fault and problem.seems_stochastic:
+        summary.notes.append(f"Only the gain is given: {problem.fault}.")
 
     if len(graph) <= MOST_STATES_IN_FORMULAS or unknowns or problem.passage is None:
         if len(graph) <= 3 * MOST_STATES_IN_FORMULAS:
@@ -93,7 +95,8 @@ def summarise(
         raise (
             needs_values(unknowns)
             if concrete.passage
-            else ModelError(
+            else problem.fault
+            or ModelError(
                 "times need a stochastic graph, but these gains are not a semi-Markov kernel"
             )
         )

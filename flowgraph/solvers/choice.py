@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 import sympy as sp
 
 from flowgraph.errors import FlowGraphError, ModelError, NoClosedFormError, TooLargeError
+from flowgraph.kernel.gain_checks import gain_fault
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral
 from flowgraph.numerics.panels import Array
@@ -35,9 +36,11 @@ class Answer(NamedTuple, Generic[_Value]):
 
 
 class Solvers:
-    """All the solvers of one question."""
+    """All the solvers of one question. Gains that describe no time are refused here."""
 
     def __init__(self, question: Question) -> None:
+        if fault := gain_fault(question.model, question.start, question.targets):
+            raise fault
         self.question = question
         self._solvers = [kind(question) for kind in SOLVERS]
 

@@ -11,7 +11,7 @@ from flowgraph.analysis.formulas.formula import Formula, Presentation, for_readi
 from flowgraph.analysis.passage import Passage, is_given_arrival, solvers_of
 from flowgraph.engine.elimination import gain_circuit
 from flowgraph.engine.network import Network
-from flowgraph.errors import NoClosedFormError, OverlapError, TooLargeError
+from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.render.formulas.page import Page, alone
 from flowgraph.render.formulas.tex_lines import environment
 from flowgraph.solvers.formulas.derivation import Derivation
@@ -85,15 +85,14 @@ def _of_derivation(derivation: Derivation, inexact: bool) -> tuple[Page, Present
 
 def passage_latex(passage: Passage) -> str | None:
     """A passage's transform for a notebook, or None if it has no formula."""
-    solvers = solvers_of(passage)
-    inexact = solvers.question.model.inexact
     try:
-        exact = solvers.in_symbols()
+        solvers = solvers_of(passage)
+        exact, inexact = solvers.in_symbols(), solvers.question.model.inexact
         if is_given_arrival(passage) and not exact.sure:
             transform = passage.lst()
             return _in_notebook(Page(names_in(transform), inexact), TRANSFORM, alone(transform))
         page, formula = _of_derivation(transform_derivation(exact.passage), inexact)
-    except (NoClosedFormError, OverlapError, TooLargeError):
+    except (ModelError, TooLargeError):
         return None
     return _in_notebook(page, TRANSFORM, formula)
 

@@ -1,0 +1,71 @@
+"""The check that gains describe random times, which every question to a solver must pass."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from contextlib import suppress
+
+import sympy as sp
+
+from flowgraph.algebra.symbols import unknown_functions
+from flowgraph.algebra.values import is_negative, to_number
+from flowgraph.errors import ModelError, TooLargeError
+from flowgraph.graph.branches import Branch
+from flowgraph.graph.chain import Chain
+from flowgraph.graph.model import Model
+from flowgraph.kernel.gain_totals import gain_total, too_much, transform_laws
+from flowgraph.laws.impossible_transforms import why_impossible
+from flowgraph.laws.plain_transforms import transform_conditions
+
+
+def gain_fault(
+    model: Model, starts: Iterable[Hashable], targets: Collection[Hashable] = ()
+) -> ModelError | None:
+    """Why the gains on the way from `starts`, or with none all gains, are no semi-Markov kernel."""
+    if isinstance(model.given, Chain) or all(branch.gain is None for branch in model.given):
+        return None
+    states = list(states_with_gains(model, starts, targets))
+    doubtful = [b for state in states for b in model.out[state] if not is_plain(b.gain)]
+    laws = tuple(transform_laws(model).items()) if doubtful else ()
+    for branch in doubtful:
+        if (reason := why_impossible(branch.gain, laws)) and _in_sum(model, branch, laws):
+            return ModelError(f"{branch.name}: its gain is the transform of no time, as {reason}")
+    for state in states:
+        if not any(unknown_functions(branch.gain) for branch in model.out[state]):
+            with suppress(ModelError, TooLargeError):  # a measure that needs the total will say
+                missing = gain_total(model.out[state], model, {}).missing
+                if missing.is_number and to_number(missing).real < 0:
+                    return too_much(state, to_number(1 - missing).real)
+    return None
+
+
+def states_with_gains(
+    model: Model, starts: Iterable[Hashable], targets: Collection[Hashable]
+) -> Iterator[Hashable]:
+    """Those that the process can leave. What lies beyond the targets does not matter."""
+    pending = list(starts) or list(model.states)
+    seen = {*pending, *targets}
+    for state in pending:
+        branches = model.out[state]
+        if branches and branches[0].gain is not None:
+            yield state
+        for branch in branches:
+            if branch.gain != 0 and branch.head not in seen:
+                seen.add(branch.head)
+                pending.append(branch.head)
+
+
+def is_plain(gain: sp.Expr) -> bool:
+    """Whether its shape makes a gain a transform, for fit values of its symbols. This is quick."""
+    conditions = transform_conditions(gain)
+    return conditions is not None and all(map(_may_be_positive, conditions))
+
+
+def _may_be_positive(expr: sp.Expr) -> bool:
+    return bool(expr.is_positive) if expr.is_number else not is_negative(expr)
+
+
+def _in_sum(model: Model, branch: Branch, laws: tuple[tuple[str, str], ...]) -> bool:
+    """Whether a fault stays when parallel branches are added, as the terms of a difference are."""
+    parallel = [other.gain for other in model.out[branch.tail] if other.head == branch.head]
+    return len(parallel) == 1 or why_impossible(sp.Add(*parallel), laws) is not None
