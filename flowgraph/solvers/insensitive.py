@@ -4,6 +4,8 @@ The *twin* of a model has an exponential clock in place of each general one, wit
 By Matthes's theorem the two have the same long run if no move drops a clock or starts two, and if
 the twin has partial balance: in each state, each clock fires as often as it starts. See
 R. Schassberger, "Insensitivity of Steady-State Distributions of Generalized Semi-Markov Processes".
+
+The theorem gives a stationary law. The process tends to it only if it forgets how it began.
 """
 
 from __future__ import annotations
@@ -14,15 +16,18 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.field import is_zero
 from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.values import Result
 from flowgraph.graph.branches import Branch
+from flowgraph.graph.model import Model
 from flowgraph.graph.states import Race, outlasting
 from flowgraph.kernel.symbolic import SymbolicKernel
-from flowgraph.laws.contract import fixed_times
+from flowgraph.laws.base import Law
+from flowgraph.laws.contract import fixed_times, profile, traits
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Objection, Solver, Task
 from flowgraph.solvers.stationary import Stationary
@@ -32,6 +37,8 @@ if TYPE_CHECKING:
 
 # The accuracy of the twin's flows in floats.
 _BALANCE_TOLERANCE = 1e-10
+# Point masses that fall short of 1 by less than this are a whole law, whose tail was cut off.
+_LEAST_SPREAD = 1e-9
 
 
 class _Move(NamedTuple):
@@ -51,8 +58,10 @@ class InsensitiveSolver(Solver):
             return Objection("some state has no competing clocks")
         if self._moves is None:
             return Objection("a move drops a clock, or starts two")
-        if all(map(_has_only_fixed_times, self._races.values())):
-            return Objection("clocks that all run for fixed times can stay in step for ever")
+        if _has_two_rigid_cycles(self._races, self._moves):
+            return Objection("two cycles of fixed times can stay in step for ever")
+        if _fate_rests_on_a_race(self._races, self._moves):
+            return Objection("the class that it ends up in depends on more than the means")
         if not self._is_balanced(self._moves):
             return Objection("some clock does not fire as often as it starts in each state")
         return None
@@ -65,21 +74,11 @@ class InsensitiveSolver(Solver):
 
     @cached_property
     def _races(self) -> dict[Hashable, Race]:
-        return {x: form for x in self.model.states if isinstance(form := self.model.form(x), Race)}
+        return _races_of(self.model)
 
     @cached_property
     def _moves(self) -> list[_Move] | None:
-        moves = []
-        for race in self._races.values():
-            for branch, weight, fired in race.outcomes():
-                after = self._races[branch.head]
-                kept = outlasting(race, branch, fired, after)
-                started = after.running - kept
-                if started.total() > 1 or race.running - Counter([fired]) != kept:
-                    return None
-                mean = 1 if fired is None else race.clocks[fired].law.moment_formula(1)
-                moves.append(_Move(branch, fired, next(iter(started), None), weight / mean))
-        return moves
+        return _moves_of(self._races)
 
     @cached_property
     def _twin(self) -> Solvers:
@@ -106,8 +105,66 @@ class InsensitiveSolver(Solver):
         return all(_are_equal(fires[place], starts[place]) for place in places)
 
 
-def _has_only_fixed_times(race: Race) -> bool:
-    return not race.rates and all(fixed_times(clock.law) for clock in race.clocks.values())
+def _races_of(model: Model) -> dict[Hashable, Race]:
+    return {x: form for x in model.states if isinstance(form := model.form(x), Race)}
+
+
+def _moves_of(races: dict[Hashable, Race]) -> list[_Move] | None:
+    """None if a move drops a clock, or starts two."""
+    moves = []
+    for race in races.values():
+        for branch, weight, fired in race.outcomes():
+            after = races[branch.head]
+            kept = outlasting(race, branch, fired, after)
+            started = after.running - kept
+            if started.total() > 1 or race.running - Counter([fired]) != kept:
+                return None
+            mean = 1 if fired is None else race.clocks[fired].law.moment_formula(1)
+            moves.append(_Move(branch, fired, next(iter(started), None), weight / mean))
+    return moves
+
+
+def may_stay_in_step(model: Model) -> bool:
+    """Whether a model that might be insensitive has two cycles that nothing moves out of phase."""
+    races = _races_of(model)
+    moves = _moves_of(races) if len(races) == len(model.states) else None
+    return moves is not None and _has_two_rigid_cycles(races, moves)
+
+
+def _has_two_rigid_cycles(races: dict[Hashable, Race], moves: list[_Move]) -> bool:
+    """A clock is *rigid* if it is discrete, and in some state starts only rigid ones as it fires.
+
+    Two that run at once may keep their distance for ever, whatever else is random.
+    """
+    started: dict[tuple[Hashable, Hashable], set[Hashable | None]] = defaultdict(set)
+    for move in moves:
+        tail = move.branch.tail
+        if move.fired is not None and _is_discrete(races[tail].clocks[move.fired].law):
+            started[tail, move.fired].add(move.started)
+    rigid = {clock for _, clock in started}
+    while (fewer := {clock for (_, clock), then in started.items() if then <= rigid}) != rigid:
+        rigid = fewer
+    return any(sum(race.running[clock] for clock in rigid) > 1 for race in races.values())
+
+
+def _is_discrete(law: Law) -> bool:
+    """Whether all its probability may lie on fixed times. A General law is taken to be spread."""
+    if not fixed_times(law) or traits(law).unknowns:
+        return bool(fixed_times(law))
+    return sum(profile(law).point_masses.values()) > 1 - _LEAST_SPREAD
+
+
+def _fate_rests_on_a_race(races: dict[Hashable, Race], moves: list[_Move]) -> bool:
+    """Whether a general clock races in a state that can lead to several closed classes."""
+    graph = nx.DiGraph((move.branch.tail, move.branch.head) for move in moves)
+    fates: Counter[Hashable] = Counter()
+    if len(classes := list(nx.attracting_components(graph))) > 1:
+        for members in classes:
+            fates.update(nx.ancestors(graph, next(iter(members))))
+    return any(
+        fates[state] > 1 and race.clocks and race.running.total() + len(race.rates) > 1
+        for state, race in races.items()
+    )
 
 
 def _are_equal(first: Result, second: Result) -> bool:

@@ -20,7 +20,7 @@ from flowgraph.analysis.formulas.computation import Computation, computation
 from flowgraph.analysis.formulas.evaluation import Evaluator
 from flowgraph.analysis.formulas.leading import leading_by_cases
 from flowgraph.analysis.formulas.numbers import Numbers, names_in_value, split_values
-from flowgraph.analysis.formulas.validity import doubtful_gains
+from flowgraph.analysis.formulas.validity import doubtful_points
 from flowgraph.analysis.gain import network_of, transfer
 from flowgraph.analysis.measures import MEASURES, Solved
 from flowgraph.analysis.passage import solvers_of
@@ -413,7 +413,7 @@ def quick_values(
             rest = {name: column[left] for name, column in columns.items()}
             values[left] = evaluator.values(rest, int(left.sum()))
     if formula.measure != "gain":
-        values[doubtful_gains(formula._model, fixed, columns, count)] = np.nan
+        values[doubtful_points(formula._model, fixed, columns, count)] = np.nan
     return values
 
 

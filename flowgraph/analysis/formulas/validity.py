@@ -13,15 +13,33 @@ from flowgraph.errors import ModelError
 from flowgraph.graph.model import Model
 from flowgraph.kernel.gain_checks import is_plain
 from flowgraph.laws.arguments import as_law, is_law_like
-from flowgraph.laws.contract import traits
+from flowgraph.laws.contract import fixed_times, traits
 from flowgraph.laws.estimates import SIGN_LOSS, with_error
 from flowgraph.laws.impossible_transforms import why_impossible
 from flowgraph.laws.plain_transforms import transform_conditions
 from flowgraph.laws.substitution import Substitution, unknowns_in
 from flowgraph.numerics.panels import Array
+from flowgraph.solvers.insensitive import may_stay_in_step
 
 
-def doubtful_gains(
+def doubtful_points(
+    model: Model, fixed: Mapping[str, Any], columns: Mapping[str, Array], count: int
+) -> Array:
+    """Where the model must be solved, to give its value or to say what is wrong."""
+    return _doubtful_gains(model, fixed, columns, count) | _falls_into_step(model, fixed)
+
+
+def _falls_into_step(model: Model, fixed: Mapping[str, Any]) -> bool:
+    """Whether fixed times, put in for General laws, undo a formula that rests on their means."""
+    if not any(is_law_like(x) and fixed_times(as_law(x)) for x in fixed.values()):
+        return False
+    try:
+        return may_stay_in_step(model.substituted(Substitution(fixed)))
+    except ModelError:
+        return True
+
+
+def _doubtful_gains(
     model: Model, fixed: Mapping[str, Any], columns: Mapping[str, Array], count: int
 ) -> Array:
     """At which points some gain may be the transform of no time."""

@@ -1,0 +1,68 @@
+"""The means alone give the long run only where the process forgets how it began."""
+
+import itertools
+
+import pytest
+from scipy import stats
+from systems import approx
+
+import flowgraph as fg
+
+Fixed = fg.Deterministic
+
+
+def units(*cycles):
+    """Independent units, each (life, repair). All but the first start after a random delay."""
+    G = fg.FlowGraph(source=("up",) + ("new",) * (len(cycles) - 1), target=("down",) * len(cycles))
+    for state in itertools.product(["up", "down"], *[["new", "up", "down"]] * (len(cycles) - 1)):
+        for i, (now, (life, repair)) in enumerate(zip(state, cycles, strict=True)):
+            head = (*state[:i], "down" if now == "up" else "up", *state[i + 1 :])
+            clock = {"law": life if now == "up" else repair, "clock": (i, now)}
+            G.add_edge(state, head, **({"rate": 1} if now == "new" else clock))
+    return G
+
+
+A, B = (Fixed(9), Fixed(1)), (Fixed(8), Fixed(2))
+
+
+@pytest.mark.parametrize(
+    "cycles",
+    [
+        (A, B),
+        (A, (fg.Empirical([8, 18]), Fixed(2))),
+        (A, (stats.randint(3, 6), Fixed(2))),
+        (A, B, (fg.Exponential(0.1), fg.Weibull(2, 1))),
+        (A, (Fixed("d"), Fixed(2))),
+    ],
+)
+def test_cycles_that_can_stay_in_step_are_refused(cycles):
+    with pytest.raises(fg.ModelError, match="simulate|tie"):
+        fg.long_run(units(*cycles))
+
+
+@pytest.mark.parametrize(
+    "life",
+    [fg.Uniform(7, 9), fg.Exponential(0.125), fg.Mixture([0.5, 0.5], [Fixed(8), fg.Uniform(7, 9)])],
+)
+def test_one_random_time_in_a_cycle_parts_them(life):
+    result = fg.long_run(units(A, (life, Fixed(2))), method="numeric")
+    assert result.unavailability() == approx(0.1 * 0.2, rel=1e-10)
+
+
+def test_a_formula_in_the_means_is_not_used_for_fixed_times():
+    F = fg.formula(units(A, ("F", "G")), "unavailability")
+    assert F.evaluate({"F": fg.Uniform(7, 9), "G": Fixed(2)}) == approx(0.02)
+    with pytest.raises(fg.OverlapError):
+        F.evaluate({"F": Fixed(8), "G": Fixed(2)})
+
+
+def test_a_race_that_decides_the_class_depends_on_more_than_means():
+    a, b = {"law": fg.Weibull(3, 1), "clock": "a"}, {"law": fg.Weibull(3, 2), "clock": "b"}
+    G = fg.FlowGraph(source=0, target="a won")
+    for head, clock in (("a won", a), ("b won", b)):
+        G.add_edge(0, head, **clock)
+        G.add_edge(head, head, **a)
+        G.add_edge(head, head, **b)
+    # The clock a wins 8 times in 9, but an exponential one with its mean only 2 in 3.
+    with pytest.raises(fg.OverlapError):
+        fg.long_run(G)
