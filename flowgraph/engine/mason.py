@@ -114,6 +114,10 @@ class Mason:
         if self._field.is_zero(self._minors.avoiding(0).numerator):
             raise network.singular(self._singular_part())
 
+    def __reduce__(self) -> tuple[type[Mason], tuple[Network]]:
+        # FLINT's polynomials cannot be pickled, and are quick to make again.
+        return Mason, (self._network,)
+
     def _by_node_set(self, routes: list[Route]) -> dict[int, Ratio]:
         sums: dict[int, Ratio] = {}
         for route in routes:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import networkx as nx
 import sympy as sp
+from sympy.core.evalf import pure_complex
 
 from flowgraph.algebra.field import Field
 from flowgraph.algebra.formulas.collecting import collected
@@ -22,6 +25,9 @@ MAX_NESTED_SIZE = 1_000_000
 _MAX_EXACT_NODES = 300
 # The relative error of one operation in floats, and the error of a gain that earns a warning.
 _ROUNDING, _TOLERANCE = 2e-16, 1e-9
+# Exact arithmetic takes i and other irrational numbers for variables, which is slow with more nodes
+# than these few. Floats then stand in for it, if their relative error is this small.
+_FEW_NODES, _NEARLY_EXACT = 8, 1e-12
 
 Gains = dict[tuple[int, int], sp.Expr]
 
@@ -42,9 +48,7 @@ def network_gain(network: Network) -> Result:
 
     try:
         if network.floats and all(gain.is_number for gain in gains.values()):
-            if entry > _MAX_EXACT_NODES:
-                return _float_gain(gains, entry)
-            return to_number(_formula(gains, entry))
+            return _number(gains, entry)
         return _formula(gains, entry)
     except SingularError:
         cyclic = nx.strongly_connected_components(network.skeleton().subgraph(inside))
@@ -53,8 +57,42 @@ def network_gain(network: Network) -> Result:
         raise network.singular(nodes) from None
 
 
+def _number(gains: Gains, entry: int) -> complex:
+    """The gain as a float: by exact arithmetic where that is quick, or where floats fall short."""
+    if entry > _MAX_EXACT_NODES:
+        gain, error = _float_gain(gains, entry)
+        if not error <= _TOLERANCE * abs(gain):
+            warn_accuracy(f"the gain {gain:.6g} may be off by {error:.1g}; use method='exact'")
+        return gain
+    if entry > _FEW_NODES and not all(gain.is_Rational for gain in gains.values()):
+        with suppress(SingularError):  # exact arithmetic decides that
+            gain, error = _float_gain(gains, entry)
+            if error <= _NEARLY_EXACT * abs(gain):
+                return gain
+    return to_number(_formula(gains, entry))
+
+
+def _complex_gain(parts: Mapping[tuple[int, int], Sequence[sp.Expr]], entry: int) -> sp.Expr:
+    """Split each signal into its real and imaginary part, so that no powers of i pile up."""
+    split: Gains = {}
+    for (tail, head), (real, imaginary) in parts.items():
+        block = {(0, 0): real, (0, 1): imaginary, (1, 0): -imaginary, (1, 1): real}
+        split |= {(2 * tail + i, 2 * head + j): x for (i, j), x in block.items() if x != 0}
+    first = 2 * entry
+    inner = {ends: gain for ends, gain in split.items() if ends[0] <= first > ends[1]}
+    real, imaginary = (
+        _formula(inner | {(i, first + 1): x for (i, j), x in split.items() if j == outlet}, first)
+        for outlet in (first + 2, first + 3)
+    )
+    return real + sp.I * imaginary
+
+
 def _formula(gains: Gains, entry: int) -> sp.Expr:
     """The gain from node `entry` to node `entry + 1`, through the nodes below `entry`."""
+    if entry > _FEW_NODES and any(gain.has(sp.I) for gain in gains.values()):
+        parts = {ends: pure_complex(gain, or_real=True) for ends, gain in gains.items()}
+        if all(parts.values()):
+            return _complex_gain(parts, entry)
     try:
         field = Field(gains.values())
         matrix = [{i: field.one} for i in range(entry + 1)]
@@ -107,8 +145,8 @@ def _nested_gain(gains: Gains, entry: int) -> sp.Expr:
     return graph.succ[entry][entry + 1]["gain"]
 
 
-def _float_gain(gains: Gains, entry: int) -> complex:
-    """The gain by a sparse LU, with a warning if it is ill-conditioned."""
+def _float_gain(gains: Gains, entry: int) -> tuple[complex, float]:
+    """The gain by a sparse LU, and an estimate of its error."""
     import numpy as np
     from scipy import sparse
     from scipy.sparse.linalg import splu
@@ -126,7 +164,4 @@ def _float_gain(gains: Gains, entry: int) -> complex:
     residual = matrix @ to_outlet - (np.arange(size) == entry + 1)
     # To first order, a change dA moves the gain by from_entry · dA · to_outlet.
     error = abs(from_entry) @ (abs(residual) + _ROUNDING * (abs(branches) @ abs(to_outlet)))
-    gain = to_outlet[entry].item()
-    if not error <= _TOLERANCE * abs(gain):
-        warn_accuracy(f"the gain {gain:.6g} may be off by {error:.1g}; use method='exact'")
-    return gain
+    return to_outlet[entry].item(), float(error)
