@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
 from typing import Any, TypeAlias
 
 import sympy as sp
+from sympy.core.evalf import pure_complex
 
 from flowgraph.algebra.field import Field, tidy
 from flowgraph.algebra.parser import has_decimals, parse, rational
 from flowgraph.algebra.symbols import names_in
-from flowgraph.errors import InputTypeError, ModelError
+from flowgraph.errors import InputTypeError, ModelError, TooLargeError
 
 PROBABILITY_TOLERANCE = 1e-9
 LARGEST = 1e300
+# A longer list would take gigabytes as Python objects.
+MAX_ITEMS = 10_000_000
 
 # What users may give for a rate, a probability or a parameter: a number, text or a formula.
 Value: TypeAlias = "complex | Fraction | Decimal | str | sp.Expr"
@@ -81,6 +85,8 @@ def to_number(expr: sp.Expr) -> Any:
             return expr.p / expr.q
         except OverflowError:
             return math.inf if expr.p > 0 else -math.inf
+    if parts := pure_complex(expr):  # a + b·i, for which evalf is slow
+        return complex(*map(to_number, parts))
     value = complex(expr.evalf(17, maxn=2000))
     return value.real if value.imag == 0 else value
 
@@ -123,6 +129,8 @@ def whole_number(value: Any, what: str, least: int) -> int:
     """An integer argument, such as a number of units."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | sp.Number):
         raise InputTypeError(f"{what} must be a whole number, not {value!r:.60}")
+    if isinstance(value, numbers.Rational) and abs(value) > LARGEST:
+        raise TooLargeError(f"{what} is beyond the range of floating point")
     if not math.isfinite(value) or value % 1 != 0 or value < least:
         raise ModelError(f"{what} must be a whole number from {least} up, not {value}")
     return int(float(value))
@@ -163,11 +171,25 @@ def _shown(expr: sp.Expr, inexact: bool) -> str:
 
 def sequence(values: object, what: str) -> list[Any]:
     """A list, tuple, array or matrix row as a list that is not empty."""
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable | sp.MatrixBase):
+    is_scalar = getattr(values, "ndim", None) == 0
+    if (
+        is_scalar
+        or isinstance(values, str | Mapping)
+        or not isinstance(values, Iterable | sp.MatrixBase)
+    ):
         raise InputTypeError(f"{what} must be a list, not {values!r:.60}")
-    if not (found := list(values)):
+    if is_too_long(values) or len(found := list(islice(values, MAX_ITEMS + 1))) > MAX_ITEMS:
+        raise TooLargeError(f"{what} must have at most {MAX_ITEMS:,} items")
+    if not found:
         raise ModelError(f"{what} must not be empty")
     return found
+
+
+def is_too_long(values: object) -> bool:
+    """Whether a collection has more items than we would list. A range may have any number."""
+    if isinstance(values, range):
+        return bool(values[MAX_ITEMS:])
+    return isinstance(values, Sized) and len(values) > MAX_ITEMS
 
 
 def is_infinite(expr: sp.Expr) -> bool:

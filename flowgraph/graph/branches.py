@@ -20,13 +20,15 @@ from flowgraph.algebra.values import (
     quantity,
     whole_number,
 )
-from flowgraph.errors import InputTypeError, ModelError, located
+from flowgraph.errors import InputTypeError, ModelError, TooLargeError, located
 from flowgraph.laws.contract import traits
 
 if TYPE_CHECKING:
     from flowgraph.laws.base import Law
 
 ATTRIBUTES = ("gain", "rate", "prob", "law", "clock", "copies", "restart")
+# Each copy is a factor in every integral, and a clock in every simulated run.
+MAX_COPIES = 10_000
 
 
 def branch_name(tail: Hashable, head: Hashable, key: Hashable = 0) -> str:
@@ -140,6 +142,15 @@ def read_branch(tail: Hashable, head: Hashable, key: Hashable, data: Mapping[Any
             values["inexact"] |= traits(values["law"]).inexact
         if "copies" in given:
             values["copies"] = whole_number(given["copies"], "copies", 1)
+            if (
+                values["copies"] > MAX_COPIES
+                and "law" in given
+                and traits(values["law"]).rate is None
+            ):
+                raise TooLargeError(
+                    f"a law with memory can have at most {MAX_COPIES:,} copies; give the law of "
+                    "the earliest of them instead"
+                )
         if "restart" in given:
             names = given["restart"]
             values["restart"] = tuple(names) if isinstance(names, list | set | tuple) else (names,)

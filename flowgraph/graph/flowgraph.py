@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import sys
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from contextlib import suppress
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -12,14 +14,16 @@ import sympy as sp
 
 from flowgraph.algebra.symbols import with_symbols
 from flowgraph.algebra.values import Value, exact, is_inexact, with_decimals
-from flowgraph.errors import ModelError, located, suggestion
-from flowgraph.graph.branches import Branch, read_branch
+from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located, suggestion
+from flowgraph.graph.branches import Branch, branch_name, read_branch
 from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model, require_graph
 from flowgraph.laws.contract import traits
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
+
+_BRANCH_LIST = "give branches as a list of (tail, head, attributes)"
 
 
 class FlowGraph(nx.MultiDiGraph):
@@ -40,7 +44,7 @@ class FlowGraph(nx.MultiDiGraph):
 
     Parameters
     ----------
-    *args, **attr
+    incoming_graph_data, multigraph_input, **attr
         As for `networkx.MultiDiGraph`: branches to start with, and graph attributes.
 
     Examples
@@ -50,6 +54,27 @@ class FlowGraph(nx.MultiDiGraph):
     >>> fg.first_passage(G.subs({"lambda": 0.25})).mean()
     2.0
     """
+
+    _is_loading = False
+
+    def __init__(
+        self, incoming_graph_data: Any = None, multigraph_input: bool | None = None, **attr: Any
+    ) -> None:
+        if incoming_graph_data is None:
+            super().__init__(None, multigraph_input, **attr)
+            return
+        # networkx takes an error in a branch for a wrong guess at the kind of data, and hides it.
+        self._is_loading = True
+        try:
+            super().__init__(incoming_graph_data, multigraph_input, **attr)
+        except (nx.NetworkXError, TypeError, ValueError) as error:
+            if isinstance(error.__cause__, FlowGraphError):
+                raise error.__cause__ from None
+            hint = "; read a file with fg.read" * isinstance(incoming_graph_data, str | PathLike)
+            raise InputTypeError(f"{_BRANCH_LIST}, not {incoming_graph_data!r:.60}{hint}") from None
+        del self._is_loading
+        for edge in edges(self):
+            self._check(*edge)
 
     def add_edge(
         self, u_for_edge: Hashable, v_for_edge: Hashable, key: Hashable = None, **attr: Any
@@ -88,15 +113,27 @@ class FlowGraph(nx.MultiDiGraph):
         list
             The branches' keys.
         """
-        given = list(ebunch_to_add)
-        for edge in given:
-            if len(edge) in (2, 3, 4):
-                data = edge[-1] if len(edge) > 2 and isinstance(edge[-1], Mapping) else {}
-                key = edge[2] if len(edge) > 2 and edge[2] is not data else None
-                self._check(edge[0], edge[1], key, {**attr, **data})
+        if not isinstance(ebunch_to_add, Iterable):
+            raise InputTypeError(f"{_BRANCH_LIST}, not {ebunch_to_add!r:.60}")
+        given = []
+        for edge in ebunch_to_add:
+            tail, head, key, data = _parts_of(edge)
+            self._check(tail, head, key, {**attr, **data})
+            given.append(edge)
         return super().add_edges_from(given, **attr)
 
     def _check(self, tail: Hashable, head: Hashable, key: Any, data: Mapping[Any, Any]) -> None:
+        try:
+            hash((tail, head, key))
+        except TypeError:
+            raise InputTypeError(
+                f"{branch_name(tail, head, key or 0):.200}: name states and keys by text, numbers "
+                "or tuples"
+            ) from None
+        if tail is None or head is None:
+            raise ModelError(f"{branch_name(tail, head)}: None cannot be a state; give it a name")
+        if self._is_loading:
+            return
         # networkx adds an edge bare and then fills it in, so a bare edge has to pass.
         plain = data.get("rate") if len(data) == 1 else None
         if data and not (isinstance(plain, float | int) and 0 <= plain < sys.float_info.max):
@@ -123,6 +160,21 @@ class FlowGraph(nx.MultiDiGraph):
         from flowgraph.render.diagrams.draw import notebook_svg
 
         return notebook_svg(self)
+
+
+def _parts_of(edge: Any) -> tuple[Hashable, Hashable, Hashable, Mapping[Any, Any]]:
+    """The tail, head, key and attributes of an edge in any of networkx's forms."""
+    if isinstance(edge, Collection) and len(edge) in (2, 3, 4):
+        tail, head, *rest = edge
+        if not rest:
+            return tail, head, None, {}
+        if isinstance(rest[-1], Mapping):
+            return tail, head, rest[0] if len(rest) == 2 else None, rest[-1]
+        with suppress(TypeError, ValueError):  # attributes may also be a list of pairs
+            return tail, head, rest[0] if len(rest) == 2 else None, dict(rest[-1])
+        if len(rest) == 1:
+            return tail, head, rest[0], {}
+    raise ModelError(f"{_BRANCH_LIST}, but one is {edge!r:.60}")
 
 
 def copied_attributes(attributes: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -209,7 +209,7 @@ class Model:
 
     def wants_floats(self, method: str) -> bool:
         """Whether results are floats, by the method asked for and the values given."""
-        if method not in ("auto", "exact", "numeric", None):
+        if not isinstance(method, str | None) or method not in ("auto", "exact", "numeric", None):
             raise ModelError(f"method must be 'auto', 'exact' or 'numeric', not {method!r:.60}")
         if method == "numeric" and self.unknowns:
             from flowgraph.laws.base import needs_values

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import sympy as sp
 
 from flowgraph.algebra.values import Result, Value, is_inexact, quantity, sequence, with_decimals
-from flowgraph.errors import ModelError, located
+from flowgraph.errors import ModelError, TooLargeError, located
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import Source
 from flowgraph.laws.arguments import as_law, is_law_like
@@ -22,6 +22,14 @@ PerUnit: TypeAlias = T | tuple[T, T] | list[T]
 Reader: TypeAlias = Callable[[Any, str], T]
 
 _FLOAT_DIGITS = 17  # enough to give back any float exactly
+# The work of building a system grows with the square of the units or tasks that it lists.
+_MAX_LISTED = 1_000
+
+
+def check_size(size: int, most: int, what: str) -> None:
+    """Refuse a system that would take minutes just to build."""
+    if size > most:
+        raise TooLargeError(f"{what} can be at most {most:,}; group the units, or take fewer")
 
 
 def read_law(value: LawLike, name: str) -> Law:
@@ -48,6 +56,7 @@ def read_list(
     values: Sequence[object], name: str, read: Reader[T], count: int | None = None
 ) -> list[T]:
     given = sequence(values, name)
+    check_size(len(given), _MAX_LISTED, f"the length of {name}")
     if count is not None and len(given) != count:
         raise ModelError(f"{name} has {len(given)} items, but {count} are needed")
     return [read(value, f"{name}[{i}]") for i, value in enumerate(given)]

@@ -13,6 +13,7 @@ from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.laws.base import LawLike
 from flowgraph.models.arguments import (
+    check_size,
     float_or_formula,
     labelled_graph,
     read_law,
@@ -21,6 +22,8 @@ from flowgraph.models.arguments import (
 )
 
 _MAX_UNITS_ONE_BY_ONE = 16  # n units have up to 2**n layouts
+_MAX_STATES = 100_000
+_MAX_NEIGHBOURS = 2_000  # counting their layouts takes n² products of long numbers
 
 
 def _failure_counts(most: int) -> dict[Hashable, str]:
@@ -116,6 +119,7 @@ def k_out_of_n(
     1/lambda + 1/(2*lambda*(1 - g(lambda)))
     """
     k, n = _k_and_n(k, n)
+    check_size(k, _MAX_STATES, "k")
     rate, repair = read_number(rate, "rate"), read_law(repair, "repair")
     graph = labelled_graph(f"{k}-out-of-{n}", _failure_counts(k) | {k: "down"}, 0, k)
     for i in range(k):
@@ -149,6 +153,7 @@ def standby_pool(spares: int, life: LawLike, repair_rate: Value) -> FlowGraph:
     cold_standby : One spare, with any repair law.
     """
     down = whole_number(spares, "spares", 0) + 1
+    check_size(down - 1, _MAX_STATES, "spares")
     life, rate = read_law(life, "life"), read_number(repair_rate, "repair_rate")
     graph = labelled_graph("standby pool", _failure_counts(down) | {down: "down"}, 0, down)
     for i in range(down):
@@ -191,7 +196,7 @@ def consecutive_k_out_of_n(
     ModelError
         Unless 1 ≤ k ≤ n.
     TooLargeError
-        If `lumped` is false and there are more than 16 units.
+        If `lumped` is false and there are more than 16 units, or past 2,000 in any case.
 
     See Also
     --------
@@ -209,6 +214,7 @@ def consecutive_k_out_of_n(
     name = f"{'circular' if circular else 'linear'} consecutive {k}-out-of-{n}"
     if not lumped:
         return _unit_by_unit(name, k, n, rate, repair_rate, circular)
+    check_size(n, _MAX_NEIGHBOURS, "n")
     layouts = [count for i in range(n) if (count := _working_layouts(i, k, n, circular))]
     graph = labelled_graph(name, _failure_counts(len(layouts)) | {"down": "down"}, 0, "down")
     for i, (count, following) in enumerate(zip(layouts, [*layouts[1:], 0], strict=True)):

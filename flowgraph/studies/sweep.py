@@ -87,17 +87,13 @@ def sweep(
     labels, axes = [], []
     for name, given in zip(names, grid.values(), strict=True):
         values = given.values() if isinstance(given, Mapping) else given
-        axes.append(
-            sequence(
-                values.tolist() if isinstance(values, np.ndarray) else values,
-                f"the values of {name}",
-            )
-        )
+        if isinstance(values, np.ndarray) and values.size <= MAX_POINTS:
+            values = values.tolist()
+        axes.append(sequence(values, f"the values of {name}"))
+        if math.prod(map(len, axes)) > MAX_POINTS:
+            raise TooLargeError(f"the grid has more than {MAX_POINTS:,} points; use fg.optimize")
         labels.append(list(given) if isinstance(given, Mapping) else axes[-1])
     shape = tuple(map(len, axes))
-    if math.prod(shape) > MAX_POINTS:
-        raise TooLargeError(f"the grid has more than {MAX_POINTS:,} points; use fg.optimize")
-
     values = over_grid(function, names, axes)
     todo = np.flatnonzero(np.isnan(values))
     if todo.size:

@@ -9,7 +9,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from flowgraph.errors import ModelError
+from flowgraph.errors import ModelError, TooLargeError
+
+# Each cell becomes a Python object, and a small workbook can declare a vast empty sheet.
+MAX_CELLS = 20_000_000
+
+
+def check_cell_count(count: int, name: object) -> None:
+    if count > MAX_CELLS:
+        raise TooLargeError(
+            f"{name} has more than {MAX_CELLS:,} cells; list the branches one to a row, or pass a "
+            "SciPy sparse matrix to fg.read"
+        )
 
 
 class UnreadableCell(str):

@@ -14,7 +14,7 @@ from flowgraph.errors import ModelError
 from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import read_text
 from flowgraph.formats.reading import GraphBeingRead
-from flowgraph.formats.sheets.cells import Sheet, filled_rows
+from flowgraph.formats.sheets.cells import Sheet, check_cell_count, filled_rows
 from flowgraph.formats.sheets.columns import (
     is_table,
 )
@@ -74,6 +74,7 @@ def _split_text(text: str, name: str) -> Sheet:
         raise ModelError(f"{name}, line 1: {delimiters!r} cannot separate cells")
     sample = text[:_SAMPLE_CHARACTERS] + "\n"
     best = max(delimiters, key=lambda delimiter: _delimiter_score(split(sample, delimiter, False)))
+    check_cell_count(text.count(best) + text.count("\n"), name)
     return split(text, best, True)
 
 

@@ -15,7 +15,7 @@ from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import MAX_BYTES, read_bytes
 from flowgraph.formats.reading import GraphBeingRead
-from flowgraph.formats.sheets.cells import Sheet, UnreadableCell, filled_rows
+from flowgraph.formats.sheets.cells import Sheet, UnreadableCell, check_cell_count, filled_rows
 from flowgraph.formats.sheets.columns import (
     is_table,
 )
@@ -23,7 +23,6 @@ from flowgraph.formats.sheets.contents import read_sheet
 from flowgraph.formats.sheets.table_writer import Cell, table_rows
 from flowgraph.formats.value_text import DECIMAL
 
-_MAX_CELLS = 20_000_000  # a small file can declare a vast empty sheet
 _LONGEST_CELL = 32_767  # Excel's limit, in characters
 _LARGEST_NUMBER = 1e15  # Excel keeps 15 digits of a whole number
 
@@ -84,8 +83,8 @@ def _sheets(content: bytes, path: Path) -> dict[str, Sheet]:
         rows = []
         pairs = zip(sheet.values, formulas[sheet.title].values, strict=True)
         for number, (values, sources) in enumerate(pairs, 1):
-            if (count := count + len(values) + 1) > _MAX_CELLS:
-                raise TooLargeError(f"{path} has more than {_MAX_CELLS:,} cells; save it as CSV")
+            count += len(values) + 1
+            check_cell_count(count, path)
             rows.append((number, list(map(_cell_text, values, sources))))
         sheets[sheet.title] = Sheet(filled_rows(rows), None)
     return sheets
