@@ -18,8 +18,9 @@ from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.algebra.inverse import inverse_laplace
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Result, check_probabilities, exact
-from flowgraph.errors import ModelError, warn_accuracy
+from flowgraph.errors import ModelError, warn_accuracy, warn_user
 from flowgraph.graph.terminals import Source, Target
+from flowgraph.kernel.gain_checks import NegativeDensityError
 from flowgraph.laws.base import EARLIEST, LATEST, Law, Points, Values, as_numbers
 from flowgraph.laws.substitution import Substitution
 from flowgraph.laws.symbolic import LawRef
@@ -255,7 +256,12 @@ class Passage(Law):
     def _pdf_formula(self, time: sp.Expr) -> sp.Expr:
         if time.is_number and not self._unknowns:
             return sp.Float(self.pdf(float(time)))
-        return self._inverse(self._transform, time)
+        try:
+            transform = self._transform
+        except NegativeDensityError as fault:  # the formula hides nothing, and shows where it dips
+            warn_user(str(fault))
+            transform = ExactSolver(self._question).passage.transform
+        return self._inverse(transform, time)
 
     def _closed_density(self) -> TimeFunction | None:
         if self._generals or self._transform.has(LawRef, TimeIntegral):

@@ -14,8 +14,12 @@ from flowgraph.graph.branches import Branch
 from flowgraph.graph.chain import Chain
 from flowgraph.graph.model import Model
 from flowgraph.kernel.gain_totals import gain_total, too_much, transform_laws
-from flowgraph.laws.impossible_transforms import why_impossible
+from flowgraph.laws.impossible_transforms import NEGATIVE_DENSITY, why_impossible
 from flowgraph.laws.plain_transforms import transform_conditions
+
+
+class NegativeDensityError(ModelError):
+    """A gain's only fault is that its inverse goes below zero somewhere."""
 
 
 def gain_fault(
@@ -29,7 +33,8 @@ def gain_fault(
     laws = tuple(transform_laws(model).items()) if doubtful else ()
     for branch in doubtful:
         if (reason := why_impossible(branch.gain, laws)) and _in_sum(model, branch, laws):
-            return ModelError(f"{branch.name}: its gain is the transform of no time, as {reason}")
+            kind = NegativeDensityError if reason == NEGATIVE_DENSITY else ModelError
+            return kind(f"{branch.name}: its gain is the transform of no time, as {reason}")
     for state in states:
         if not any(unknown_functions(branch.gain) for branch in model.out[state]):
             with suppress(ModelError, TooLargeError):  # a measure that needs the total will say

@@ -38,7 +38,7 @@ _NOT_PROBABILITY = f"its value at s = 0 is no probability; {_TRANSFER}"
 _NEGATIVE_MEAN = f"its mean would be negative; {_MIRROR}"
 _NEGATIVE_VARIANCE = f"its variance would be negative; {_TRANSFER}"
 _UNSTABLE = f"it does not fall towards zero as s grows, or has a pole at some s > 0; {_TRANSFER}"
-_OSCILLATES = f"its density would go below zero, as when a response overshoots; {_TRANSFER}"
+NEGATIVE_DENSITY = f"its density would go below zero, as when a response overshoots; {_TRANSFER}"
 
 # The share of negative probability that is put down to coefficients that were rounded.
 _NEGLIGIBLE = 1e-9
@@ -197,7 +197,7 @@ def _in_numbers(gain: sp.Expr) -> str | None:
             return _UNSTABLE
         spans, steps = (_QUADRATURE_SPANS, _QUADRATURE_STEPS) if quadrature else (_SPANS, _STEPS)
         if _is_analytic(gain) and _negative_mass(gain, scale * spans, steps) > share * mass:
-            return _OSCILLATES
+            return NEGATIVE_DENSITY
     return None
 
 

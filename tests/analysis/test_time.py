@@ -27,7 +27,8 @@ def from_gain(gain):
 def test_closed_forms_with_repeated_and_complex_poles():
     assert same(series(*[fg.Exponential(lam)] * 3).sf(t), fg.Erlang(3, lam).sf(t))
     assert same(from_gain("2/(s + 1)/((s + 1)^2 + 1)").pdf(t), 2 * sp.exp(-t) * (1 - sp.cos(t)))
-    density = from_gain("4/((s + 1)^2 + 1)^2").pdf(t)
+    with pytest.warns(UserWarning, match="below zero"):
+        density = from_gain("4/((s + 1)^2 + 1)^2").pdf(t)
     assert same(density, 2 * sp.exp(-t) * (sp.sin(t) - t * sp.cos(t)))
     assert from_gain("exp(-2*s)/(s + 1)").cdf(t).subs(t, 3) == 1 - sp.exp(-1)
 
