@@ -14,6 +14,7 @@ from systems import GENERAL_SYSTEMS, approx, figure, graph, parallel_pair, pools
 import flowgraph as fg
 from flowgraph.algebra.formulas.written import size
 from flowgraph.analysis.formulas.formula import Formula
+from flowgraph.laws.substitution import Substitution
 
 lam, mu, tau, la, lb = sp.symbols("lambda mu tau la lb")
 m_G, m2_G = sp.symbols("m_G m2_G", positive=True)
@@ -461,3 +462,11 @@ def test_the_plain_formulas_of_a_markov_chain_subtract_nothing(seed):
     run = fg.long_run(G)
     for result in (fg.first_passage(G).mean(), run.availability(), run.unavailability()):
         assert "-" not in str(result)
+
+
+def test_a_total_rate_is_named_inside_derivatives_too():
+    F = fg.formula(two_out_of(5), "var")
+    assert "g1'(Lambda - lambda1)" in str(F)
+    values = {f"lambda{i}": sp.Rational(1, i + 2) for i in range(5)}
+    values |= {f"G{i}": fg.Erlang(2, i + 1) for i in range(5)}
+    assert float(Substitution(values)(F.expand())) == approx(F.evaluate(values), rel=1e-12)

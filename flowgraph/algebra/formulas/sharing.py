@@ -23,6 +23,7 @@ from flowgraph.algebra.formulas.written import (
     pieces,
     size,
 )
+from flowgraph.algebra.symbols import as_transform, derivative_at
 
 # Common parts are sought between every two of at most this many sums, or products.
 _MAX_PAIRED = 80
@@ -113,6 +114,9 @@ def _accepted(written: Written, offer: _Offer) -> Written:
 
     @cache
     def rewritten(expr: sp.Expr) -> sp.Expr:
+        if isinstance(expr, sp.Subs) and (transform := as_transform(expr)):
+            function, order, point = transform  # so that g'(Λ - λ) stands beside g(Λ - λ)
+            return derivative_at(function, order, rewritten(point))
         if is_leaf(expr):
             return expr
         if expr == part:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
+import scipy
 
 from flowgraph.errors import ModelError
 from flowgraph.render.diagrams.diagram import ARROWHEAD, Arrow, Box, Diagram, Point, StateShape
@@ -141,7 +142,9 @@ def _crossings(first: np.ndarray, second: np.ndarray) -> int:
 
 def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
     """From each point to the nearest of the others."""
-    return np.hypot(*(points[:, None] - others).T).min(axis=0, initial=np.inf)
+    if not len(others):
+        return np.full(len(points), np.inf)
+    return scipy.spatial.distance.cdist(points, others).min(axis=1)
 
 
 def _label_cost(box: Box, taken: list[Box], own: np.ndarray, others: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from flowgraph.analysis.summary import formula_of
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.render.diagrams.compose import is_drawable
-from flowgraph.render.diagrams.labels import printable
+from flowgraph.render.diagrams.labels import as_mathematics, printable
 from flowgraph.render.documents.document import (
     TEXT_SUFFIXES,
     Block,
@@ -193,7 +193,11 @@ def _introduction(problem: Problem, notation: Notation, subject: str) -> list[Bl
         blocks.append(Picture(notation.diagram, main=True))
     labelled = [(x, label) for x, label in problem.gains.nodes(data="label") if label is not None]
     if labelled and problem.model.has_only_gains and is_drawable(problem.gains):
-        blocks.append(
-            Table(["Node", "Meaning"], [[[printable(x)], [printable(y)]] for x, y in labelled])
-        )
+        blocks.append(Table(["Node", "Meaning"], [[[_name(x)], [_name(y)]] for x, y in labelled]))
     return blocks + notation.table()
+
+
+def _name(value: object) -> str | Math:
+    """A node or a label as the diagram shows it."""
+    line = as_mathematics(value)
+    return Math(line.tex) if line and line.tex else printable(value)
