@@ -39,7 +39,6 @@ from .laws.base import Law as Law
 from .laws.custom import CustomLaw as CustomLaw
 from .laws.families.discrete import Deterministic as Deterministic
 from .laws.families.discrete import Empirical as Empirical
-from .laws.families.from_scipy import TruncatedNormal as TruncatedNormal
 from .laws.families.gamma import Erlang as Erlang
 from .laws.families.gamma import Exponential as Exponential
 from .laws.families.gamma import Gamma as Gamma
@@ -47,6 +46,7 @@ from .laws.families.general import General as General
 from .laws.families.lognormal import LogNormal as LogNormal
 from .laws.families.mixture import Mixture as Mixture
 from .laws.families.phase_type import PhaseType as PhaseType
+from .laws.families.truncated_normal import TruncatedNormal as TruncatedNormal
 from .laws.families.uniform import Uniform as Uniform
 from .laws.families.wear_out import Gompertz as Gompertz
 from .laws.families.wear_out import Weibull as Weibull

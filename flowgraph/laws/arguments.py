@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from flowgraph.errors import InputTypeError
 from flowgraph.laws.base import Law
-from flowgraph.laws.families.from_scipy import SciPyLaw
+from flowgraph.laws.from_scipy.continuous import ContinuousLaw
+from flowgraph.laws.from_scipy.discrete import DiscreteLaw
+from flowgraph.laws.from_scipy.given import Given, is_scipy_law
 from flowgraph.laws.text import looks_like_law, parse_law
 
 
@@ -15,15 +19,26 @@ def as_law(value: object) -> Law:
     if isinstance(value, str):
         return parse_law(value)
     if is_scipy_law(value):
-        return SciPyLaw(value)
+        return _from_scipy(value)
     raise InputTypeError(
         f"{value!r:.60} is not a law; use one such as fg.Exponential(rate), "
-        "fg.Deterministic(value), fg.General(name) or a frozen scipy.stats law"
+        "fg.Deterministic(value), fg.General(name) or a scipy.stats law"
     )
 
 
-def is_scipy_law(value: object) -> bool:
-    return all(hasattr(value, name) for name in ("dist", "args", "kwds", "support"))
+def _from_scipy(value: Any) -> Law:
+    from scipy import stats
+
+    from flowgraph.laws.families.mixture import Mixture
+    from flowgraph.laws.families.uniform import Uniform
+
+    given = Given(value)
+    # As our own laws, these two have known kinks, and a text to be saved as.
+    if isinstance(value, stats.Mixture):
+        return Mixture(value.weights.tolist(), value.components)
+    if isinstance(value, stats.Uniform) and given.low >= 0:
+        return Uniform(given.low, given.high)
+    return DiscreteLaw(given) if given.discrete else ContinuousLaw(given)
 
 
 def is_law_like(value: object) -> bool:

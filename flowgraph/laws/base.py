@@ -24,7 +24,8 @@ from numpy.typing import ArrayLike
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name, law_transform, names_in, s
 from flowgraph.algebra.values import Result, exact, is_inexact, to_number, whole_number
-from flowgraph.errors import InputTypeError, ModelError, warn_accuracy
+from flowgraph.errors import InputTypeError, ModelError, TooLargeError, warn_accuracy
+from flowgraph.laws.poles import Histogram
 from flowgraph.laws.symbolic import LawRef, cdf_of, lst_of, moment_of, pdf_of
 from flowgraph.numerics.densities import Densities, PanelDensities
 from flowgraph.numerics.panels import NEGLIGIBLE, Array, Panels, graded
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 
 class SciPyFrozen(Protocol):
-    """A `scipy.stats` law with its parameters, such as ``scipy.stats.weibull_min(2)``."""
+    """A `scipy.stats` law of either style, such as ``scipy.stats.weibull_min(2)``."""
 
     def support(self) -> tuple[float, float]: ...
 
@@ -65,6 +66,10 @@ _TOTAL_TOLERANCE = 1e-8
 _CUT_TAIL, _LOG_TAIL_MARGIN = 1e-20, 27
 # A larger transform may be large only because it diverges, so it excuses no larger a tail.
 _SUSPECT_TRANSFORM = 1e3
+# Limits of memory and work: 800 MB of random times, and the order of a moment.
+MAX_SAMPLES, _MAX_ORDER = 10**8, 10_000
+# A variance below this share of the squared mean has lost four digits to the subtraction.
+_NARROW = 1e-4
 
 
 class Law(ABC):
@@ -84,6 +89,8 @@ class Law(ABC):
     _rate: sp.Expr | None = None
     # The share of an integral below which the numeric functions are not worth resolving.
     _noise = NEGLIGIBLE
+    # Whether `moment_formula` gives a rounded number in the form of an exact one.
+    _moments_are_floats = False
 
     def lst(self, s: Points = s) -> Values:
         """The Laplace-Stieltjes transform E e^(-sT).
@@ -119,7 +126,9 @@ class Law(ABC):
         -------
         float or SymPy expression
         """
-        return self._moment(whole_number(n, "the order of a moment", 0))
+        if (order := whole_number(n, "the order of a moment", 0)) > _MAX_ORDER:
+            raise TooLargeError(f"the order of a moment is limited to {_MAX_ORDER:,}, not {n}")
+        return self._moment(order)
 
     def mean(self) -> Result:
         """The expected value.
@@ -137,10 +146,15 @@ class Law(ABC):
         -------
         float or SymPy expression
         """
-        second = self.moment_formula(2)
+        second = _or_infinite(self.moment_formula(2))
         if second == sp.oo:
             return self._finish(second)
-        return self._finish(tidy(second - self.moment_formula(1) ** 2))
+        mean = self.moment_formula(1)
+        variance = self._finish(tidy(second - mean**2))
+        cancelled = isinstance(variance, float) and variance < _NARROW * to_number(second)
+        if cancelled and (second.has(moment_of) or self._moments_are_floats):
+            return self._spread(to_number(mean))
+        return variance
 
     def std(self) -> Result:
         """The standard deviation.
@@ -276,10 +290,19 @@ class Law(ABC):
         float or array
         """
         self._require_numbers()
-        shape = np.empty(() if size is None else size, bool).shape
-        return plain(
-            self._sample(math.prod(shape), np.random.default_rng(random_state)).reshape(shape)
-        )
+        sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
+        shape = [whole_number(x, "size", 0) for x in sizes]
+        if (count := math.prod(shape)) > MAX_SAMPLES:
+            raise TooLargeError(
+                f"{count:,} random times are past the limit of {MAX_SAMPLES:,}; draw them in parts"
+            )
+        try:
+            generator = np.random.default_rng(random_state)
+        except (TypeError, ValueError):
+            raise InputTypeError(
+                f"random_state must be a whole number from 0 up, not {random_state!r:.60}"
+            ) from None
+        return plain(self._sample(count, generator).reshape(shape))
 
     def subs(self, mapping: Mapping[Any, Any]) -> Law:
         """The same law with values for symbols, and laws for General laws.
@@ -461,7 +484,14 @@ class Law(ABC):
     # Numbers, for a law with no unknowns, at times from zero up.
 
     def _moment(self, order: int) -> Result:
-        return self._finish(self.moment_formula(order))
+        return self._finish(_or_infinite(self.moment_formula(order)))
+
+    def _spread(self, centre: float) -> float:
+        """E (T - centre)², with no subtraction of moments, for a law with no heavy tail."""
+        found = sum(mass * (time - centre) ** 2 for time, mass in self._point_masses.items())
+        if isinstance(self._densities, PanelDensities):
+            found += self._densities.panels.moments(2, origin=centre)[2, 0]
+        return float(found)
 
     def _lst(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -522,6 +552,25 @@ class Law(ABC):
         """The times where the distribution function is not smooth."""
         return frozenset(self._point_masses)
 
+    @property
+    def _histograms(self) -> Sequence[Histogram]:
+        """What stands for the density in quadrature, next to the times where it is infinite."""
+        return ()
+
+    def _sf_to_integrate(self, times: Array) -> Array:
+        return self._with_histograms(self._sf(times), times, Histogram.sf)
+
+    def _pdf_to_integrate(self, times: Array) -> Array:
+        return self._with_histograms(self._pdf(times), times, Histogram.pdf)
+
+    def _with_histograms(
+        self, values: Array, times: Array, function: Callable[[Histogram, Array], Array]
+    ) -> Array:
+        for histogram in self._histograms:
+            covered = histogram.covers(times)
+            values[covered] = function(histogram, times[covered])
+        return values
+
     @cached_property
     def _landmarks(self) -> list[float]:
         """Rising times that lead quadrature to the law's mass. Nothing lies past the last."""
@@ -531,13 +580,16 @@ class Law(ABC):
         apart = [x for x in usable if all(abs(x - y) > _SLIVER * x for y in self._kinks)]
         if not apart and not self._kinks:
             raise ModelError(f"{self} is at the limits of floating point; use another unit")
-        return sorted({*apart, *self._kinks})
+        cells = (edge for x in self._histograms for edge in x.edges.tolist() if edge)
+        return sorted({*apart, *self._kinks, *cells})
 
     @cached_property
     def _densities(self) -> Densities:
         """The law, and its survival function as a density."""
         panels = Panels(
-            lambda times: np.column_stack([self._pdf(times), self._sf(times)]),
+            lambda times: np.column_stack(
+                [self._pdf_to_integrate(times), self._sf_to_integrate(times)]
+            ),
             graded(self._landmarks, self._landmarks[-1]),
             self._noise,
         )
@@ -561,6 +613,12 @@ def needs_values(unknowns: Sequence[str]) -> ModelError:
     )
 
 
+def _or_infinite(moment: sp.Expr) -> sp.Expr:
+    """A moment that is left to quadrature, as oo if it diverges."""
+    diverges = moment.has(moment_of) and moment.is_number and to_number(moment) == math.inf
+    return sp.oo if diverges else moment
+
+
 def _logarithm(expr: sp.Expr) -> sp.Expr:
     return -sp.oo if expr == 0 else sp.expand_log(sp.log(expr), force=expr.is_Function)
 
@@ -575,7 +633,7 @@ def as_numbers(value: object, kind: type) -> Array:
         if value is None or (kind is float and np.iscomplexobj(np.asarray(value))):
             raise TypeError
         numbers: Array = np.asarray(value, kind)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputTypeError(f"expected a number or an array of them, not {value!r:.60}") from None
     if np.isnan(numbers).any():
         raise ModelError("expected a number, not nan")

@@ -64,7 +64,14 @@ class Profile(NamedTuple):
 
 
 def profile(law: Law) -> Profile:
-    return Profile(law._sf, law._pdf, law._point_masses, law._kinks, law._landmarks, law._noise)
+    return Profile(
+        law._sf_to_integrate,
+        law._pdf_to_integrate,
+        law._point_masses,
+        law._kinks,
+        law._landmarks,
+        law._noise,
+    )
 
 
 def densities(law: Law) -> Densities:

@@ -25,6 +25,9 @@ _TAIL = 1e-3
 _PRECISIONS = (200, 1_200)
 # A value is trusted if this many of its bits, more than a float has, lie above the rounding.
 _BITS_KEPT = 70
+# Many formulas do not cancel. Of this many close times, a panel's worth, only the ends are done
+# again if floats are this close there. A rounded exponent costs t^p up to 5e-14.
+_RUN, _FLOAT_AGREEMENT = 24, 1e-13
 # Times from the shortest to the longest that a law can have, at which R(t) is checked. They
 # are not round, so that none falls on the very end of a law.
 _PROBES = (math.e * np.geomspace(1e-250, 1e250, 201)).tolist()
@@ -79,7 +82,13 @@ class CustomLaw(Parametric):
     @cached_property
     def _derived(self) -> _Derived:
         time = sp.Dummy("t", positive=True)
-        return _Derived(sp.S(self.sf_formula(time)), time, repr(self))
+        survival = self.sf_formula(time)
+        if not isinstance(survival, sp.Expr) or survival.free_symbols != {time}:
+            raise ModelError(
+                f"the sf_formula of {self} must return a SymPy expression in the time, with no "
+                "other symbols; hand every parameter to super().__init__"
+            )
+        return _Derived(survival, time, repr(self))
 
     def _cdf(self, times: Array) -> Array:
         return self._derived.values("cdf", times)
@@ -95,6 +104,14 @@ class CustomLaw(Parametric):
 
     def _logpdf(self, times: Array) -> Array:
         return self._derived.mended("pdf", times, super()._logpdf(times))
+
+    def _ppf(self, levels: Array) -> Array:
+        found = np.empty(len(levels))
+        found[levels < 1] = super()._ppf(levels[levels < 1])
+        if (levels == 1).any():
+            over = (x for x in self._kinks if not self._sf(np.nextafter([x], np.inf))[0])
+            found[levels == 1] = min(over, default=np.inf)
+        return found
 
     def _typical_time(self) -> float:
         return self._derived.middle
@@ -115,7 +132,12 @@ class _Derived:
         self._precise = {k: sp.lambdify(time, x, "mpmath") for k, x in self._formulas.items()}
         # Where the formula changes from one piece to another.
         roots = (x for c in survival.atoms(sp.Rel) for x in sp.solve(c.lhs - c.rhs, time))
-        self.kinks = frozenset(map(float, roots))
+        try:
+            self.kinks = frozenset(map(float, roots))
+        except (NotImplementedError, TypeError):
+            raise ModelError(
+                f"cannot find where the pieces of {name} meet; write them as time < value"
+            ) from None
 
         # `middle` is about the median, and past `_end` no float can tell R(t) from 0.
         self._end, probed = math.inf, []
@@ -132,9 +154,23 @@ class _Derived:
     def values(self, kind: str, times: Array) -> Array:
         found, survival = self._floats(kind, times), self._floats("sf", times)
         trusted = (survival > _TAIL) & (survival < 1 - _TAIL) & np.isfinite(found)
-        for i in np.flatnonzero(~trusted):
-            found[i] = self._precisely(kind, float(times[i]))
+        doubtful = np.flatnonzero(~trusted)
+        doubtful = doubtful[np.argsort(times[doubtful])]
+        for first in range(0, len(doubtful), _RUN):
+            run = doubtful[first : first + _RUN]
+            if not self._floats_hold(kind, times[run], found[run]):
+                found[run] = [self._precisely(kind, time) for time in times[run].tolist()]
         return found
+
+    def _floats_hold(self, kind: str, times: Array, floats: Array) -> bool:
+        """Whether floats are right at both ends of some close times, and so between them."""
+        low, high = float(times[0]), float(times[-1])
+        if len(times) < _RUN or high > 2 * low or any(low <= x <= high for x in self.kinks):
+            return False
+        return bool(np.isfinite(floats).all()) and all(
+            abs(self._precisely(kind, time) - value) < _FLOAT_AGREEMENT * value
+            for time, value in ((low, float(floats[0])), (high, float(floats[-1])))
+        )
 
     def mended(self, kind: str, times: Array, logs: Array) -> Array:
         """The logarithms of "sf" or "pdf", with those that underflowed found from the formula."""

@@ -6,15 +6,23 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.symbols import unknown_functions
 from flowgraph.algebra.values import Value, is_inexact, quantity, to_number, with_decimals
 from flowgraph.errors import ModelError
-from flowgraph.laws.base import Law
+from flowgraph.laws.base import LOG_SMALLEST, Law
+from flowgraph.laws.poles import Histogram, histograms_at_poles
+from flowgraph.numerics.panels import Array
 
 if TYPE_CHECKING:
     from flowgraph.laws.substitution import Substitution
+
+# Above this level the distribution function has too few digits left to find a quantile by.
+_NEARLY_ALL = 1 - 1e-6
+# Two logarithms below this are too coarse for their difference to give a hazard to ten digits.
+_COARSE_LOGARITHM = -1e5
 
 
 def _mapped(function: Any, value: Any) -> Any:
@@ -99,6 +107,29 @@ class Parametric(Law):
         law = type(self)(*arguments)
         law._inexact = self._inexact or values.is_inexact(self._unknowns)
         return law
+
+    @cached_property
+    def _histograms(self) -> Sequence[Histogram]:
+        with np.errstate(all="ignore"):
+            return () if self._point_masses else histograms_at_poles(self)
+
+    def _hazard(self, times: Array) -> Array:
+        survival = self._sf(times)
+        found = self._pdf(times) / survival
+        if (lost := np.log(survival) < LOG_SMALLEST).any():
+            logsf = self._logsf(times[lost])
+            ratio = np.exp(self._logpdf(times[lost]) - logsf)
+            found[lost] = np.where(logsf > _COARSE_LOGARITHM, ratio, np.nan)
+        return found
+
+    def _ppf(self, levels: Array) -> Array:
+        # At a point mass, the rounding of 1 - level could step over the jump.
+        high = (levels > _NEARLY_ALL) & (not self._point_masses)
+        if not high.any():
+            return super()._ppf(levels)
+        found = np.empty(len(levels))
+        found[~high], found[high] = super()._ppf(levels[~high]), self._isf(1 - levels[high])
+        return found
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and other._arguments == self._arguments

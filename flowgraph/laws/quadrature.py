@@ -68,7 +68,7 @@ class _Integrand:
             with np.errstate(all="ignore"):
                 for time, value in zip(times.tolist(), others(times), strict=True):
                     self.point_masses[time] += fired._point_masses[time] * value
-        return lambda times: others(times) * fired._pdf(times)
+        return lambda times: others(times) * fired._pdf_to_integrate(times)
 
     def _note(self, law: Law) -> None:
         self.landmarks.update(law._landmarks)
@@ -79,7 +79,7 @@ class _Integrand:
         """The factor's values over e^(growth·t), which would overflow, and that growth."""
         if isinstance(factor, LawFunction):
             self._note(factor.law)
-            return getattr(factor.law, f"_{factor.word}"), 0.0
+            return factor.law._sf_to_integrate if factor.word == "sf" else factor.law._cdf, 0.0
         if isinstance(factor, inverse_of):
             inversion = _inversion(factor.transform)
             rough = singularities(inversion.densities, self.end, self.end / 100)
@@ -101,7 +101,9 @@ class _Integrand:
         fed = Fed(chain, 1, density.panels, density.point_masses)
         return lambda times: fed(times)[:, 0], float(growth)
 
-    def on_panels(self) -> PanelDensities:
+    def on_panels(self, goes_on: bool = False) -> PanelDensities:
+        """`goes_on` says that `end` is only where quadrature stops, and the integral does not."""
+
         def values(times: Array) -> Array:
             return sum((term(times) for term in self._closed_density), np.zeros(len(times)))[
                 :, None
@@ -109,7 +111,9 @@ class _Integrand:
 
         panels = Panels(values, graded(self.landmarks | self.kinks, self.end), self.noise)
         point_masses = {time: np.array([mass]) for time, mass in self.point_masses.items()}
-        return PanelDensities(panels, self.kinks | {self.end}, point_masses)
+        return PanelDensities(
+            panels, self.kinks if goes_on else self.kinks | {self.end}, point_masses
+        )
 
 
 def _horizon(function: TimeFunction) -> float:
@@ -128,7 +132,7 @@ def _horizon(function: TimeFunction) -> float:
 
 def _on_panels(function: TimeFunction, upper: sp.Expr) -> PanelDensities:
     end = _horizon(function) if upper == sp.oo else float(upper)
-    return _Integrand(function, end).on_panels()
+    return _Integrand(function, end).on_panels(goes_on=upper == sp.oo)
 
 
 @lru_cache(maxsize=256)
@@ -154,6 +158,11 @@ def integral_value(integral: TimeIntegral) -> complex:
         return 0j
     # An oscillating exponential is left to the transform, which handles it exactly.
     frequency = sp.im(next(iter(function.terms)).decay)
+    if frequency == 0 and integral.upper == sp.oo and any(x.decay == 0 for x in function.terms):
+        # As a moment, so that a heavy tail is counted, and t^power cannot overflow in it.
+        power = min(term.power for term in function.terms)
+        density = _on_panels(function * TimeFunction.term(power=-power), sp.oo)
+        return complex(density.moments(power)[power, 0])
     function *= TimeFunction.term(decay=-sp.I * frequency)
     density = _on_panels(function, integral.upper)
     return complex(density.transform(np.array([1j * float(frequency)]))[0, 0])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import re
 from functools import lru_cache
 from typing import Any
@@ -17,8 +18,8 @@ from flowgraph.algebra.values import Result
 from flowgraph.errors import ModelError, ParseError, located, suggestion
 from flowgraph.laws.base import Law
 from flowgraph.laws.catalogue import laws_by_name
-from flowgraph.laws.families.from_scipy import SciPyLaw
 from flowgraph.laws.families.general import General
+from flowgraph.laws.from_scipy.given import SciPyLaw
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.symbolic import LawRef, cdf_of, pdf_of, sf_of, weighted
 from flowgraph.laws.time_functions import FREQUENCY, INNER, TIME, TimeIntegral, inverse_of, laws_in
@@ -26,6 +27,7 @@ from flowgraph.laws.time_functions import FREQUENCY, INNER, TIME, TimeIntegral, 
 _LEADING_CALL = re.compile(r"\s*(\w+)\s*\(")
 _QUOTED_NAME = re.compile(r"""\(\s*(["'])(\w+)\1\s*\)""")
 _MAX_ORDER = 20
+_INFINITY = (Node("name", "inf"), Node("name", "oo"))
 
 
 def looks_like_law(text: str) -> bool:
@@ -91,11 +93,19 @@ def _law(node: Node, builder: Builder) -> Law:
 def _scipy_law(node: Node, builder: Builder) -> Law:
     from scipy import stats
 
+    from flowgraph.laws.arguments import as_law  # which reads text through this module
+
     family = vars(stats).get(node.text.removeprefix("scipy_"))
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise ParseError(f"scipy.stats has no law {node.text.removeprefix('scipy_')}")
 
-    def number(child: Node) -> float:
+    def number(child: Node) -> Any:
+        if child.kind == "list":
+            return [float(number(item)) for item in child.children]
+        if child in _INFINITY:
+            return math.inf
+        if child.kind == "negative" and child.children[0] in _INFINITY:
+            return -math.inf
         value = builder.build(child)
         if not value.is_Rational:
             raise TypeError
@@ -104,11 +114,12 @@ def _scipy_law(node: Node, builder: Builder) -> Law:
     try:
         given = [number(child) for child in node.children if child.kind != "keyword"]
         named = {c.text: number(c.children[0]) for c in node.children if c.kind == "keyword"}
-        return SciPyLaw(family(*given, **named))
-    except TypeError:
-        raise ParseError(
-            f"{node.text} takes the numbers {family.shapes or ''} loc, scale"
-        ) from None
+        frozen = family(*given, **named)
+    except (TypeError, ValueError, IndexError):
+        names = f"{family.shapes}, loc" if family.shapes else "loc"
+        names += ", scale" if isinstance(family, stats.rv_continuous) else ""
+        raise ParseError(f"{node.text} takes the numbers {names}") from None
+    return as_law(frozen)
 
 
 def _arguments(node: Node, usage: str, *counts: int) -> tuple[Node, ...]:

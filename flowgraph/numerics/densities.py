@@ -25,6 +25,7 @@ import numpy as np
 import scipy
 
 from flowgraph.numerics.panels import Array, Panels
+from flowgraph.numerics.power_tails import PowerTails
 
 # At this s only the point masses of a density are left in its transform. A jump of height h leaves
 # h/|s|, which is below the smallest point mass for heights up to 1e7.
@@ -152,7 +153,10 @@ def _with_survival(logarithm: Array, s: Array, mean: float) -> Array:
 
 
 class PanelDensities(Densities):
-    """Densities on panels, smooth between `breaks`, plus point masses."""
+    """Densities on panels, smooth between `breaks`, plus point masses.
+
+    If the panels end at a break, so do the densities. Otherwise they were cut off there.
+    """
 
     def __init__(
         self, panels: Panels, breaks: Iterable[float], point_masses: Mapping[float, Array]
@@ -162,14 +166,24 @@ class PanelDensities(Densities):
         self._kinks = sorted({0.0, *inside, *point_masses})
         self.delays = frozenset(map(as_delay, self._kinks[1:]))
 
+    @cached_property
+    def _tails(self) -> PowerTails | None:
+        return PowerTails.of(self.panels) if self._kinks[-1] < self.panels.edges[-1] else None
+
     def moments(self, order: int) -> Array:
-        found = self.panels.moments(order)
+        found = self.panels.moments(order, self._tails.starts if self._tails else None)
         for time, masses in self.point_masses.items():
             found += np.outer(time ** np.arange(order + 1), masses)
-        return found
+        # Several densities include a survival function. Its row k - 1 is as much in doubt as
+        # their row k, and its row k belongs to a higher moment than was asked for.
+        checked = max(order, 1) if self.size > 1 else order + 1
+        return self._tails.completed(found, checked) if self._tails else found
 
     def transform(self, s: Array) -> Array:
         found = self.panels.transform(s)
+        if not s.all() and self._tails:
+            rest = self._tails.moments(0)[0][0]
+            found[s == 0] += np.where(np.isfinite(rest), rest, 0)
         for time, masses in self.point_masses.items():
             found += np.outer(np.exp(-s * time), masses)
         return found

@@ -47,10 +47,6 @@ _MAX_SPLITS = 3_000
 # A power of t is never resolved on a panel from 0, so that panel is halved many times at once.
 _HALVINGS_AT_ZERO = 8
 
-# A moment is taken as infinite if the panels run on _LONG_TAIL times beyond the heaviest one, as
-# only a heavy tail makes them, and their last three quarters still hold _UNFINISHED of it.
-_LONG_TAIL, _UNFINISHED = 1e8, 1e-9
-
 # Limits on |s| times half a panel's width. Up to the first, ORDER terms of the series of e^(-st)
 # are enough: 2^24/24! is 3e-17. Up to the second, Gauss's rule still resolves e^(-st). Beyond it
 # the recurrence for the exact integrals is safe.
@@ -73,6 +69,7 @@ class Panels:
     """`size` functions on the same panels, and zero outside them.
 
     `values` and `series` are indexed by panel, then by node or by degree, then by function.
+    `times` holds the nodes of each panel.
     """
 
     def __init__(
@@ -91,7 +88,7 @@ class Panels:
         self.series = _TO_SERIES @ self.values
         self.size = self.values.shape[2]
         self._halves = np.diff(self.edges) / 2
-        self._times = self.edges[:-1, None] + self._halves[:, None] * (NODES + 1)
+        self.times = self.edges[:-1, None] + self._halves[:, None] * (NODES + 1)
         self._masses = self.values * (self._halves[:, None] * WEIGHTS)[:, :, None]
 
     def locate(self, times: Array) -> Array:
@@ -108,17 +105,20 @@ class Panels:
             found[:, column] = np.einsum("tk,tk->t", basis, self.series[panel, :, column])
         return found * ((times >= self.edges[0]) & (times <= self.edges[-1]))[:, None]
 
-    def moments(self, order: int) -> Array:
-        """∫ t^k f(t) dt for k up to `order`; infinite where the tail has not died down."""
+    @property
+    def areas(self) -> Array:
+        """The integral of each function over each panel."""
+        return self._masses.sum(axis=1)
+
+    def moments(self, order: int, ends: Array | None = None, origin: float = 0.0) -> Array:
+        """∫ (t - origin)^k f(t) dt for k up to `order`, each f up to its edge in `ends`."""
         found, terms = [], self._masses
-        last = self.edges[1:] > self.edges[-1] / 4
-        heavy = self.edges[-1] > _LONG_TAIL * self.edges[1:][terms.sum(axis=1).argmax(axis=0)]
+        if ends is not None:
+            terms = terms * (self.edges[1:, None, None] <= ends)
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(order + 1):
-                total = terms.sum(axis=(0, 1))
-                diverges = heavy & (abs(terms[last].sum(axis=(0, 1))) > _UNFINISHED * abs(total))
-                found.append(np.where(diverges, np.inf, total))
-                terms = terms * self._times[:, :, None]
+                found.append(terms.sum(axis=(0, 1)))
+                terms = terms * (self.times[:, :, None] - origin)
         return np.array(found)
 
     def transform(self, s: Array, origin: float = 0.0) -> Array:
@@ -136,7 +136,7 @@ class Panels:
 
     def _near_transform(self, s: Array, near: Array, origin: float, unit: float) -> Array:
         """The panels within `unit` of the origin, where |st| < 1: one power series for them all."""
-        offsets = (self._times[near].ravel() - origin) / unit
+        offsets = (self.times[near].ravel() - origin) / unit
         powers = np.vander(offsets, ORDER, increasing=True).T
         return _exponential_series(unit * s) @ (powers @ self._masses[near].reshape(-1, self.size))
 

@@ -8,6 +8,7 @@ from collections.abc import Hashable
 import numpy as np
 import scipy
 
+from flowgraph.errors import ModelError
 from flowgraph.graph.model import Start
 from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
@@ -87,6 +88,12 @@ def _in_class(
     tails, heads = number[kernel.owners[moves]], number[kernel.places[moves]]
     embedded = weight * stationary(int(members.sum()), tails, heads, masses[moves])
     spent = (kernel.roles == Role.STAY) & members[kernel.owners]
+    for place in kernel.places[spent & (masses == np.inf) & (weight > 0)]:
+        raise ModelError(
+            f"state {kernel.model.states[place]!r}: a stay has an infinite mean, so the long run "
+            "has no rates, and all its time goes to such states; use a law with a finite mean, "
+            "or ask at a time t"
+        )
     cycle = embedded[number[kernel.owners[spent]]] @ masses[spent]
     if weight and (cycle == 0 or cycle == np.inf):
         raise timeless_cycles(kernel.model.states[members.argmax()], cycle)

@@ -99,9 +99,15 @@ def test_discrete_laws():
     assert counts.lst(0.5) == approx(math.exp(3 * (math.exp(-0.5) - 1)))
 
 
-def test_a_heavy_tail_has_infinite_moments():
-    passage = fg.first_passage(graph((0, 1, {"law": stats.lomax(1.5)})), 0, 1)
-    assert (passage.mean(), passage.var()) == (approx(2, rel=1e-9), math.inf)
+def test_a_large_sample_has_its_transform_at_the_point_asked_for():
+    times = np.arange(1, 41)
+    formula = fg.Empirical(times.tolist()).lst(s + 2)
+    assert float(formula.subs(s, 1)) == approx(np.exp(-3.0 * times).mean(), rel=1e-12)
+
+
+def test_far_tails_keep_their_digits():
+    assert fg.Erlang(2, 1).hazard([740, 2000]) == approx([740 / 741, 2000 / 2001], rel=1e-11)
+    assert fg.Mixture([1], [fg.Exponential(1)]).ppf(1 - 2.0**-50) == approx(50 * math.log(2))
 
 
 def test_general_laws():
@@ -131,6 +137,10 @@ def test_general_laws():
         (lambda: fg.Empirical([]), "must not be empty"),
         (lambda: fg.General("two words"), "not 'two words'"),
         (lambda: fg.Exponential(1).moment(1.5), "order of a moment"),
+        (lambda: fg.Exponential(1).moment(10**9), "limited to 10,000"),
+        (lambda: fg.Exponential(1).rvs(-1), "size must be a whole number"),
+        (lambda: fg.Exponential(1).rvs((10**6, 10**6)), "limit of 100,000,000"),
+        (lambda: fg.Exponential(1).rvs(2, "seed"), "random_state must be"),
         (lambda: fg.Exponential(1).ppf(2), "from 0 to 1, not 2"),
         (lambda: fg.Erlang("k", 1).subs({"k": 0.5}), "whole number, not 1/2"),
     ],

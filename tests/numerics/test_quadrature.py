@@ -9,6 +9,7 @@ from scipy import special, stats
 from systems import approx
 
 from flowgraph.numerics.convolution import Fed
+from flowgraph.numerics.densities import PanelDensities
 from flowgraph.numerics.markov import Propagator
 from flowgraph.numerics.panels import Panels, graded
 
@@ -48,7 +49,7 @@ def test_a_kink_and_a_jump_between_the_edges_are_found():
 
 
 def test_only_the_moments_that_diverge_are_infinite():
-    found = fitted(stats.lomax(2.5).pdf, end=1e40).moments(3)[:, 0]
+    found = PanelDensities(fitted(stats.lomax(2.5).pdf, end=1e40), [], {}).moments(3)[:, 0]
     assert found == approx([1, 2 / 3, 8 / 3, math.inf], rel=1e-12)
 
 

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Value, sequence
 from flowgraph.errors import ModelError
 from flowgraph.laws.base import Law
@@ -63,21 +62,22 @@ class Discrete(Parametric):
         return PointMasses(self._point_masses)
 
     @cached_property
-    def _levels(self) -> Array:
+    def _levels(self) -> tuple[Array, Array]:
+        """The distribution function and R(t), from 0 and from each time on."""
         running = np.cumsum([0, *(self._masses[time] for time in sorted(self._masses))])
-        return running.astype(float)
+        return running.astype(float), (1 - running).astype(float)
 
     def _cdf(self, times: Array) -> Array:
-        return self._levels[np.searchsorted(self._landmarks, times, "right")]
+        return self._levels[0][np.searchsorted(self._landmarks, times, "right")]
 
     def _sf(self, times: Array) -> Array:
-        return 1 - self._cdf(times)
+        return self._levels[1][np.searchsorted(self._landmarks, times, "right")]
 
     def _pdf(self, times: Array) -> Array:
         return np.zeros(len(times))
 
     def _ppf(self, levels: Array) -> Array:
-        return np.array(self._landmarks)[np.searchsorted(self._levels[1:], levels)]
+        return np.array(self._landmarks)[np.searchsorted(self._levels[0][1:], levels)]
 
 
 class Deterministic(Discrete):
@@ -114,7 +114,8 @@ class Empirical(Discrete):
         self._masses = {x: sp.Rational(n, len(times)) for x, n in Counter(self.samples).items()}
 
     def lst_formula(self, point: sp.Expr) -> sp.Expr:
-        return super().lst_formula(point) if self._closed_density() else Law.lst_formula(self, s)
+        listed = len(self._masses) <= _MAX_LISTED_TIMES
+        return super().lst_formula(point) if listed else Law.lst_formula(self, point)
 
     def _closed_density(self) -> TimeFunction | None:  # type: ignore[override]
         return super()._closed_density() if len(self._masses) <= _MAX_LISTED_TIMES else None

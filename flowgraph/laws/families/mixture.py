@@ -42,6 +42,7 @@ class Mixture(Parametric):
         self.weights = tuple(check_probabilities(values, self._inexact, "the weights of Mixture"))
         self._arguments = (self.weights, self.laws)
         self._inexact = self._inexact or any(law._inexact for law in self.laws)
+        self._moments_are_floats = any(law._moments_are_floats for law in self.laws)
         self._noise = max(law._noise for law in self.laws)
         self._parts = [(w, law) for w, law in zip(self.weights, self.laws, strict=True) if w != 0]
 
@@ -80,6 +81,16 @@ class Mixture(Parametric):
 
     def _pdf(self, times: Array) -> Array:
         return self._mixed("_pdf", times)
+
+    def _sf_to_integrate(self, times: Array) -> Array:
+        return self._mixed("_sf_to_integrate", times)
+
+    def _pdf_to_integrate(self, times: Array) -> Array:
+        return self._mixed("_pdf_to_integrate", times)
+
+    def _spread(self, centre: float) -> float:
+        parts = ((float(w), float(law.var()), float(law.mean())) for w, law in self._parts)
+        return sum(w * (variance + (mean - centre) ** 2) for w, variance, mean in parts)
 
     def _log_mixed(self, function: str, times: Array) -> Array:
         logs = [math.log(w) + getattr(law, function)(times) for w, law in self._parts]

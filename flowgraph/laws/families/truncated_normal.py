@@ -1,0 +1,91 @@
+"""The truncated normal law, whose numbers come from `scipy.stats`."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from flowgraph.algebra.values import Value, is_negative
+from flowgraph.errors import ModelError
+from flowgraph.laws.parametric import Parametric
+from flowgraph.numerics.panels import Array
+
+__all__ = ["TruncatedNormal"]
+
+
+class TruncatedNormal(Parametric):
+    """A normal law, given that it lies between low and high.
+
+    Parameters
+    ----------
+    mu, sigma : number, text or SymPy expression
+        The mean and the standard deviation before it is cut off.
+    low : number, text or SymPy expression
+        Zero or more.
+    high : number, text or SymPy expression, optional
+        By default there is no upper end.
+    """
+
+    def __init__(self, mu: Value, sigma: Value, low: Value = 0, high: Value | None = None) -> None:
+        self.mu, self.sigma = (
+            self._parameter(mu, "mu", signed=True),
+            self._parameter(sigma, "sigma"),
+        )
+        self.low = self._parameter(low, "low", zero=True)
+        unbounded = high is None or high in (math.inf, sp.oo)
+        self.high = sp.oo if unbounded else self._parameter(high, "high")
+        self._arguments = (self.mu, self.sigma, self.low, self.high)[: 3 if unbounded else 4]
+        if not unbounded and (self.low == self.high or is_negative(self.high - self.low)):
+            raise ModelError(f"TruncatedNormal needs low < high, not {low} and {high}")
+
+    @cached_property
+    def _frozen(self) -> Any:
+        from scipy import stats
+
+        mu, sigma, low, high = map(float, (self.mu, self.sigma, self.low, self.high))
+        return stats.truncnorm((low - mu) / sigma, (high - mu) / sigma, mu, sigma)
+
+    @property
+    def _kinks(self) -> frozenset[float]:
+        return frozenset(self._values[2:])
+
+    @property
+    def _longest(self) -> sp.Expr:
+        return self.high
+
+    def sf_formula(self, time: sp.Expr) -> sp.Expr:
+        def tail(x: sp.Expr) -> sp.Expr:
+            return sp.S.Zero if x == sp.oo else sp.erfc((x - self.mu) / (self.sigma * sp.sqrt(2)))
+
+        inside = (tail(time) - tail(self.high)) / (tail(self.low) - tail(self.high))
+        early = [(1, time < self.low)] if self.low != 0 else []
+        late = [(0, time >= self.high)] if self.high != sp.oo else []
+        return sp.Piecewise(*early, *late, (inside, True))
+
+    def _cdf(self, times: Array) -> Array:
+        return self._frozen.cdf(times)
+
+    def _sf(self, times: Array) -> Array:
+        return self._frozen.sf(times)
+
+    def _pdf(self, times: Array) -> Array:
+        return self._frozen.pdf(times)
+
+    def _logsf(self, times: Array) -> Array:
+        return self._frozen.logsf(times)
+
+    def _logpdf(self, times: Array) -> Array:
+        return self._frozen.logpdf(times)
+
+    def _ppf(self, levels: Array) -> Array:
+        return self._frozen.ppf(levels)
+
+    def _sample(self, count: int, generator: np.random.Generator) -> Array:
+        return np.asarray(self._frozen.rvs(count, random_state=generator), float)
+
+    def _typical_time(self) -> float:
+        return float(self._frozen.median())

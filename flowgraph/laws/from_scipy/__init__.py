@@ -1,0 +1,1 @@
+"""The laws of `scipy.stats`, in its old and its new style, as ours."""

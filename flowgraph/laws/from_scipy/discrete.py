@@ -1,0 +1,144 @@
+"""SciPy's discrete laws, as tables of their values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from flowgraph.algebra.values import exact
+from flowgraph.errors import ModelError
+from flowgraph.laws.base import check_total
+from flowgraph.laws.from_scipy.given import Given, SciPyLaw
+from flowgraph.numerics.densities import Densities, PointMasses, with_survival_moments
+from flowgraph.numerics.panels import Array
+from flowgraph.numerics.power_tails import PowerTails
+
+# Above zero, where SciPy's ppf gives one less than the first value.
+_TINY = 1e-300
+# The table doubles in length from the first of these to the second, until it is complete.
+_FIRST_LENGTH, _LAST_LENGTH = 2**6, 2**18
+# Point masses are listed until the first probability is left, if that takes few, and otherwise
+# until the second is, which is rounding.
+_DEEP_REST, _FEW, _ROUNDING_REST = 1e-30, 2_000, 1e-16
+_MAX_POINT_MASSES = 100_000
+# A table with less probability than 1 minus this has not yet come to all of the law.
+_MISSING = 1e-6
+
+
+class _Table(NamedTuple):
+    times: Array
+    masses: Array
+    below: Array  # the probability before each time, and then 1
+    above: Array  # the probability from each time on, and then 0
+
+
+class DiscreteLaw(SciPyLaw):
+    """A law with too many values for a table can still be simulated."""
+
+    def __init__(self, given: Given) -> None:
+        super().__init__(given)
+        self._counts, self._shift = given.unshifted(), float(given.parameters["loc"])
+
+    def _listed(self) -> tuple[Array, Array] | None:
+        """The values before the shift, and their probabilities."""
+        counts = self._counts
+        if hasattr(family := getattr(counts.law, "dist", None), "xk"):
+            return np.asarray(family.xk, float), np.asarray(family.pk, float)  # type: ignore[union-attr]
+        first = counts.low
+        if not counts("pmf", first) > 0:
+            first = float(np.fmax(first, counts("ppf", _TINY)))
+        length = _FIRST_LENGTH
+        while True:
+            values = first + np.arange(min(length, counts.high - first + 1))
+            masses = counts("pmf", values)
+            rest = masses[length // 2 :].sum() if masses.sum() > 1 - _MISSING else 1.0
+            if values[-1] >= counts.high or rest < _DEEP_REST:
+                return values, masses
+            if length == _LAST_LENGTH:
+                return (values, masses) if rest < _ROUNDING_REST else None
+            length *= 2
+
+    @cached_property
+    def _table(self) -> _Table | None:
+        if (listed := self._listed()) is None:
+            return None
+        values, masses = (x[listed[1] > 0] for x in listed)
+        check_total(masses.sum(), str(self))
+        masses = masses / masses.sum()
+        above = np.cumsum(np.append(masses, 0)[::-1])[::-1]
+        below = np.cumsum(np.append(0, masses))
+        return _Table(values + self._shift, masses, below / below[-1], above / above[0])
+
+    @cached_property
+    def _point_masses(self) -> Mapping[float, float]:
+        if (table := self._table) is not None:
+            deep, plain = (int((table.above > rest).sum()) for rest in (_DEEP_REST, _ROUNDING_REST))
+            count = len(table.times) if len(table.times) <= _FEW else deep
+            count = count if count <= _FEW else plain
+            if count <= _MAX_POINT_MASSES:
+                times, masses = table.times[:count].tolist(), table.masses[:count].tolist()
+                return dict(zip(times, masses, strict=True))
+        raise ModelError(
+            f"this {self.family} has too many values, over {_MAX_POINT_MASSES:,}; "
+            "use a continuous law, or simulate"
+        )
+
+    @cached_property
+    def _fixed_times(self) -> frozenset[sp.Expr]:
+        return frozenset(map(exact, self._point_masses))
+
+    @cached_property
+    def _landmarks(self) -> list[float]:
+        return list(self._point_masses)
+
+    @cached_property
+    def _densities(self) -> Densities:
+        point_masses, table = self._point_masses, self._table
+        assert table is not None
+        if len(table.times) <= _FEW:
+            return PointMasses(point_masses)
+        return _LongTable(point_masses, table, goes_on=table.times[-1] < self._given.high)
+
+    def _cdf(self, times: Array) -> Array:
+        if self._table is None:
+            return self._counts("cdf", np.floor(times - self._shift))
+        return self._table.below[np.searchsorted(self._table.times, times, "right")]
+
+    def _sf(self, times: Array) -> Array:
+        if self._table is None:
+            return self._counts("sf", np.floor(times - self._shift))
+        return self._table.above[np.searchsorted(self._table.times, times, "right")]
+
+    def _pdf(self, times: Array) -> Array:
+        return np.zeros(len(times))
+
+    def _ppf(self, levels: Array) -> Array:
+        if self._table is None:
+            return np.maximum(self._counts("ppf", levels), self._counts.low) + self._shift
+        found = self._table.times[np.searchsorted(self._table.below[1:], levels)]
+        return np.where(levels == 1, self._given.high, found)
+
+    def _sample(self, count: int, generator: np.random.Generator) -> Array:
+        return self._counts.sample(count, generator) + self._shift
+
+
+class _LongTable(PointMasses):
+    """Its moments count the whole table, and a tail that falls as a power beyond that."""
+
+    def __init__(self, point_masses: Mapping[float, float], table: _Table, goes_on: bool) -> None:
+        super().__init__(point_masses)
+        self._table = table
+        rows = (len(table.times) >> np.arange(len(table.times).bit_length()))[::-1] - 1
+        # By the midpoint rule, the sum over the later values is the integral from half a step on.
+        start = table.times[-1:] + 0.5
+        last, masses = np.array([len(rows) - 1]), table.masses[rows, None]
+        self._tails = PowerTails(table.times[rows], masses, last, start, np.array([goes_on]))
+
+    def moments(self, order: int) -> Array:
+        with np.errstate(over="ignore"):
+            sums = [[self._table.masses @ self._table.times**k] for k in range(order + 2)]
+        return with_survival_moments(self._tails.completed(np.array(sums), order + 1)[1:, 0])
