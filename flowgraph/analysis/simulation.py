@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from flowgraph.algebra.values import whole_number
 from flowgraph.analysis.jobs import progress_bar, run_jobs
-from flowgraph.analysis.simulator import NONE, Runs, Simulator
-from flowgraph.errors import InputTypeError, ModelError, warn_accuracy
+from flowgraph.analysis.simulator import NONE, Runs, Simulator, up_to_rounding
+from flowgraph.errors import InputTypeError, ModelError, TooLargeError, warn_accuracy
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_source, resolve_target
-from flowgraph.laws.base import Values, as_numbers, plain
+from flowgraph.laws.base import MAX_SAMPLES, Values, as_numbers, plain
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Question
 
@@ -28,6 +28,12 @@ if TYPE_CHECKING:
 
 # Runs go in batches of a fixed size, each with its own stream, so no executor changes a result.
 BATCH = 8_192
+# The limit on runs times watched times: 800 MB of states.
+_MAX_RECORDS = 2 * 10**8
+# Student's interval needs 25 runs for each unit of squared skewness (Cochran, "Sampling
+# Techniques"). A sample as skewed as _VERY_SKEWED has a long tail, of which it has seen too little
+# to tell the true skewness, so it needs more.
+_RUNS_PER_SKEW, _VERY_SKEWED, _RUNS_IF_VERY_SKEWED = 25, 4, 100
 
 Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None"
 
@@ -52,7 +58,7 @@ def simulate(
     G, source, target
         As for `first_passage`.
     runs : int
-        How many times to run the process.
+        How many times to run the process, up to 100 million.
     seed : int or numpy.random.Generator, optional
         It makes the result repeatable.
     at : number or array, optional
@@ -73,6 +79,8 @@ def simulate(
     ------
     ModelError
         If the graph still has symbols, or has gains, which are no clocks.
+    TooLargeError
+        Past 100 million runs, or 200 million runs times the times in `at`.
 
     See Also
     --------
@@ -92,6 +100,12 @@ def simulate(
     watched = np.zeros(0) if at is None else as_numbers(at, float)
     if not ((watched >= 0) & (watched < np.inf)).all():
         raise ModelError("the times in `at` must be finite, and zero or more")
+    if runs > MAX_SAMPLES or runs * watched.size > _MAX_RECORDS:
+        raise TooLargeError(
+            f"simulate is limited to {MAX_SAMPLES:,} runs, and to {_MAX_RECORDS:,} runs times the "
+            "times in `at`; ask for fewer, or use first_passage, which does not mind how rare "
+            "failure is"
+        )
     wants_target = at is None or has_terminal(G, target, "target")
     targets = resolve_target(G, target) if wants_target else []
     model, start = model.with_start(resolve_source(G, source))
@@ -106,12 +120,13 @@ def simulate(
         ]
         batches = run_jobs(simulator.run, jobs, sizes, executor, bar)
     joined = Runs(*map(np.concatenate, zip(*batches, strict=True)))
-    if (joined.unfinished.any() and max_time == math.inf) or (joined.states == NONE).any():
+    out_of_steps = (joined.stopped < max_time) | (joined.states == NONE).any(axis=1)
+    if out_of_steps.any():
         warn_accuracy(
-            f"{joined.unfinished.sum():,} of {runs:,} runs were stopped after {max_steps:,} moves; "
+            f"{out_of_steps.sum():,} of {runs:,} runs were stopped after {max_steps:,} moves; "
             "raise max_steps, or use first_passage, which does not mind how rare failure is"
         )
-    return Simulation(joined, model.states, targets, None if at is None else watched, max_time)
+    return Simulation(joined, model.states, targets, None if at is None else watched)
 
 
 def _streams(seed: Seed, count: int) -> list[np.random.SeedSequence]:
@@ -148,16 +163,30 @@ class Simulation:
         states: Sequence[Hashable],
         targets: list[Hashable],
         watched: Array | None,
-        max_time: float,
     ) -> None:
-        self.samples, self.unfinished = runs.times, int(runs.unfinished.sum())
+        self._stopped = np.sort(runs.stopped[runs.stopped < np.inf])
+        self.samples, self.unfinished = runs.times, len(self._stopped)
         self._states, self._names, self._targets = runs.states, states, targets
-        self._watched, self._max_time = watched, max_time
+        self._watched = watched
 
     def _all_arrived(self) -> bool:
         if self.unfinished:
             warn_accuracy(f"{self.unfinished:,} runs were cut short, and count as never arriving")
         return bool(np.isfinite(self.samples).all())
+
+    def _unit(self) -> float:
+        """A power of 2 near the longest time. In it, no power of a time overflows."""
+        return math.ldexp(0.5, math.frexp(self.samples.max())[1])
+
+    def _too_skewed(self) -> bool:
+        """Whether the mean of so few runs is still far from normal."""
+        if up_to_rounding(self.samples.min()) >= self.samples.max():
+            return False
+        scaled = self.samples / self._unit()
+        deviations = scaled - scaled.mean()
+        skewness = abs(np.mean(deviations**3)) / np.mean(deviations**2) ** 1.5
+        needed = _RUNS_PER_SKEW if skewness < _VERY_SKEWED else _RUNS_IF_VERY_SKEWED
+        return bool(len(scaled) < needed * skewness**2)
 
     def solver(self) -> str:
         """The name of the method, as for a `Passage`.
@@ -184,9 +213,8 @@ class Simulation:
         -------
         float
         """
-        if not self._all_arrived() or len(self.samples) < 2:
-            return math.inf
-        return float(self.samples.var(ddof=1))
+        spread = self.std()
+        return spread * spread
 
     def std(self) -> float:
         """The sample standard deviation.
@@ -195,10 +223,15 @@ class Simulation:
         -------
         float
         """
-        return math.sqrt(self.var())
+        if not self._all_arrived() or len(self.samples) < 2:
+            return math.inf
+        return float((self.samples / self._unit()).std(ddof=1)) * self._unit()
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
         """Student's interval for the mean.
+
+        It warns if the times are too skewed for so few runs, as it then covers the mean less often
+        than it says. No interval can allow for an event so rare that no run met it.
 
         Parameters
         ----------
@@ -212,6 +245,11 @@ class Simulation:
         tail, count = _tail(level), len(self.samples)
         if (spread := self.std()) == math.inf:
             return 0.0, math.inf
+        if self._too_skewed():
+            warn_accuracy(
+                f"the times are too skewed for an interval from {count:,} runs, so it may well "
+                "miss the mean; use more runs, sf_interval, or first_passage"
+            )
         margin = float(scipy.special.stdtrit(count - 1, 1 - tail)) * spread / math.sqrt(count)
         return self.mean() - margin, self.mean() + margin
 
@@ -225,12 +263,17 @@ class Simulation:
         self._all_arrived()
         return float(np.isfinite(self.samples).mean())
 
-    def _survivors(self, t: ArrayLike) -> Array:
+    def _counts(self, t: ArrayLike) -> tuple[Array, Array]:
+        """How many runs had arrived by each time, and how many were stopped before it."""
         times = as_numbers(t, float)
-        if self.unfinished and (times > self._max_time).any():
-            warn_accuracy(f"the runs were followed only up to t = {self._max_time:g}")
+        unknown = np.asarray(np.searchsorted(up_to_rounding(self._stopped), times))
+        if unknown.any():
+            warn_accuracy(
+                f"some runs were followed only up to t = {self._stopped[0]:g}, and count as not "
+                "arriving later; raise max_time or max_steps"
+            )
         arrived = np.sort(self.samples[np.isfinite(self.samples)])
-        return np.asarray(len(self.samples) - np.searchsorted(arrived, times, "right"))
+        return np.asarray(np.searchsorted(arrived, up_to_rounding(times), "right")), unknown
 
     def sf(self, t: ArrayLike) -> Values:
         """The share of the runs that had not arrived by t.
@@ -244,7 +287,7 @@ class Simulation:
         -------
         float or array
         """
-        return plain(np.asarray(self._survivors(t) / len(self.samples)))
+        return plain(np.asarray((len(self.samples) - self._counts(t)[0]) / len(self.samples)))
 
     def cdf(self, t: ArrayLike) -> Values:
         """The share of the runs that had arrived by t.
@@ -258,10 +301,12 @@ class Simulation:
         -------
         float or array
         """
-        return 1 - self.sf(t)
+        return plain(np.asarray(self._counts(t)[0] / len(self.samples)))
 
     def sf_interval(self, t: ArrayLike, level: float = 0.95) -> tuple[Values, Values]:
         """Clopper and Pearson's interval for R(t).
+
+        It allows for a run that was stopped before t to have gone either way.
 
         Parameters
         ----------
@@ -274,12 +319,11 @@ class Simulation:
         -------
         low, high : float or array
         """
-        tail, up = _tail(level), self._survivors(t)
-        down = len(self.samples) - up
-        low = np.where(up > 0, scipy.special.betaincinv(np.maximum(up, 1), down + 1, tail), 0.0)
-        high = np.where(
-            down > 0, scipy.special.betaincinv(up + 1, np.maximum(down, 1), 1 - tail), 1.0
-        )
+        tail, (down, unknown) = _tail(level), self._counts(t)
+        up, quantile = len(self.samples) - down, scipy.special.betaincinv
+        known = up - unknown
+        low = np.where(known > 0, quantile(np.maximum(known, 1), down + unknown + 1, tail), 0.0)
+        high = np.where(down > 0, quantile(up + 1, np.maximum(down, 1), 1 - tail), 1.0)
         return plain(low), plain(high)
 
     def state_probabilities(self) -> dict[Hashable, Values]:
@@ -291,7 +335,13 @@ class Simulation:
         """
         if self._watched is None:
             raise ModelError("no states were recorded; pass the times to simulate as at=...")
-        counts = np.array([np.bincount(x + 1, None, len(self._names) + 1) for x in self._states.T])
+        size = len(self._names) + 1
+        counts = np.reshape([np.bincount(x + 1, None, size) for x in self._states.T], (-1, size))
+        if counts[:, 0].any():
+            warn_accuracy(
+                f"up to {counts[:, 0].max():,} runs were stopped before a time in `at`, and count "
+                "as in no state there; raise max_steps"
+            )
         shares = counts[:, 1:].T / len(self.samples)
         shape = self._watched.shape
         return {x: plain(row.reshape(shape)) for x, row in zip(self._names, shares, strict=True)}
@@ -332,6 +382,8 @@ class Simulation:
         arrived = np.isfinite(self.samples)
         if not arrived.all():
             return f"<Simulation: {arrived.sum():,} of {len(arrived):,} runs arrived>"
+        if self._too_skewed():
+            return f"<Simulation of {len(arrived):,} runs: mean {self.mean():.6g}, very skewed>"
         low, high = self.confidence_interval()
         return (
             f"<Simulation of {len(arrived):,} runs: mean {self.mean():.6g} ± "

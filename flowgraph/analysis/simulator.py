@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,19 +16,53 @@ from flowgraph.graph.states import Choice, Gains, Race, Unnamed
 from flowgraph.kernel.numeric import reachable
 from flowgraph.laws.base import Law, needs_values
 from flowgraph.laws.contract import fixed_times
+from flowgraph.numerics.densities import SAME_INSTANT
 from flowgraph.numerics.panels import Array
 
 NONE = -1
-# Deadlines within this factor differ by the rounding of a sum alone.
-_TIED = 1 + 1e-15
+# Deadlines tie if they differ by the rounding of a sum alone. After a very long time that may be
+# more than a whole wait, so the gap must also be a small share of what is left to wait.
+_TIED, _OF_THE_WAIT = 1e-15, 1e-6
 
 
 class Runs(NamedTuple):
-    """Arrival times, which runs a bound ended first, and each run's state at the watched times."""
+    """What each run gave.
+
+    `times` are those of arrival. `stopped` is when a bound ended a run that could still arrive.
+    Both are infinite otherwise. `states` are those at the watched times, or NONE past a bound.
+    """
 
     times: Array
-    unfinished: Array
+    stopped: Array
     states: Array
+
+
+class _Times(NamedTuple):
+    """Times as sums that keep what rounding left out, as in Kahan's summation.
+
+    A thousand waits of 0.1 then end at 100, and short waits keep their order after a long one.
+    """
+
+    rounded: Array
+    rest: Array
+
+    def at(self, places: Array) -> _Times:
+        return _Times(self.rounded[places], self.rest[places])
+
+    def after(self, waits: Array) -> _Times:
+        waits = waits + self.rest
+        rounded = self.rounded + waits
+        with np.errstate(invalid="ignore"):
+            return _Times(rounded, np.where(rounded < np.inf, waits - (rounded - self.rounded), 0))
+
+    def put(self, places: Array | tuple[Array, Array], times: Iterable[Array]) -> None:
+        self.rounded[places], self.rest[places] = times
+
+
+def up_to_rounding(times: Array | float) -> Array:
+    """The last times that count as these, so that 0.1 + 0.2 has come by 0.3."""
+    with np.errstate(over="ignore"):
+        return np.multiply(times, 1 + SAME_INSTANT)
 
 
 class Simulator:
@@ -168,78 +203,95 @@ class Simulator:
     ) -> Runs:
         """Follow each run until it has arrived, or never can, and has passed the watched times."""
         generator = np.random.default_rng(seed)
-        runs = Runs(
-            np.full(count, np.inf), np.zeros(count, bool), np.full((count, len(watched)), NONE)
-        )
-        ids, now = np.arange(count), np.zeros(count)
+        states = np.full((count, len(watched)), NONE, np.int32)
+        runs = Runs(np.full(count, np.inf), np.full(count, np.inf), states)
+        ids, now = np.arange(count), _Times(np.zeros(count), np.zeros(count))
         state = generator.choice(self.starts, count, p=self.start_probs / self.start_probs.sum())
-        deadlines = np.full((count, len(self.slots)), np.inf)
+        shape = count, len(self.slots)
+        deadlines = _Times(np.full(shape, np.inf), np.zeros(shape))
         waiting = self.hopeful[state]
+        watched, latest = up_to_rounding(watched), up_to_rounding(max_time)
         horizon = watched.max(initial=-1.0)
         for _ in range(max_steps):
-            alive = waiting | (now <= horizon)
+            alive = waiting | (now.rounded <= horizon)
             if not alive.all():
                 if tick:
                     tick(int((~alive).sum()))
-                ids, now, state, deadlines, waiting = (
-                    x[alive] for x in (ids, now, state, deadlines, waiting)
-                )
+                kept = np.flatnonzero(alive)
+                ids, state, waiting = ids[kept], state[kept], waiting[kept]
+                now, deadlines = now.at(kept), deadlines.at(kept)
             if not len(ids):
                 return runs
             then, outcome = self._step(now, state, deadlines, generator)
             if len(watched):
-                rows, columns = np.nonzero((now[:, None] <= watched) & (watched < then[:, None]))
+                during = (now.rounded[:, None] <= watched) & (watched < then.rounded[:, None])
+                rows, columns = np.nonzero(during)
                 runs.states[ids[rows], columns] = state[rows]
-            moved = outcome != NONE
+            moved = (outcome != NONE) & (then.rounded < np.inf)
             now, state = then, np.where(moved, self.heads[outcome], state)
-            late = waiting & moved & (now > max_time)
+            late = waiting & moved & (now.rounded > latest)
             arrived = waiting & moved & ~late & self.target[state]
-            runs.unfinished[ids[late]], runs.times[ids[arrived]] = True, now[arrived]
+            runs.stopped[ids[late]], runs.times[ids[arrived]] = max_time, now.rounded[arrived]
             waiting &= moved & ~late & ~arrived & self.hopeful[state]
-        runs.unfinished[ids[waiting | (now <= horizon)]] = True
+        runs.stopped[ids[waiting]] = now.rounded[waiting]
         return runs
 
     def _step(
-        self, now: Array, state: Array, deadlines: Array, generator: np.random.Generator
-    ) -> tuple[Array, Array]:
+        self, now: _Times, state: Array, deadlines: _Times, generator: np.random.Generator
+    ) -> tuple[_Times, Array]:
         """The time and the branch of each run's next move. `deadlines` is brought up to date."""
-        rate = self.rate[state]
-        wait = generator.standard_exponential(len(now))
-        then = now + np.divide(wait, rate, out=np.full(len(now), np.inf), where=rate > 0)
+        rate, count = self.rate[state], len(state)
+        draws = generator.standard_exponential(count)
+        wait = np.divide(draws, rate, out=np.full(count, np.inf), where=rate > 0)
+        then = now.after(wait)
         lottery = np.maximum(self.rate_lottery[state], self.choice_lottery[state])
         if self.slots:
             laws = self.clock_law[state]
-            deadlines[laws == NONE] = np.inf
-            rows, slots = np.nonzero((laws != NONE) & (deadlines == np.inf))
-            deadlines[rows, slots] = now[rows] + self._draw(laws[rows, slots], generator)
-            slots = deadlines.argmin(axis=1)
-            earliest = deadlines[np.arange(len(now)), slots]
-            fired = np.flatnonzero(earliest < then)
-            self._check_ties(state[fired], deadlines[fired], slots[fired])
-            then[fired], deadlines[fired, slots[fired]] = earliest[fired], np.inf
-            lottery[fired] = self.clock_lottery[state[fired], slots[fired]]
+            deadlines.rounded[laws == NONE] = np.inf
+            rows, slots = np.nonzero((laws != NONE) & (deadlines.rounded == np.inf))
+            lengths = self._draw(laws[rows, slots], generator)
+            deadlines.put((rows, slots), now.at(rows).after(lengths))
+            left = deadlines.rounded - now.rounded[:, None]
+            left += deadlines.rest - now.rest[:, None]
+            slots = left.argmin(axis=1)
+            fired = np.flatnonzero(left[np.arange(count), slots] < wait)
+            slots = slots[fired]
+            then.put(fired, (x[fired, slots] for x in deadlines))
+            if self._can_tie.any():
+                self._check_ties(state[fired], then.rounded[fired], left[fired], slots)
+            deadlines.rounded[fired, slots] = np.inf
+            lottery[fired] = self.clock_lottery[state[fired], slots]
 
-        outcome = np.full(len(now), NONE)
+        outcome = np.full(count, NONE)
         moving = np.flatnonzero(lottery != NONE)
         outcome[moving] = self._pick(lottery[moving], generator)
         chosen = moving[self.waits[outcome[moving]] != NONE]
-        then[chosen] = now[chosen] + self._draw(self.waits[outcome[chosen]], generator)
+        then.put(chosen, now.at(chosen).after(self._draw(self.waits[outcome[chosen]], generator)))
         if self.slots:
-            deadlines[self.resets[outcome]] = np.inf
+            deadlines.rounded[self.resets[outcome]] = np.inf
             for name in {name for name, copy in self.slots if copy and name is not Unnamed}:
                 # The copies that still run move to the first slots, oldest first.
                 columns = [slot for (other, _), slot in self.slots.items() if other == name]
-                order = np.argsort(deadlines[:, columns] == np.inf, axis=1, kind="stable")
-                deadlines[:, columns] = np.take_along_axis(deadlines[:, columns], order, axis=1)
+                order = np.argsort(deadlines.rounded[:, columns] == np.inf, axis=1, kind="stable")
+                for part in deadlines:
+                    part[:, columns] = np.take_along_axis(part[:, columns], order, axis=1)
         return then, outcome
 
-    def _check_ties(self, state: Array, deadlines: Array, slots: Array) -> None:
-        if len(self.slots) < 2 or not any(fixed_times(law) for law in self.laws):
-            return
-        rows = np.arange(len(state))
-        lotteries = self.clock_lottery[state]
-        tied = deadlines <= deadlines[rows, slots][:, None] * _TIED
-        tied &= lotteries != lotteries[rows, slots][:, None]
+    @cached_property
+    def _can_tie(self) -> Array:
+        """For each state and slot, whether its clock and another one there have fixed times."""
+        rivals = (self.clock_law != NONE) & ((self.clock_law != NONE).sum(axis=1) > 1)[:, None]
+        fixed = [k for k in np.unique(self.clock_law[rivals]) if fixed_times(self.laws[k])]
+        found = np.isin(self.clock_law, fixed)
+        return found & (found.sum(axis=1) > 1)[:, None]
+
+    def _check_ties(self, state: Array, times: Array, left: Array, slots: Array) -> None:
+        """For runs whose clock in `slots` fires at `times`, from what each clock had `left`."""
+        winners = np.arange(len(state)), slots
+        lotteries, can_tie = self.clock_lottery[state], self._can_tie[state]
+        rounding = np.minimum(_TIED * times, _OF_THE_WAIT * abs(left[winners]))
+        tied = left <= (left[winners] + rounding)[:, None]
+        tied &= (lotteries != lotteries[winners][:, None]) & can_tie & can_tie[winners][:, None]
         for row, slot in zip(*np.nonzero(tied), strict=True):
             keys = list(self.slots)
             one, other = (
@@ -247,5 +299,5 @@ class Simulator:
             )
             raise ModelError(
                 f"state {self.names[state[row]]!r}: {one} and {other} tie at t = "
-                f"{deadlines[row, slot]:g}; make the times differ"
+                f"{times[row]:g}; make the times differ"
             )

@@ -51,6 +51,63 @@ def test_a_time_bound():
             beyond()
 
 
+def test_runs_out_of_steps_warn_also_under_a_time_bound():
+    G = graph((0, 1, {"rate": 1}), (1, 0, {"rate": 1}), (1, 2, {"rate": 0.01}), source=0, target=2)
+    with pytest.warns(fg.AccuracyWarning, match="stopped after 100 moves"):
+        result = fg.simulate(G, seed=1, max_time=1000, max_steps=100, at=[5, 500])
+    assert result.sf(20) == approx(fg.first_passage(G).sf(20), abs=0.01)
+    for estimate in (result.sf, result.cdf, result.sf_interval):
+        with pytest.warns(fg.AccuracyWarning, match="followed only up to"):
+            found = estimate(900)
+    assert found[0] < fg.first_passage(G).sf(900) < found[1]
+    for estimate in (result.availability, result.state_probabilities):
+        with pytest.warns(fg.AccuracyWarning, match="before a time in `at`"):
+            estimate()
+
+
+def test_an_interval_for_skewed_times_warns():
+    def result(law, seed):
+        return fg.simulate(graph((0, 1, {"law": law})), 0, 1, seed=seed)
+
+    for seed in range(30):
+        for law in (fg.LogNormal(0, 3), stats.lomax(1.2)):
+            with pytest.warns(fg.AccuracyWarning, match="too skewed"):
+                result(law, seed).confidence_interval()
+    assert "very skewed" in repr(result(fg.LogNormal(0, 3), 0))
+    low, high = result(fg.Weibull(0.7, 1e200), 1).confidence_interval(0.999)
+    assert low < fg.Weibull(0.7, 1e200).mean() < high
+
+
+@pytest.mark.parametrize(
+    ("times", "total"), [([0.1, 0.2], 0.3), ([0.1] * 900, 90), ([0.7] * 3, 2.1)]
+)
+def test_sums_of_fixed_times_are_on_time(times, total):
+    G = graph(*((i, i + 1, {"law": fg.Deterministic(x)}) for i, x in enumerate(times)))
+    around = [total * (1 - 1e-12), total]
+    result = fg.simulate(G, 0, len(times), runs=3, at=around, max_time=total)
+    assert result.cdf(around).tolist() == [0, 1]
+    assert result.availability().tolist() == [1, 0]
+
+
+def test_a_tie_after_many_fixed_times():
+    tick, end = ({"law": fg.Deterministic(x), "clock": str(x)} for x in (0.1, 100))
+    with pytest.raises(fg.ModelError, match="tie at t = 100"):
+        fg.simulate(graph((0, 0, tick), (0, 1, end)), 0, 1, runs=1)
+
+
+def test_short_waits_keep_their_order_after_a_long_one():
+    G = graph((0, 1, {"law": "Deterministic(1e20)"}), (1, 2, {"rate": 1}))
+    G.add_edge(1, 3, law=fg.Deterministic(1))
+    assert fg.simulate(G, 0, 3, seed=1).probability() == approx(math.exp(-1), abs=0.02)
+
+
+def test_sizes_past_the_limits():
+    for options in ({"runs": 10**11}, {"runs": 10**7, "at": range(100)}):
+        with pytest.raises(fg.TooLargeError, match="100,000,000 runs"):
+            fg.simulate(SYSTEM, **options)
+    assert fg.simulate(SYSTEM, runs=2, at=[]).availability().shape == (0,)
+
+
 def test_discrete_steps_and_first_return():
     G = graph((0, 1, {"prob": 1}), (1, 1, {"prob": 0.5}), (1, 0, {"prob": 0.5}))
     samples = fg.simulate(G, 0, 0, seed=1).samples
