@@ -7,6 +7,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import integrate
 from systems import approx, graph, parallel_pair
 
 import flowgraph as fg
@@ -86,3 +87,46 @@ def test_a_complex_loop_of_gain_one_is_singular():
     ring = [(i, (i + 1) % 12, {"gain": 1j}) for i in range(12)]
     with pytest.raises(fg.SingularError):
         fg.transfer(graph(*ring), 0, 5)
+
+
+def repaired(**attributes):
+    branches = (0, 1, {"rate": 0.5}), (1, 0, {"rate": 2.0})
+    return graph(*branches, source=0, target=1, **attributes)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: fg.draw(repaired(), ax=5),
+        lambda: fg.draw(repaired(), pos=[1, 2]),
+        lambda: fg.first_passage(repaired()).plot(ax=np.array([1, 2])),
+        lambda: fg.first_passage(repaired()).plot(t=object()),
+        lambda: fg.plot_states(5, 1.0),
+        lambda: fg.long_run(repaired()).cost_rate([1, 2]),
+        lambda: fg.sensitivity(parallel_pair(), at=5),
+        lambda: fg.read("model.csv", encoding=5),
+        lambda: repaired(parameters=[1]).subs({"a": 1}),
+        lambda: fg.formula(repaired(parameters=5)).evaluate(),
+        lambda: fg.first_passage(repaired(labels={"up": 0}), "up"),
+        lambda: fg.write(repaired(labels=["up"]), "model.toml"),
+        lambda: graph((0, 1, {"law": "G", "restart": [["a"]]})),
+    ],
+)
+def test_arguments_of_the_wrong_kind(call):
+    Path("model.csv").write_text("from,to,rate\n0,1,1\n")
+    with pytest.raises(fg.FlowGraphError):
+        call()
+
+
+def test_a_report_can_be_pickled():
+    report = fg.report(repaired())
+    pickle.loads(pickle.dumps(report)).save("copy.html")
+    assert "Curves" in Path("copy.html").read_text("utf-8")
+
+
+def test_many_copies_of_a_law_with_several_terms_go_to_floats():
+    G = graph((0, 1, {"law": fg.Erlang(2, 1), "clock": "c", "copies": 1000}))
+    mean = integrate.quad(lambda t: ((1 + t) * np.exp(-t)) ** 1000, 0, 1, epsabs=0)[0]
+    assert fg.first_passage(G, 0, 1).mean() == approx(mean, rel=1e-8)
+    with pytest.raises(fg.TooLargeError, match="numeric"):
+        fg.first_passage(G, 0, 1, method="exact").mean()

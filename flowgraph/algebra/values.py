@@ -129,7 +129,10 @@ def whole_number(value: Any, what: str, least: int) -> int:
     """An integer argument, such as a number of units."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | sp.Number):
         raise InputTypeError(f"{what} must be a whole number, not {value!r:.60}")
-    if isinstance(value, numbers.Rational) and abs(value) > LARGEST:
+    if (
+        isinstance(value, numbers.Rational)
+        and abs(int(value.numerator) // int(value.denominator)) > LARGEST
+    ):
         raise TooLargeError(f"{what} is beyond the range of floating point")
     if not math.isfinite(value) or value % 1 != 0 or value < least:
         raise ModelError(f"{what} must be a whole number from {least} up, not {value}")
@@ -183,6 +186,15 @@ def sequence(values: object, what: str) -> list[Any]:
     if not found:
         raise ModelError(f"{what} must not be empty")
     return found
+
+
+def as_mapping(given: object, what: str, content: str) -> Mapping[Any, Any]:
+    """An argument that must be a dict, or behave like one, as a pandas Series does."""
+    if isinstance(given, Mapping):
+        return given
+    if not hasattr(given, "items"):
+        raise InputTypeError(f"{what} must be a mapping from {content}, not {given!r:.60}")
+    return dict(given.items())
 
 
 def is_too_long(values: object) -> bool:

@@ -17,7 +17,7 @@ from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import Mason
 from flowgraph.errors import ModelError, NoClosedFormError, OverlapError, TooLargeError
-from flowgraph.graph.flowgraph import substituted
+from flowgraph.graph.flowgraph import own_parameters, substituted
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import LawLike, needs_values
 from flowgraph.laws.contract import traits
@@ -69,7 +69,7 @@ def summarise(
     expressions: bool = False,
 ) -> Summary:
     problem = Problem.of(graph, source, target)
-    parameters = dict(graph.graph.get("parameters", {}))
+    parameters = dict(own_parameters(graph))
     concrete = problem
     if parameters:
         ends = nx.MultiDiGraph(graph)

@@ -11,7 +11,7 @@ import sympy as sp
 
 from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.symbols import symbols_by_name, with_symbols
-from flowgraph.algebra.values import Value, is_inexact, quantity
+from flowgraph.algebra.values import Value, as_mapping, is_inexact, quantity
 from flowgraph.errors import ModelError
 from flowgraph.graph.branches import branch_name
 from flowgraph.graph.chain import edges
@@ -91,7 +91,8 @@ class WholeProcess:
             states, branches = self._attached[name]
             if not states and not branches:
                 raise ModelError(f"no state or branch has a {name}; set it, or pass states=...")
-        states, branches = states or {}, branches or {}
+        states = {} if states is None else as_mapping(states, "states", "states to amounts")
+        branches = {} if branches is None else as_mapping(branches, "branches", "pairs to amounts")
         symbols = symbols_by_name(self.model.symbols)
 
         def checked(value: Value, place: str) -> sp.Expr:

@@ -6,7 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
-from flowgraph.errors import ModelError, TooLargeError
+from flowgraph.errors import InputTypeError, ModelError, TooLargeError
 from flowgraph.saving import file_error
 
 # A file is held in memory several times over while it is parsed.
@@ -37,6 +37,8 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text, with \\n for every kind of line end."""
+    if not isinstance(encoding, str | None):
+        raise InputTypeError(f"the encoding is a name such as 'utf-8', not {encoding!r:.60}")
     content = read_bytes(path)
     encoding = encoding or _encoding(content, path)
     try:

@@ -154,6 +154,8 @@ def read_branch(tail: Hashable, head: Hashable, key: Hashable, data: Mapping[Any
         if "restart" in given:
             names = given["restart"]
             values["restart"] = tuple(names) if isinstance(names, list | set | tuple) else (names,)
+            if not all(isinstance(name, Hashable) for name in values["restart"]):
+                raise InputTypeError(f"restart lists the names of clocks, not {names!r:.60}")
         return Branch(tail, head, key, **values)
 
 

@@ -13,7 +13,7 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.symbols import with_symbols
-from flowgraph.algebra.values import Value, exact, is_inexact, with_decimals
+from flowgraph.algebra.values import Value, as_mapping, exact, is_inexact, with_decimals
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located, suggestion
 from flowgraph.graph.branches import Branch, branch_name, read_branch
 from flowgraph.graph.chain import edges
@@ -154,7 +154,7 @@ class FlowGraph(nx.MultiDiGraph):
         -------
         FlowGraph
         """
-        return substituted(self, self.graph.get("parameters", {}) if mapping is None else mapping)
+        return substituted(self, own_parameters(self) if mapping is None else mapping)
 
     def _repr_svg_(self) -> str | None:
         from flowgraph.render.diagrams.draw import notebook_svg
@@ -181,6 +181,12 @@ def copied_attributes(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
     """Graph attributes, with their own containers, so that a change to one graph stays there."""
     containers = (dict, list, set)
     return {k: copy.copy(v) if isinstance(v, containers) else v for k, v in attributes.items()}
+
+
+def own_parameters(graph: nx.DiGraph) -> Mapping[Any, Any]:
+    """The values that a graph holds for its parameters."""
+    given = graph.graph.get("parameters")
+    return {} if given is None else as_mapping(given, 'G.graph["parameters"]', "names to values")
 
 
 def parameters_of(graph: nx.DiGraph, model: Model) -> list[str]:
@@ -218,7 +224,7 @@ def substituted(graph: nx.DiGraph, mapping: Mapping[Any, Any]) -> FlowGraph:
     result.graph.update(copied_attributes(graph.graph))
     if isinstance(source := graph.graph.get("source"), Mapping):
         result.graph["source"] = {state: _put_in(values, p) for state, p in source.items()}
-    if parameters := graph.graph.get("parameters"):
+    if parameters := own_parameters(graph):
         used = set(map(parameter_name, mapping))
         result.graph["parameters"] = {
             name: value for name, value in parameters.items() if parameter_name(name) not in used

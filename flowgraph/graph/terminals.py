@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import networkx as nx
 
 from flowgraph.algebra.values import Value, check_probabilities, is_inexact, quantity
-from flowgraph.errors import ModelError, UnknownStateError, located, suggestion
+from flowgraph.errors import InputTypeError, ModelError, UnknownStateError, located, suggestion
 
 # Where a process starts: one state, a label of one state, or a probability for each of several.
 Source: TypeAlias = "Hashable | Mapping[Hashable, Value]"
@@ -39,8 +39,15 @@ def _labelled(graph: nx.DiGraph, name: Any) -> Any:
     if not isinstance(name, str) or not isinstance(labels, Mapping):
         return name
     if name.startswith("!") and name[1:] in labels:
-        return set(graph) - set(labels[name[1:]])
+        return set(graph) - label_members(name[1:], labels[name[1:]])
     return labels.get(name, name)
+
+
+def label_members(name: object, members: Any) -> set[Hashable]:
+    try:
+        return set(members)
+    except TypeError:
+        raise InputTypeError(f"the label {name!r} must list states, not {members!r:.60}") from None
 
 
 def has_terminal(graph: nx.DiGraph, value: Source | Target, role: str) -> bool:
@@ -53,7 +60,7 @@ def resolve_source(graph: nx.DiGraph, source: Source) -> dict[Hashable, Value]:
     source = _given(graph, source, "source")
     if not isinstance(source, Mapping):
         if source not in graph and (members := _labelled(graph, source)) is not source:
-            if len(members) != 1:
+            if len(members := label_members(source, members)) != 1:
                 raise ModelError(f"the label {source!r} has {len(members)} states; choose one")
             (source,) = members
         if source not in graph:

@@ -13,7 +13,7 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.algebra.symbols import s
-from flowgraph.errors import NoClosedFormError
+from flowgraph.errors import NoClosedFormError, TooLargeError
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race, Weighted, markov_moves, simplest
@@ -21,6 +21,9 @@ from flowgraph.kernel.gain_totals import GainTotal, gain_moment, gain_total, tra
 from flowgraph.kernel.periods import Move, Overlap, Period, Role, period_from
 from flowgraph.kernel.renewal_equations import left_solve
 from flowgraph.laws.time_functions import ONE, TimeFunction, density, survival
+
+# Many copies of a law with several terms multiply out to a long sum, which takes cubic time.
+_FEW_COPIES, _MAX_TERMS = 20, 300
 
 
 @dataclass
@@ -197,6 +200,15 @@ Described = list[tuple[Role, Hashable, Branch | None, TimeFunction]]
 
 
 def _unfired(period: Period, clocks: Counter[Hashable]) -> TimeFunction:
+    for name, copies in clocks.items():
+        if (
+            copies > _FEW_COPIES
+            and copies * (len(survival(period.law(name)).terms) - 1) > _MAX_TERMS
+        ):
+            raise TooLargeError(
+                f"the formula of {copies:,} copies of the clock {name!r} is too large; "
+                'give the model numbers, and pass method="numeric"'
+            )
     return math.prod((survival(period.law(name)) for name in clocks.elements()), start=ONE)
 
 

@@ -18,11 +18,12 @@ from flowgraph.analysis.approximations import Approximation
 from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.errors import ModelError, TooLargeError
-from flowgraph.graph.model import Model
+from flowgraph.graph.model import Model, require_graph
 from flowgraph.graph.terminals import Source, Target, resolve_target
 from flowgraph.laws.base import Law, as_numbers
 from flowgraph.laws.contract import fixed_times
 from flowgraph.numerics.panels import Array
+from flowgraph.render.diagrams.figure import require_axes
 from flowgraph.render.plot_text import label_text, parameter_text, plain, state_text
 from flowgraph.render.sampling import Curves, sampled
 
@@ -51,6 +52,7 @@ _SHOWN_OF_HEAVY_TAIL = 0.95
 
 
 def _axes(ax: Axes | None) -> Axes:
+    require_axes(ax)
     if ax is None:
         from matplotlib import pyplot
 
@@ -98,8 +100,8 @@ def _points(
     guide: Curves | None = None,
 ) -> tuple[Array, Array]:
     """Times and a row for each curve: at just the times given, or else wherever they are needed."""
-    if t is not None and np.ndim(t):
-        times = as_numbers(t, float)
+    require_axes(ax)
+    if t is not None and (times := as_numbers(t, float)).ndim:
         return times, np.array(curves(times), ndmin=times.ndim + 1)
     return sampled(curves, _end(t, ax, fitting), jumps, guide)
 
@@ -219,6 +221,7 @@ def plot_states(
     >>> len(ax.lines)
     3
     """
+    require_graph(G)
     chosen = list(G) if states is None else resolve_target(G, states)
     if len(chosen) > _MOST_CURVES:
         raise TooLargeError(

@@ -14,7 +14,13 @@ import sympy as sp
 from flowgraph.algebra.values import Result, Value, to_number
 from flowgraph.analysis.measures import MEASURES, Solved, named_measure
 from flowgraph.errors import ModelError, located
-from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of, substituted
+from flowgraph.graph.flowgraph import (
+    FlowGraph,
+    known_parameters,
+    own_parameters,
+    parameters_of,
+    substituted,
+)
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import LawLike, Points, needs_values
@@ -73,7 +79,7 @@ class Objective:
 
     def varying(self, names: list[str]) -> Objective:
         """The measure with the graph's own `parameters` put in for all but `names`."""
-        given = self.graph.graph.get("parameters", {})
+        given = own_parameters(self.graph)
         fixed = {key: value for key, value in given.items() if parameter_name(key) not in names}
         return Objective(substituted(self.graph, fixed), self.measure, self.t) if fixed else self
 

@@ -16,9 +16,9 @@ from scipy.differentiate import derivative
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.formulas.simplifying import shortest_form
 from flowgraph.algebra.symbols import canonical_name
-from flowgraph.algebra.values import Result, exact
+from flowgraph.algebra.values import Result, as_mapping, exact
 from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
-from flowgraph.graph.flowgraph import substituted
+from flowgraph.graph.flowgraph import own_parameters, substituted
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.arguments import is_law_like
 from flowgraph.laws.base import Points
@@ -81,8 +81,9 @@ def sensitivity(
     function = Objective.of(G, measure, t, source, target)
     if at is None:
         return _formulas(function, relative)
+    at = as_mapping(at, "`at`", "names to values")
     given = dict(zip(function.known(at), at.values(), strict=True))
-    given = {parameter_name(k): v for k, v in G.graph.get("parameters", {}).items()} | given
+    given = {parameter_name(k): v for k, v in own_parameters(G).items()} | given
     laws = {name: value for name, value in given.items() if is_law_like(value)}
     function = Objective(substituted(function.graph, laws), measure, t)
     point = {name: given[name] for name in function.parameters if name in given}

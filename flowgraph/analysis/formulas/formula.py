@@ -29,6 +29,7 @@ from flowgraph.errors import ModelError, SingularError, located, suggestion
 from flowgraph.graph.flowgraph import (
     copied_attributes,
     known_parameters,
+    own_parameters,
     parameters_of,
     substituted,
 )
@@ -226,7 +227,7 @@ class Formula:
 
     def _values_given(self, mapping: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, Array]]:
         fixed, arrays = split_values(mapping)
-        own = self._graph.graph.get("parameters", {})
+        own = own_parameters(self._graph)
         left = {key: x for key, x in own.items() if parameter_name(key) not in fixed | arrays}
         if left:  # a misspelt name would then pass unnoticed
             inner = map(names_in_value, fixed.values())
@@ -265,7 +266,7 @@ class Formula:
         return graph
 
     def _presentation(self, written: Written) -> Presentation:
-        own = self._graph.graph.get("parameters", {})
+        own = own_parameters(self._graph)
         return Presentation(
             self.measure,
             written,

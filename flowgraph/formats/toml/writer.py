@@ -12,7 +12,7 @@ import networkx as nx
 import sympy as sp
 import tomli_w
 
-from flowgraph.algebra.values import Value, with_decimals
+from flowgraph.algebra.values import Value, as_mapping, with_decimals
 from flowgraph.analysis.passage import Passage, is_given_arrival, solvers_of
 from flowgraph.errors import FlowGraphError, ModelError, located
 from flowgraph.formats.catalogue import FileContents
@@ -21,7 +21,13 @@ from flowgraph.formats.toml.keys import BRANCH_ATTRIBUTES, FORMAT, RESERVED, STA
 from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name, read_gain
 from flowgraph.graph.chain import edges
-from flowgraph.graph.terminals import has_terminal, position, resolve_source, resolve_target
+from flowgraph.graph.terminals import (
+    has_terminal,
+    label_members,
+    position,
+    resolve_source,
+    resolve_target,
+)
 from flowgraph.laws.substitution import parameter_name
 
 _AMOUNTS = ("gain", "rate", "prob", "law", "reward", "cost")
@@ -131,9 +137,13 @@ class _Writer:
             table["labels"] = {
                 str(name): [
                     _state_name(x)
-                    for x in sorted(order.keys() & set(members), key=order.__getitem__)
+                    for x in sorted(
+                        order.keys() & label_members(name, members), key=order.__getitem__
+                    )
                 ]
-                for name, members in labels.items()
+                for name, members in as_mapping(
+                    labels, 'G.graph["labels"]', "names to states"
+                ).items()
             }
         return table | self.extra(attributes, ("name", "source", "target", "parameters", "labels"))
 

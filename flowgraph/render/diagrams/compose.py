@@ -94,7 +94,7 @@ def compose(
 ) -> Diagram:
     """The diagram, not yet laid out."""
     require_graph(graph)
-    if labels is not None and not isinstance(labels, Mapping) and labels not in LABELS:
+    if labels is not None and not isinstance(labels, Mapping) and str(labels) not in LABELS:
         raise ModelError(
             f"labels must be one of {', '.join(LABELS)}, not "
             f"{labels!r}.{suggestion(labels, LABELS)}"

@@ -14,6 +14,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
+from flowgraph.errors import InputTypeError
 from flowgraph.render.diagrams.diagram import Diagram, Look, label_colour
 from flowgraph.render.diagrams.labels import Line, font
 
@@ -62,8 +63,14 @@ class _ScaledText(Text):
         return super().get_window_extent(renderer, dpi)
 
 
+def require_axes(ax: object) -> None:
+    if not isinstance(ax, Axes | None):
+        raise InputTypeError(f"ax must be one matplotlib Axes, not {ax!r:.60}")
+
+
 def paint(diagram: Diagram, look: Look, ax: Axes) -> Axes:
     """Draw on some axes, and return them."""
+    require_axes(ax)
     for arrow in sorted(diagram.arrows, key=lambda arrow: look.arrow(arrow).width):
         pen = look.arrow(arrow)
         path = Path(arrow.curve, [Path.MOVETO] + [Path.CURVE4] * (len(arrow.curve) - 1))

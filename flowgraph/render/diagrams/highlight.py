@@ -19,7 +19,7 @@ Highlight: TypeAlias = Route | Hashable | Iterable[Route | Hashable]
 
 
 def look_of(diagram: Diagram, style: str, highlight: Highlight) -> Look:
-    if style not in ("color", "colour", "bw"):
+    if not isinstance(style, str) or style not in ("color", "colour", "bw"):
         raise ModelError(f"style must be 'color' or 'bw', not {style!r:.60}")
     states = [state.name for state in diagram.states]
     items = _as_list(highlight)

@@ -12,6 +12,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from flowgraph.algebra.values import as_mapping
 from flowgraph.graph.terminals import position, unknown_state
 from flowgraph.render.diagrams.diagram import ARROWHEAD, Diagram, Point
 from flowgraph.render.diagrams.labels import Label
@@ -34,7 +35,8 @@ def positions(
 ) -> dict[Hashable, Point]:
     """The fixed positions: those given, over those in the states' `pos` attributes."""
     found = {state: pos for state, pos in graph.nodes(data="pos") if pos is not None}
-    for state, pos in (found | dict(given or {})).items():
+    given = {} if given is None else as_mapping(given, "pos", "states to positions")
+    for state, pos in {**found, **given}.items():
         if state not in graph:
             raise unknown_state(graph, state, "positioned state")
         found[state] = position(state, pos)

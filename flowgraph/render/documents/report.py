@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from flowgraph.analysis.in_time import state_probabilities
@@ -154,11 +156,11 @@ def _curves(summary: Summary, passage: Passage) -> list[Block]:
     last = natural_end(passage)
     blocks: list[Block] = [
         Heading("Curves"),
-        Plot(lambda ax: passage.plot("sf", last, ax), "Reliability over time"),
+        Plot(partial(passage.plot, "sf", last), "Reliability over time"),
     ]
     if not problem.model.discrete:
         blocks.append(
-            Plot(lambda ax: passage.plot("pdf", last, ax), "The density of the time to failure")
+            Plot(partial(passage.plot, "pdf", last), "The density of the time to failure")
         )
     if len(problem.graph) <= _MOST_STATES_SHOWN:
         try:
@@ -168,11 +170,15 @@ def _curves(summary: Summary, passage: Passage) -> list[Block]:
             return blocks
         blocks.append(
             Plot(
-                lambda ax: plot_states(problem.graph, end, problem.start, ax=ax),
+                partial(_draw_states, problem.graph, end, problem.start),
                 "State probabilities over time",
             )
         )
     return blocks
+
+
+def _draw_states(graph: nx.DiGraph, end: float, start: Source, ax: Axes) -> None:
+    plot_states(graph, end, start, ax=ax)
 
 
 def _settling_time(summary: Summary, longest: float) -> float:

@@ -115,7 +115,7 @@ def explain(
     >>> fg.explain(G, "worked.html").gain == fg.first_passage(G).lst()
     True
     """
-    if method not in ("mason", "reduction"):
+    if not isinstance(method, str) or method not in ("mason", "reduction"):
         raise ModelError(f"method must be 'mason' or 'reduction', not {method!r:.60}")
     if path is not None:
         suffix_of(path, TEXT_SUFFIXES, "write a worked solution to")
