@@ -123,6 +123,9 @@ def test_a_discrete_law():
     assert law.moment(3) == approx(special.zeta(3) / special.zeta(6), rel=1e-12)
     assert law.moment(4) == approx(special.zeta(2) / special.zeta(6), rel=1e-10)
     assert law.moment(5) == math.inf
+    # This rival is too late to change a finite moment, and too heavy to make one finite.
+    passage = race(stats.zipf(6), stats.pareto(0.5, scale=1e15))
+    assert (passage.moment(4), passage.moment(6)) == (approx(law.moment(4), rel=1e-9), math.inf)
 
 
 def test_a_tail_out_of_reach_warns():

@@ -27,6 +27,8 @@ _DEEP_REST, _FEW, _ROUNDING_REST = 1e-30, 2_000, 1e-16
 _MAX_POINT_MASSES = 100_000
 # A table with less probability than 1 minus this has not yet come to all of the law.
 _MISSING = 1e-6
+# Quadrature follows a power tail until it has fallen by this factor past the table.
+_FALL = 1e80
 
 
 class _Table(NamedTuple):
@@ -93,7 +95,23 @@ class DiscreteLaw(SciPyLaw):
 
     @cached_property
     def _landmarks(self) -> list[float]:
-        return list(self._point_masses)
+        return [*self._point_masses, *([self._rest.end] if self._rest else [])]
+
+    @cached_property
+    def _rest(self) -> _Rest | None:
+        """What is past the point masses, where its probability is rounding but its moments not."""
+        densities = self._densities
+        return densities.rest if isinstance(densities, _LongTable) else None
+
+    def _sf_to_integrate(self, times: Array) -> Array:
+        return self._rest.sf(times, self._sf(times)) if self._rest else self._sf(times)
+
+    def _pdf_to_integrate(self, times: Array) -> Array:
+        return self._rest.pdf(times) if self._rest else self._pdf(times)
+
+    @cached_property
+    def _kinks(self) -> frozenset[float]:
+        return frozenset([*self._point_masses, *([self._rest.start] if self._rest else [])])
 
     @cached_property
     def _densities(self) -> Densities:
@@ -126,6 +144,30 @@ class DiscreteLaw(SciPyLaw):
         return self._counts.sample(count, generator) + self._shift
 
 
+class _Rest:
+    """For races, the far values of a power tail as a density, each spread over its own step."""
+
+    def __init__(self, table: _Table, first: int, tails: PowerTails) -> None:
+        self._times, self._masses = table.times[first - 1 :], table.masses[first - 1 :]
+        self._exponent, self.start = tails.exponents[0], float(self._times[0] + 0.5)
+        self._beyond = tails.moments(0)[0][0, 0]
+        self._levels = table.above[first:] + self._beyond
+        self.end = float(self._times[-1] * _FALL ** (1 / self._exponent))
+
+    def sf(self, times: Array, listed: Array) -> Array:
+        """R(t), given that of the table."""
+        later = self._continued(times, self._times + 0.5, self._levels, self._exponent - 1)
+        return np.where(times < self.start, listed + self._beyond, later)
+
+    def pdf(self, times: Array) -> Array:
+        later = self._continued(times, self._times, self._masses, self._exponent)
+        return np.where(times < self.start, 0, later)
+
+    @staticmethod
+    def _continued(times: Array, at: Array, values: Array, exponent: float) -> Array:
+        return np.interp(times, at, values) * (at[-1] / np.maximum(times, at[-1])) ** exponent
+
+
 class _LongTable(PointMasses):
     """Its moments count the whole table, and a tail that falls as a power beyond that."""
 
@@ -137,6 +179,8 @@ class _LongTable(PointMasses):
         start = table.times[-1:] + 0.5
         last, masses = np.array([len(rows) - 1]), table.masses[rows, None]
         self._tails = PowerTails(table.times[rows], masses, last, start, np.array([goes_on]))
+        is_power = self._tails.starts[0] < np.inf
+        self.rest = _Rest(table, len(point_masses), self._tails) if is_power else None
 
     def moments(self, order: int) -> Array:
         with np.errstate(over="ignore"):
