@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import networkx as nx
@@ -18,10 +18,14 @@ from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.algebra.inverse import inverse_laplace
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Result, check_probabilities, exact
-from flowgraph.errors import ModelError, warn_accuracy, warn_user
+from flowgraph.analysis.remembered import Remembered
+from flowgraph.errors import ModelError, collected_warnings, warn_accuracy, warn_user
+from flowgraph.graph.states import Choice, Race, simplest
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.kernel.gain_checks import NegativeDensityError
 from flowgraph.laws.base import EARLIEST, LATEST, Law, Points, Values, as_numbers
+from flowgraph.laws.contract import Profile, densities, profile
+from flowgraph.laws.families.gamma import Exponential
 from flowgraph.laws.substitution import Substitution
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeFunction, TimeIntegral
@@ -32,17 +36,21 @@ from flowgraph.solvers.base import Arithmetic, Curve, CurveKind, Question, Task
 from flowgraph.solvers.choice import Answer, Solvers
 from flowgraph.solvers.exact import ExactSolver
 from flowgraph.solvers.exact_passage import unreachable_target
+from flowgraph.solvers.passage_curves import RELATIVE_ACCURACY
 from flowgraph.solvers.regenerative import RegenerativeSolver
 
 # The rounding of a Markov chain's curves, which need no inversion.
 _CHAIN_NOISE = 1e-15
 # Up to this many states, the formula of the transform is short enough to show, and to evaluate.
 _STATES_SHOWN, _STATES_EVALUATED = 12, 30
-_HAZARD_ACCURACY = 1e-6
 # A run of more moves than this is slower to simulate than a quantile is to find.
 _MAX_SIMULATED_MOVES = 1e4
-# R(t) by inversion is noise below this, so quadrature stops there. A last quantile is as close.
-_TAIL, _LAST_QUANTILE = 1e-12, 1e-13
+# Quadrature follows the law until R(t) is down to this. Its range doubles while that makes R(t)
+# fall a hundredfold, and takes longer strides through a heavy tail.
+_TAIL, _STEEP_FALL, _LONG_STRIDE = 1e-40, 100, 8
+# A quantile with less than this share of the law after it is found from R(t).
+_UPPER_QUANTILE = 1e-4
+_TINY = np.finfo(float).tiny
 
 
 def first_passage(
@@ -117,6 +125,20 @@ class Passage(Law):
     @property
     def _numeric(self) -> RegenerativeSolver:
         return self._solvers.in_floats()
+
+    @cached_property
+    def _only_law(self) -> Law | None:
+        """The law of the first move, if that is the whole passage."""
+        (state, *others), targets = self._question.start, set(self._question.targets)
+        if others or self._model.discrete:
+            return None
+        form = simplest(self._model.form(state))
+        if isinstance(form, Race) and not form.clocks and len(form.rates) == 1:
+            form = Choice(tuple((move, sp.S.One, Exponential(rate)) for move, rate in form.rates))
+        if not isinstance(form, Choice) or any(x.head not in targets for x, _, _ in form.options):
+            return None
+        law, *rest = {law for _, _, law in form.options}
+        return None if rest else law
 
     def solver(self, t: ArrayLike | None = None) -> str:
         """The name of the method that gives the mean, or the curves at some times.
@@ -286,6 +308,12 @@ class Passage(Law):
     def _final_cdf(self) -> float:
         return 1.0 if self._given_arrival else self._numeric.probability()
 
+    @property
+    def _final_sf(self) -> float:
+        if self._final_cdf < 0.5:
+            return 1 - self._final_cdf
+        return 0.0 if self._given_arrival else self._numeric.curves.missing
+
     def _lst(self, points: Array) -> Array:
         if self._model.has_only_gains or (points.real < 0).any():
             from flowgraph.laws.formula_densities import FormulaDensities
@@ -299,9 +327,11 @@ class Passage(Law):
         return self._numeric.transform(points) / self._scale
 
     def _curve(self, kind: CurveKind, times: Array) -> Curve:
+        if self._only_law:
+            return Curve.to_rounding(getattr(self._only_law, kind)(times))
         curve, finite = Curve(np.zeros(len(times)), np.zeros(len(times))), times < np.inf
         if kind != "pdf" and not finite.all():
-            curve.values[~finite] = self._final_cdf if kind == "cdf" else 1 - self._final_cdf
+            curve.values[~finite] = self._final_cdf if kind == "cdf" else self._final_sf
         if finite.any():
             curve.values[finite], curve.errors[finite] = self._solvers.answer(
                 Task.CURVES,
@@ -309,6 +339,12 @@ class Passage(Law):
                 times[finite],
             ).value
         return curve
+
+    def _unchecked(self, kind: CurveKind, times: Array) -> Curve:
+        """The curve with no warning about its errors, for a caller that weighs them itself."""
+        self._numeric.probability()  # what the kernel has to warn of is not among those errors
+        with collected_warnings(), np.errstate(all="ignore"):
+            return self._curve(kind, times)
 
     def _cdf(self, times: Array) -> Array:
         return self._curve("cdf", times).values
@@ -331,19 +367,42 @@ class Passage(Law):
         if self._model.discrete:
             raise ModelError("a discrete-time chain has no density; use cdf(n) - cdf(n - 1)")
 
+    def _logarithm(self, kind: CurveKind, times: Array) -> Array:
+        """A logarithm shows the digits of a value however small, so all are held to account."""
+        values, errors = self._unchecked(kind, times)
+        if (doubtful := ~(errors <= RELATIVE_ACCURACY * values)).any():
+            first = doubtful.argmax()
+            warn_accuracy(
+                f"log{kind} at t = {times[first]:g} is not accurate: the {kind} there is "
+                f"{values[first]:.3g}, and may be off by {errors[first]:.0e}"
+            )
+        return np.log(values)
+
+    def _logsf(self, times: Array) -> Array:
+        if self._only_law:
+            return self._only_law.logsf(times)
+        found = self._logarithm("sf", times)
+        if (early := found > -_UPPER_QUANTILE).any():
+            found[early] = np.log1p(-self._cdf(times[early]))
+        return found
+
+    def _logpdf(self, times: Array) -> Array:
+        return self._only_law.logpdf(times) if self._only_law else self._logarithm("pdf", times)
+
     def _hazard(self, times: Array) -> Array:
         self._require_continuous()
-        density, density_error = self._curve("pdf", times)
-        survival, survival_error = self._curve("sf", times)
+        if self._only_law:
+            return self._only_law.hazard(times)
+        density, density_error = self._unchecked("pdf", times)
+        survival, survival_error = self._unchecked("sf", times)
         hazard = density / survival
         error = (density_error + hazard * survival_error) / survival
-        doubtful = ~(error <= _HAZARD_ACCURACY * np.maximum(hazard, 1 / times)) & (
-            survival_error > 0
-        )
+        doubtful = ~(error <= RELATIVE_ACCURACY * np.maximum(hazard, 1 / times))
+        doubtful &= (survival_error + density_error > 0) & (times > 0)
         if doubtful.any():
             warn_accuracy(
                 f"the hazard at t = {times[doubtful].min():g} has few correct digits, "
-                "as R(t) is there too small to divide by"
+                "as the density or R(t) is not known well enough there"
             )
         return hazard
 
@@ -351,13 +410,32 @@ class Passage(Law):
         return self._numeric.moment(1, True) if self._numeric.possible else 1.0
 
     def _ppf(self, levels: Array) -> Array:
+        if self._only_law:
+            return self._only_law.ppf(levels)
         top = self._final_cdf
         found = np.where(levels > 0, np.inf, 0.0)
-        if (inside := (levels > 0) & (levels < top)).any():
-            found[inside] = super()._ppf(levels[inside])
+        upper = (levels < top) & (top - levels < _UPPER_QUANTILE * top)
+        if (lower := (levels > 0) & (levels < top) & ~upper).any():
+            found[lower] = self._crossing("cdf", levels[lower])
+        if upper.any():
+            found[upper] = self.conditional()._crossing("sf", (top - levels[upper]) / top)
         if (levels == top).any() and self._numeric.possible:
             found[levels == top] = self._last_arrival()
         return np.round(found) if self._model.discrete else found
+
+    def _isf(self, levels: Array) -> Array:
+        return self._crossing("sf", levels)
+
+    def _crossing(self, kind: CurveKind, levels: Array) -> Array:
+        """The first times at which the cdf is up to the levels, or R(t) is down to them."""
+
+        def excess(times: Array, level: Array) -> Array:
+            values = self._unchecked(kind, times).values
+            return values - level if kind == "cdf" else np.log((level + _TINY) / (values + _TINY))
+
+        found = self._first_time(excess, levels)
+        self._curve(kind, found)  # only the errors at the answer earn a warning
+        return found
 
     def _last_arrival(self) -> float:
         """The end of the support: infinite after any loop or unbounded wait."""
@@ -366,7 +444,7 @@ class Passage(Law):
         if not self._numeric.arrival.only_jumps:
             warn_accuracy("the last possible time is not computed; ask for a quantile just below")
             return math.inf
-        return float(super()._ppf(np.array([self._final_cdf - _LAST_QUANTILE]))[0])
+        return float(self.conditional()._crossing("sf", np.zeros(1))[0])
 
     def _sample(self, count: int, generator: np.random.Generator) -> Array:
         from flowgraph.analysis.simulation import passage_samples
@@ -379,19 +457,41 @@ class Passage(Law):
 
     @cached_property
     def _landmarks(self) -> list[float]:
+        if self._only_law:
+            return list(profile(self._only_law).landmarks)
         end = max(self._typical_time(), EARLIEST)
         first = min(self._numeric.shortest_stay(), end) / 16
-        while end < LATEST and self._sf(np.array([end]))[0] > _TAIL:
-            end *= 2
-        return [first, 2 * end]
+        end, before, left, error = end if end < LATEST else 16 * first, np.inf, 1.0, 0.0
+        while end < LATEST:
+            (left,), (error,) = self._unchecked("sf", np.array([end]))
+            if left <= max(_TAIL, error):
+                break
+            end, before = end * (2 if left * _STEEP_FALL < before else _LONG_STRIDE), left
+        # Point masses and kinks are looked for up to the last landmark, so it is past the last.
+        return [first, end if left or error else 2 * end]
+
+    @property
+    def _profile(self) -> Profile:
+        if self._only_law:
+            return profile(self._only_law)
+        sf, pdf = (Remembered(partial(self._unchecked, kind)) for kind in ("sf", "pdf"))
+        return super()._profile._replace(
+            sf=sf.values,
+            pdf=(lambda times: np.zeros(len(times))) if self._model.discrete else pdf.values,
+            errors=lambda times: (sf.errors(times), pdf.errors(times) * (not self._model.discrete)),
+        )
 
     @cached_property
     def _rough(self) -> dict[float, float]:
         """The times where the law is not smooth, and its point mass at each."""
+        if self._only_law:
+            law = profile(self._only_law)
+            return dict.fromkeys(law.kinks, 0.0) | dict(law.point_masses)
         if not self._numeric.arrival.delays:
             return {}
-        found = singularities(self._numeric.arrival, self._landmarks[-1], self._typical_time())
-        return {time: float(mass[0]) / self._scale for time, mass in found.items()}
+        density = self._numeric.curves.given_arrival
+        found = singularities(density, self._landmarks[-1], self._typical_time())
+        return {time: float(mass[0]) * self._final_cdf for time, mass in found.items()}
 
     @property
     def _point_masses(self) -> Mapping[float, float]:
@@ -407,6 +507,8 @@ class Passage(Law):
 
     @cached_property
     def _densities(self) -> Densities:
+        if self._only_law:
+            return densities(self._only_law)
         return self._numeric.with_survival if self._numeric.sure else super()._densities
 
 

@@ -12,12 +12,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from flowgraph.errors import ModelError, warn_accuracy
 from flowgraph.graph.branches import Branch
+from flowgraph.graph.states import Unnamed
 from flowgraph.kernel.periods import Move, Period, Role
 from flowgraph.laws.base import check_total
 from flowgraph.laws.contract import Profile, profile
@@ -41,6 +43,10 @@ _OUTER_TAIL = 1e-20
 _INNER_ROUNDING = 1e-14
 # The accuracy stated for curves with fixed times. A worse inner process earns a warning.
 _INNER_TOLERANCE = 1e-6
+# A move's probability may be off by this share for the errors of a law that is itself computed.
+_CARRIED_TOLERANCE = 1e-6
+# Laws are followed down to 1e-100, so an error of about that size is none.
+_NO_ERROR = 1e-90
 
 Levels = Callable[[Array], dict[Hashable, Array]]
 
@@ -91,38 +97,71 @@ class _Clocks:
     ) -> tuple[Panels, dict[float, Array]]:
         """`size` densities and their point masses. `feeds` says that a later stage needs them."""
         flows = list(flows)
+        fired = {flow.fired for flow in flows} - {None}
+        instants = np.unique([t for n in fired for t in self.laws[n].point_masses if t <= self.end])
 
-        def evaluate(times: Array, firing: Callable[[Hashable | None], Array | float]) -> Array:
-            level = levels(times)
-            survival = {name: law.sf(times) for name, law in self.laws.items()}
-            values = np.zeros((len(times), size))
+        def evaluate(times: Array, doubt: bool = False, at_instants: bool = False) -> Array:
+            """With `doubt`, each law's values are raised by their errors."""
+            level, values = levels(times), np.zeros((len(times), size))
+            alive = np.any([row != 0 for row in level.values()], axis=0)
+            times, survival, firing = times[alive], {}, {}
+            for name, law in self.laws.items():
+                errors = law.errors(times) if doubt and law.errors else (0.0, 0.0)
+                survival[name] = law.sf(times) + errors[0]
+                if at_instants:
+                    firing[name] = np.array([law.point_masses.get(t, 0.0) for t in times])
+                elif name in fired:
+                    firing[name] = law.pdf(times) + errors[1]
             for flow in flows:
-                product = flow.weight * level[flow.source] * firing(flow.fired)
+                product = flow.weight * level[flow.source][alive]
+                product = product * firing.get(flow.fired, float(not at_instants))
                 for name in flow.unfired.elements():
                     product = product * survival[name]
-                values[:, flow.column] += product
+                values[alive, flow.column] += product
             return values
 
-        def densities(times: Array) -> Array:
-            pdfs = {name: self.laws[name].pdf(times) for name in fired}
-            return evaluate(times, lambda name: pdfs.get(name, 1.0))
+        def point_masses(doubt: bool = False) -> Array:
+            with np.errstate(all="ignore"):
+                return evaluate(instants, doubt, True) if instants.size else np.zeros((0, size))
 
-        fired = {flow.fired for flow in flows} - {None}
         negligible = _DEEP if feeds and self.noise == NEGLIGIBLE else self.noise
         panels = Panels(
-            densities, graded(self.landmarks | self.kinks, self.end), negligible, self.floor
+            evaluate, graded(self.landmarks | self.kinks, self.end), negligible, self.floor
         )
-        instants = sorted(
-            {t for name in fired for t in self.laws[name].point_masses if t <= self.end}
-        )
-        if not instants:
-            return panels, {}
-        masses = {
-            n: np.array([self.laws[n].point_masses.get(t, 0.0) for t in instants]) for n in fired
-        }
+        masses = point_masses()
+        if not feeds and any(law.errors for law in self.laws.values()):
+            raised = Panels(partial(evaluate, doubt=True), panels.edges, floor=np.inf)
+            self._check_carried(_total(panels, masses), _total(raised, point_masses(doubt=True)))
+        return panels, dict(zip(instants.tolist(), masses, strict=True))
+
+    def _check_carried(self, masses: Array, raised: Array) -> None:
+        errors = abs(raised - masses)
+        if (missed := errors > _CARRIED_TOLERANCE * masses + _NO_ERROR).any():
+            name = next(name for name, law in self.laws.items() if law.errors)
+            worst = np.where(missed, errors / (masses + errors + _NO_ERROR), 0).argmax()
+            clock = name if isinstance(name, Unnamed) else f"the law of clock {name!r}"
+            warn_accuracy(
+                f"{clock} is a passage whose curves are not accurate enough for its race: an "
+                f"outcome of size {masses[worst]:.3g} may be off by {errors[worst]:.0e}"
+            )
+
+
+def _total(panels: Panels, point_masses: Array) -> Array:
+    return panels.transform(np.zeros(1, complex))[0].real + point_masses.sum(axis=0)
+
+
+def _end_of_race(laws: Mapping[Hashable, Profile], end: float) -> float:
+    """`end`, or later if a clock cannot fire until then and the others may yet run that long."""
+    for name, law in laws.items():
         with np.errstate(all="ignore"):
-            point_masses = evaluate(np.array(instants), lambda name: masses.get(name, 0.0))
-        return panels, dict(zip(instants, point_masses, strict=True))
+            if (late := [time for time in law.kinks if time > end]) and law.sf(
+                np.array([end])
+            ) == 1:
+                first = np.array([min(late)])
+                others = (other for key, other in laws.items() if key != name)
+                if all(x.sf(first) + (x.errors(first)[0] if x.errors else 0) > 0 for x in others):
+                    end = max(late)
+    return end
 
 
 def _finished(period: Period, densities: PanelDensities) -> tuple[list[KernelRow], Densities]:
@@ -137,7 +176,7 @@ def synchronous(period: Period) -> tuple[list[KernelRow], Densities]:
     """A period whose general clocks all start with it."""
     laws = {name: profile(period.law(name)) for name in period.races[period.start].clocks}
     last = (min(laws[n].landmarks[-1] for n in race.clocks) for race in period.races.values())
-    clocks = _Clocks(laws, max(last) or 1.0)
+    clocks = _Clocks(laws, _end_of_race(laws, max(last) or 1.0))
     stages = period.stages()
     chains = [_stage_chain(period, stage) for stage in stages]
     if fastest := max(chain.fastest for chain in chains):

@@ -33,7 +33,7 @@ from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import COUNTED, EXIT, TIME_SPENT, Renewal, summing
 
 
-class _Rates(Densities):
+class Rates(Densities):
     """The densities weight · e^(-total·t)."""
 
     def __init__(self, weights: Array, totals: Array) -> None:
@@ -158,13 +158,13 @@ def _of_chain(model: Model, chain: Chain, stop: Collection[Hashable]) -> Numeric
     weights = np.append(chain.weights, np.ones(size))
     totals = np.bincount(chain.tails, chain.weights, size)
     roles = np.repeat([Role.END, Role.STAY], [count, size])
-    densities: Densities = _Rates(weights, totals[owners])
+    densities: Densities = Rates(weights, totals[owners])
     if chain.discrete:
         kinds = np.append(np.zeros(count, int), np.where(totals > 0, 1, 2))
         mixing = scipy.sparse.csr_array(
             (weights, (kinds, np.arange(len(kinds)))), shape=(3, len(kinds))
         )
-        densities = Combined([PointMasses({1.0: 1.0}), _Rates(np.ones(1), np.zeros(1))], mixing)
+        densities = Combined([PointMasses({1.0: 1.0}), Rates(np.ones(1), np.zeros(1))], mixing)
     places = np.append(chain.heads, np.arange(size))
     stopped = _stop_mask(model, stop)
     return NumericKernel(
@@ -230,7 +230,7 @@ def _period(
     if not form.clocks:
         rates = [float(rate) for _, rate in form.rates]
         totals = np.full(len(rates) + 1, sum(rates), float)
-        return _rows(state, (b for b, _ in form.rates)), _Rates(np.array([*rates, 1.0]), totals)
+        return _rows(state, (b for b, _ in form.rates)), Rates(np.array([*rates, 1.0]), totals)
     period = period_from(model, state, stop)
     if isinstance(period, Overlap):
         return period

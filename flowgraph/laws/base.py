@@ -25,6 +25,7 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name, law_transform, names_in, s
 from flowgraph.algebra.values import Result, exact, is_inexact, to_number, whole_number
 from flowgraph.errors import InputTypeError, ModelError, TooLargeError, warn_accuracy
+from flowgraph.laws.contract import Profile
 from flowgraph.laws.poles import Histogram
 from flowgraph.laws.symbolic import LawRef, cdf_of, lst_of, moment_of, pdf_of
 from flowgraph.numerics.densities import Densities, PanelDensities
@@ -582,6 +583,18 @@ class Law(ABC):
             raise ModelError(f"{self} is at the limits of floating point; use another unit")
         cells = (edge for x in self._histograms for edge in x.edges.tolist() if edge)
         return sorted({*apart, *self._kinks, *cells})
+
+    @property
+    def _profile(self) -> Profile:
+        """What quadrature needs to integrate over the law."""
+        return Profile(
+            self._sf_to_integrate,
+            self._pdf_to_integrate,
+            self._point_masses,
+            self._kinks,
+            self._landmarks,
+            self._noise,
+        )
 
     @cached_property
     def _densities(self) -> Densities:

@@ -61,17 +61,12 @@ class Profile(NamedTuple):
     kinks: frozenset[float]  # the times where R(t) is not smooth
     landmarks: Sequence[float]  # rising times that span the law; nothing lies past the last
     noise: float  # the share of an integral below which sf and pdf are only rounding
+    # The errors of sf and of pdf, for a law that is itself computed
+    errors: Callable[[Array], tuple[Array, Array]] | None = None
 
 
 def profile(law: Law) -> Profile:
-    return Profile(
-        law._sf_to_integrate,
-        law._pdf_to_integrate,
-        law._point_masses,
-        law._kinks,
-        law._landmarks,
-        law._noise,
-    )
+    return law._profile
 
 
 def densities(law: Law) -> Densities:

@@ -44,7 +44,7 @@ _ROUNDING = 2e-15
 _MAX_POINTS = 2**17
 # The period of the sum is some tens of times t, and must still be a float.
 _LATEST_TIME = 1e300
-# Under a bound this small the value is given as 0, with no sum.
+# Under a bound this small the value is given as 0, with no sum, and the bound is its error.
 _NEGLIGIBLE_BOUND = 1e-60
 
 # The least c·t. A lower damping needs a longer period, and so more points; a higher one multiplies
@@ -58,8 +58,9 @@ _BOUND_SLACK = 5
 _UNDERFLOW = 1e-305
 
 # The trapezoid rule adds to the value at t the one at t + period, times e^(-c·period). The period
-# makes that factor e^-30, or 1e-13, of the bound. This aliasing is not in the error estimate.
-_ALIAS_DECAY = 30
+# makes this *aliasing* e^-30, or 1e-13, of the bound. That later value is itself bounded by the
+# transform at this share of the damping, which is about 1/period.
+_ALIAS_DECAY, _ALIAS_DAMPING = 30, 1 / 32
 # It also adds the one at t - period, magnified. That is zero only well before the filter's blur of
 # time 0, so the period is at least this many times t.
 _LEAST_PERIOD = 4
@@ -70,12 +71,14 @@ class Inversion:
     """Some densities in time, or their distribution functions if `cumulative`.
 
     Both are continuous from the right, and the values of a density leave its point masses out.
-    An error below `enough` is not worth more work, however small the value.
+    An error below `enough`, or below the share `relative` of its value, is not worth more work.
     """
 
     densities: Densities
     cumulative: bool
     enough: Array | float = 0.0
+    relative: float = 0.0
+    max_points: int = _MAX_POINTS
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
         """The values and their estimated errors, one row for each finite time from 0 up.
@@ -92,11 +95,10 @@ class Inversion:
         if later.size:
             dampings, bounds = self._dampings(times[later])
             matters = bounds > _NEGLIGIBLE_BOUND
+            errors[later] = (bounds * (1 if self.cumulative else dampings))[:, None]
             for damping in np.unique(dampings[matters]):
-                members = (dampings == damping) & matters
-                group = later[members]
-                found = self._invert(times[group], damping, bounds[members].min())
-                values[group], errors[group] = found
+                group = later[(dampings == damping) & matters]
+                values[group], errors[group] = self.along(times[group], damping)
         return np.where(abs(values) > errors, values, 0.0), errors
 
     def _dampings(self, times: Array) -> tuple[Array, Array]:
@@ -109,15 +111,22 @@ class Inversion:
         log_bounds += 2.0**exponents * times[:, None]
         good = log_bounds <= log_bounds.min(axis=1, keepdims=True) + _BOUND_SLACK
         chosen = np.arange(len(times)), good.argmax(axis=1)
-        dampings, bounds = 2.0 ** exponents[chosen], np.exp(log_bounds[chosen])
-        # A density is a slope, and the bound's slope is c times the bound.
-        return dampings, bounds if self.cumulative else bounds * np.maximum(dampings, 1)
+        return 2.0 ** exponents[chosen], np.exp(log_bounds[chosen])
 
-    def _invert(self, times: Array, damping: float, bound: float) -> tuple[Array, Array]:
-        """The values and errors at times that share a damping. `bound` is their least."""
-        period = max(_LEAST_PERIOD * times.max(), (_ALIAS_DECAY - np.log(min(bound, 1))) / damping)
-        line = _BromwichSum(self.densities, self.cumulative, damping, 2 * np.pi / period)
-        cutoff = REACH / times.min()  # the least that keeps the jump at time 0 out of reach
+    def along(self, times: Array, damping: float, shortest: float = np.inf) -> tuple[Array, Array]:
+        """The values and errors at times that share a damping.
+
+        The first cut-off resolves the earliest time, or the time `shortest` if that is less.
+        """
+        low = _ALIAS_DAMPING * damping
+        here, later = abs(self.densities.transform(np.array([damping, low], complex)))
+        excess = np.log(later.max() / max(here.max(), _UNDERFLOW)) - damping * times.min()
+        period = max(_LEAST_PERIOD * times.max(), (_ALIAS_DECAY + max(excess, 0)) / (damping - low))
+        aliasing = np.exp(low * times - (damping - low) * period)[:, None] * later
+        step = 2 * np.pi / period
+        line = _BromwichSum(self.densities, self.cumulative, damping, step, self.max_points)
+        # The least that keeps the jump at time 0 out of reach.
+        cutoff = min(REACH / min(times.min(), shortest), line.highest_cutoff)
         ringing = np.append(
             self.densities.ringing(float(times.max())),
             _lattice_peaks(self.densities, self.cumulative, damping, cutoff),
@@ -131,7 +140,7 @@ class Inversion:
             if self.cumulative:  # it is at most the rise over one period of the ripple
                 ripple = line.slopes(times) * (2 * np.pi / ringing[~reachable].min())
             errors[~restored] += abs(ripple[~restored])
-        return values, errors
+        return values, errors + aliasing * (1 if self.cumulative else damping)
 
     def _converge(
         self, line: _BromwichSum, times: Array, cutoff: float, reachable: Array
@@ -156,7 +165,8 @@ class Inversion:
             total, last_octave = line.values(now)
             bounds, noise = line.bounds(now), line.rounding(now)
             share = _TOLERANCE if len(line.spectrum) < _CHEAP_POINTS else INVERSION_NOISE
-            tolerance = bounds * share + self.enough
+            enough = self.enough + self.relative * abs(total)
+            tolerance = bounds * share + enough
             rough = (abs(last_octave) > tolerance).any(axis=1) | rings_on
             restored[pending] = False
             if can_restore and worth_restoring and rough.any():
@@ -170,7 +180,7 @@ class Inversion:
                     total[rough] += kinks.above
                     unexplained = abs(last_octave[rough] - kinks.last_octave)
                     last_octave[rough] = unexplained + kinks.in_margins
-                    tolerance[rough] = INVERSION_NOISE * bounds[rough] + self.enough
+                    tolerance[rough] = INVERSION_NOISE * bounds[rough] + enough[rough]
                     restored[pending[rough]] = True
             values[pending] = total
             errors[pending] = abs(last_octave) + noise + _LEAST_ERROR * bounds
@@ -188,14 +198,17 @@ class _BromwichSum:
     the new ones. Every result has a row for each time and a column for each density.
     """
 
-    def __init__(self, densities: Densities, cumulative: bool, damping: float, step: float) -> None:
+    def __init__(
+        self, densities: Densities, cumulative: bool, damping: float, step: float, max_points: int
+    ) -> None:
         self.densities, self.cumulative = densities, cumulative
         self.damping, self.step = damping, step
+        self.highest_cutoff = max_points * step / OCTAVE_END
         self.spectrum = np.zeros((0, densities.size), complex)
 
     def can_reach(self, cutoff: Array | float) -> Array:
         """Whether a cut-off is within the limit of work."""
-        return np.asarray(OCTAVE_END * cutoff <= _MAX_POINTS * self.step)
+        return np.asarray(cutoff <= self.highest_cutoff)
 
     def extend(self, cutoff: float) -> None:
         """Take in the octave at `cutoff`, which puts the filter at twice that."""

@@ -13,7 +13,6 @@ would leak more probability than a rare failure does.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import scipy
@@ -23,6 +22,9 @@ from flowgraph.numerics.panels import Array
 
 # Smaller entries are set to 0, since subnormal numbers slow the products a hundredfold.
 _UNDERFLOW = 1e-300
+# A larger matrix is costly enough to be kept from subnormal products of its entries too, and its
+# series stops at this term, which is 1e-56. Its moves are few, so its first factor is sparse.
+_LARGE, _LARGE_UNDERFLOW, _LARGE_TERMS = 1_000, 1e-150, 45
 # Added to log2 of the fastest rate, so that its rounding cannot leave q below that rate.
 _HEADROOM = 1e-9
 # Over one unit of time the k-th term is at most 1/k!, which is near underflow by this k.
@@ -30,31 +32,30 @@ _MAX_TERMS = 170
 # A term below this share of the sum no longer changes it. The test costs as much as a term, so it
 # is made only now and then.
 _ROUNDING, _TERMS_PER_TEST = 1e-17, 4
-# A Poisson law has about 1e-19 of its mass more than 9 standard deviations above a large mean.
+# A Poisson law has about 1e-33 of its mass more than 12 standard deviations above a large mean.
 # The extra steps cover a small mean, whose tail is longer.
-_DEVIATIONS, _EXTRA_STEPS = 9, 100
+_DEVIATIONS, _EXTRA_STEPS = 12, 100
+# For each entry, a product of matrices is about this much quicker than one with a vector.
+_PRODUCT_SPEED = 5
 # The steps whose Poisson weights are found at once. It sets only the speed and the memory.
 _STEPS_PER_BATCH = 64
 
 
 def _rescaled(matrix: Array) -> Array:
-    matrix[matrix < _UNDERFLOW] = 0
+    matrix[matrix < (_LARGE_UNDERFLOW if len(matrix) > _LARGE else _UNDERFLOW)] = 0
     return matrix / matrix.sum(axis=1, keepdims=True)
-
-
-def _squares(matrix: Array) -> Iterator[Array]:
-    while True:
-        yield matrix
-        matrix = _rescaled(matrix @ matrix)
 
 
 def after_steps(step: Array, vectors: Array, counts: Array) -> Array:
     """Each row of `vectors` times its own power of the stochastic matrix `step`."""
     vectors, counts = vectors.copy(), counts.copy()
-    squares = _squares(step)
-    while counts.any():
+    # Squaring halves the steps that are left, and costs about as many as there are states.
+    while counts.any() and (len(step) <= _LARGE or counts.sum() * _PRODUCT_SPEED > len(step)):
         counts, odd = np.divmod(counts, 2)
-        vectors[odd > 0] = vectors[odd > 0] @ next(squares)
+        vectors[odd > 0] = vectors[odd > 0] @ step
+        step = _rescaled(step @ step) if counts.any() else step
+    for done in range(int(counts.max(initial=0))):
+        vectors[counts > done] = vectors[counts > done] @ step
     return vectors
 
 
@@ -77,7 +78,17 @@ class Propagator:
             # The unit of time is 1/q. As a power of two, it divides times exactly.
             self._unit = 2.0 ** -np.ceil(np.log2(self.fastest) + _HEADROOM)
             self._jump = full * self._unit + np.diag(1 - totals * self._unit)
-            self._step = _rescaled(self._briefly(np.eye(size + 1), np.ones(size + 1)))
+            self._step = _rescaled(self._one_unit())
+
+    def _one_unit(self) -> Array:
+        size = len(self._jump)
+        if size <= _LARGE:
+            return self._briefly(np.eye(size), np.ones(size))
+        jump = scipy.sparse.csr_array(self._jump)
+        total = identity = scipy.sparse.eye_array(size, format="csr")
+        for k in range(_LARGE_TERMS, 0, -1):  # Horner's rule
+            total = identity + jump @ total / k
+        return total.toarray() / math.e
 
     def _briefly(self, vectors: Array, lengths: Array) -> Array:
         """Uniformisation over at most one unit of time."""

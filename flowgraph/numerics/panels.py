@@ -84,6 +84,7 @@ class Panels:
         A panel needs no splitting if the error of its integral is a `negligible` share of the
         whole integral, or is below `floor`.
         """
+        self.function = function
         self.edges, self.values = _refined(function, edges, negligible, floor)
         self.series = _TO_SERIES @ self.values
         self.size = self.values.shape[2]

@@ -97,6 +97,10 @@ class Renewal(Densities):
         self._moves = heads >= 0
         self._tails, self._heads = owners[self._moves], heads[self._moves]
 
+    def with_kernel(self, kernel: Densities) -> Renewal:
+        """The same moves with other densities."""
+        return Renewal(kernel, self.owners, self.heads, self.start, self.outputs)
+
     @cached_property
     def _plan(self) -> Plan:
         plan = Plan(self.states, self._tails, self._heads)
@@ -120,21 +124,65 @@ class Renewal(Densities):
         for first in range(0, len(s), batch):
             yield s[first : first + batch]
 
+    def _solved(self, s: Array, values: Array, start: Array) -> Array:
+        """y for a start, given the kernel's `values` at each s."""
+        leaks = self._by_owner(values, self.heads == EXIT)
+        waiting = s[:, None] * self._by_owner(values, self.heads == TIME_SPENT)
+        moves = values[:, self._moves]
+        if s.real.min(initial=0) >= 0:
+            return Factors(self._plan, moves, leaks + waiting).solve_left(start)
+        # Left of the axis a move may be huge, and cancel in the sum that makes a pivot. Those on
+        # no cycle are left out of the elimination, and what they carry is fed in afterwards.
+        apart = ~self._on_cycle & (abs(moves) > 1).any(axis=0)
+        by_tail = summing(self._tails, self.states, np.ones(len(apart), bool))
+        kept, onward = np.where(apart, 0, moves), summing(self._heads, self.states, apart)
+        leaks += np.where(apart, moves, 0) @ by_tail
+        leaks = np.where(abs(waiting) < 1, leaks + waiting, 1 - kept @ by_tail)
+        factors = Factors(self._plan, kept, leaks)
+        total = fresh = factors.solve_left(start)
+        for _ in range(apart.sum()):
+            if not np.nan_to_num(inflow := (fresh[:, self._tails] * moves) @ onward).any():
+                break
+            fresh = factors.solve_left(inflow)
+            total = total + fresh
+        return total
+
+    def entries(self, s: Array) -> Array:
+        """y, with a row for each s."""
+        return self._solved(s, self.kernel.transform(s), self.start)
+
     def transform(self, s: Array) -> Array:
         found = [np.zeros((0, self.size), complex)]
         for batch in self._batches(s):
             values = self.kernel.transform(batch)
-            leaks = self._by_owner(values, self.heads == EXIT)
-            leaks += batch[:, None] * self._by_owner(values, self.heads == TIME_SPENT)
-            entries = Factors(self._plan, values[:, self._moves], leaks).solve_left(self.start)
+            entries = self._solved(batch, values, self.start)
             found.append((entries[:, self.owners] * values) @ self.outputs)
         return np.vstack(found)
 
+    def imbalance(self, s: Array) -> Array:
+        """At each real s, by what share the kernel misses "ended or going on" in its worst period.
+
+        That shows the kernel's errors, and those of solving with it are added. It is infinite where
+        the sum over all passes diverges.
+        """
+        values = self.kernel.transform(s + 0j).real
+        ended = self._by_owner(values, self._moves | (self.heads == EXIT))
+        going_on = s[:, None] * self._by_owner(values, self.heads == TIME_SPENT)
+        shares = abs(1 - ended - going_on) / (1 + abs(ended))
+        passes = self._solved(s, values, np.ones(self.states))
+        shares += abs(1 + (passes[:, self.owners] * values) @ self._into - passes) / passes
+        return np.where(((passes > 0) & (passes < np.inf)).all(axis=1), shares.max(axis=1), np.inf)
+
     def split(self, s: Array, horizon: float) -> Parts:
-        """Follow the delays in order of time.
+        return ((delay, output) for delay, output, _ in self._follow(s, horizon, _FADED))
+
+    def _follow(
+        self, s: Array, horizon: float, faded: float
+    ) -> Iterator[tuple[Fraction, Array, Array]]:
+        """Each delay in order of time, with its part of the outputs and of y[owners].
 
         The kernel's part at delay 0 is solved as a system of its own. Each of its other parts
-        passes the regenerations at one delay on to a later one.
+        passes the regenerations at one delay on to a later one, unless they have `faded`.
         """
         if len(s) * (self._plan.storage + self.kernel.size) > _SPLIT_NUMBERS:
             raise TooManyDelays
@@ -148,7 +196,8 @@ class Renewal(Densities):
         first = np.zeros((len(s), routing.shape[1]), complex)
         first[:, : self.states] = self.start
         arriving, queue = {Fraction(0): first}, [Fraction(0)]
-        largest, work = 0.0, 0
+        # Left of Re s = 0, a part counts for more the later it is.
+        largest, work, growth = 0.0, 0, max(0.0, -s.real.max())
         while work < _MAX_SPLIT_WORK and len(arriving) * first.size < _SPLIT_NUMBERS:
             if not queue:
                 return
@@ -157,9 +206,10 @@ class Renewal(Densities):
             inflow, output = np.hsplit(arriving.pop(delay), [self.states])
             entries = factors.solve_left(inflow)[:, self.owners]
             output = output + (entries * undelayed) @ self.outputs
-            yield delay, output
-            largest = max(largest, abs(output).max(initial=0))
-            if abs(entries).max(initial=0) <= _FADED * min(largest, 1):
+            yield delay, output, entries
+            weight = np.exp(growth * float(delay))
+            largest = max(largest, weight * abs(output).max(initial=0))
+            if weight * abs(entries).max(initial=0) <= faded * min(largest, 1):
                 continue
             for lag, part in parts.items():
                 if lag and (later := delay + lag) <= horizon:
@@ -191,6 +241,28 @@ class Renewal(Densities):
             [np.zeros(self.size), *(part[0].real for part in jumps.values())], axis=0
         )
         return heights[np.searchsorted(list(map(float, jumps)), reach, "right")]
+
+    def still_to_jump(self, times: Array) -> Array:
+        """The first output's mass after each time, if there are only jumps, with no subtraction.
+
+        It is the sum over the moves that are under way, each times its prospect.
+        """
+        reach, s = times * (1 + SAME_INSTANT), np.array([INFINITE_FREQUENCY])
+        entries = {float(delay): y[0].real for delay, _, y in self._follow(s, reach.max(), 0.0)}
+        starts, weights = list(entries), np.array(list(entries.values())) * self.prospects
+        found, begun = np.zeros(len(times)), np.searchsorted(starts, reach, "right")
+        for lag, part in self.kernel.split(s, float(max(self.delays, default=0))):
+            ended = np.searchsorted(np.add(starts, float(lag)), reach, "right")
+            masses = weights @ part[0].real
+            found += [masses[low:high].sum() for low, high in zip(ended, begun, strict=True)]
+        return found
+
+    @cached_property
+    def prospects(self) -> Array:
+        """For each move or exit, the mass of the first output that it is or that follows it."""
+        own = self.outputs[:, [0]].toarray()[:, 0]
+        masses = own * np.where(own != 0, self.kernel.moments(0)[0], 0)
+        return own + self._into @ self.solver.solve(np.bincount(self.owners, masses, self.states))
 
     @cached_property
     def solver(self) -> TransientSolver:
@@ -234,14 +306,19 @@ class Renewal(Densities):
         return np.where(np.isnan(found), np.inf, found)
 
     @cached_property
-    def _cycles(self) -> tuple[Array, Array]:
-        """The mean length of each move on a cycle, and the frequencies at which cycles may ring."""
+    def _on_cycle(self) -> Array:
+        """For each move, whether it can be made again."""
         pattern = scipy.sparse.csr_array(
             (np.ones(len(self._tails)), (self._tails, self._heads)), shape=(self.states,) * 2
         )
         part = scipy.sparse.csgraph.connected_components(pattern, connection="strong")[1]
+        return part[self._tails] == part[self._heads]
+
+    @cached_property
+    def _cycles(self) -> tuple[Array, Array]:
+        """The mean length of each move on a cycle, and the frequencies at which cycles may ring."""
         masses, firsts = self.kernel.moments(1)[:, self._moves]
-        cyclic = (part[self._tails] == part[self._heads]) & (masses > 0) & (firsts < np.inf)
+        cyclic = self._on_cycle & (masses > 0) & (firsts < np.inf)
         lengths = np.where(cyclic, firsts / np.where(cyclic, masses, 1), np.inf)
         timed = cyclic & (lengths > 0)
         if not timed.any():

@@ -13,9 +13,11 @@ import numpy as np
 import scipy
 
 from flowgraph.graph.chain import Chain
+from flowgraph.numerics.bounds import within
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import TIME_SPENT
 from flowgraph.solvers.base import Curve, CurveKind, Objection, Task
+from flowgraph.solvers.passage_curves import SMOOTH_ACCURACY
 from flowgraph.solvers.regenerative import RegenerativeSolver
 from flowgraph.solvers.stepping import Stepper
 
@@ -30,6 +32,11 @@ _SETTLED_ERROR = 1e-9
 # share is known better than to rounding.
 _CONVERGED, _ROUNDING = 1e-12, 1e-14
 _ITERATIONS = 5
+# A still slower mode that is seldom entered takes over in the far tail. So past this many times τ,
+# where R(t) is 1% and the error allowed is 1e-7 of it, no state may decay slower by this share.
+_FAR_TAIL, _SAME_DECAY = 4.6, 1e-9
+# Below these, a value is lost to underflow: in a chain of up to so many states, and in a larger.
+_SMALLEST, _SMALL_CHAIN, _SMALLEST_IN_LARGE = 1e-295, 998, 1e-145
 
 
 class MarkovSolver(RegenerativeSolver):
@@ -76,12 +83,18 @@ class MarkovSolver(RegenerativeSolver):
             return super().passage_curve(kind, times, given_arrival)
         found = self._settled(times) if self._is_settled(times) else self._stepped(times)
         scale = self.probability() if given_arrival else 1.0
-        if kind == "cdf":
-            return Curve.to_rounding(np.minimum(found[:, _ARRIVED], self.probability()) / scale)
-        if kind == "pdf":
-            return Curve.to_rounding(found[:, _DENSITY] / scale)
-        left = found[:, _WILL_ARRIVE] if given_arrival else found[:, _ON_THE_WAY] + found[:, _LOST]
-        return Curve.to_rounding(np.minimum(left / scale, 1))
+        if kind == "sf":
+            left = found[:, _ON_THE_WAY] + found[:, _LOST]
+            values = found[:, _WILL_ARRIVE] if given_arrival else left
+        else:
+            values = found[:, _ARRIVED if kind == "cdf" else _DENSITY]
+        if kind != "pdf":
+            top = self.probability() if kind == "cdf" or given_arrival else 1.0
+            values = within(values, 0, top, SMOOTH_ACCURACY * top, "a probability")
+        smallest = _SMALLEST if self.kernel.size <= _SMALL_CHAIN else _SMALLEST_IN_LARGE
+        # In continuous time no curve is ever exactly zero after the start.
+        inexact = (times > 0) & (not self._chain.discrete or not self.is_bounded())
+        return Curve(values / scale, smallest * inexact / scale)
 
     def _stepped(self, times: Array) -> Array:
         count, weights = int(self.on_the_way.sum()), self._weights
@@ -96,17 +109,21 @@ class MarkovSolver(RegenerativeSolver):
         return self._stepper.curves(start, scipy.sparse.csr_array(outputs), times)
 
     @cached_property
-    def _slowest_mode(self) -> tuple[float, float, Array]:
-        """A and τ in R(t) → A e^(-t/τ), and the other modes' shares of the first three moments."""
+    def _slowest_mode(self) -> tuple[float, float, Array, float]:
+        """A and τ in R(t) → A e^(-t/τ), and the other modes' shares of the first three moments.
+
+        Last comes a time that no mode's τ exceeds, by the bound of Collatz and Wielandt.
+        """
         system = self.arrival
         holding = system.kernel.moments(0)[0][system.heads == TIME_SPENT]
         vector, ratios = np.ones(system.states), []
         for _ in range(_ITERATIONS):  # inverse iteration; the ratios are E T^n / (n E T^(n-1))
-            vector = system.solver.solve(holding * vector)
+            before, vector = vector, system.solver.solve(holding * vector)
             ratios.append(system.start @ vector)
             vector /= ratios[-1]
         weights = np.cumprod(np.array(ratios) / ratios[-1])
-        return weights[-1], ratios[-1], abs(weights[:3] / weights[-1] - 1) + _ROUNDING
+        others = abs(weights[:3] / weights[-1] - 1) + _ROUNDING
+        return weights[-1], ratios[-1], others, ratios[-1] * (vector / before).max()
 
     def _is_settled(self, times: Array) -> bool:
         """Whether a large passage has only its slowest mode left at all the times after 0."""
@@ -114,7 +131,9 @@ class MarkovSolver(RegenerativeSolver):
             return False
         if self.on_the_way.sum() <= _SETTLING_STATES or not self.sure:
             return False
-        _, scale, others = self._slowest_mode
+        _, scale, others, slowest = self._slowest_mode
+        if times.max() > _FAR_TAIL * scale and slowest > scale * (1 + _SAME_DECAY):
+            return False
         later, orders = times[times > 0] / scale, np.arange(1, 4)
         # A mode with the share w of moment n adds at most w (nτ/et)^n to R(t).
         with np.errstate(over="ignore"):
@@ -123,7 +142,7 @@ class MarkovSolver(RegenerativeSolver):
         return bool(small and others[2] < _CONVERGED)
 
     def _settled(self, times: Array) -> Array:
-        (weight, scale, _), chain = self._slowest_mode, self._chain
+        (weight, scale, *_), chain = self._slowest_mode, self._chain
         left = weight * np.exp(-times / scale)
         columns = np.column_stack([1 - left, left, 0 * left, left / scale, left])
         at_once = chain.weights @ (self.start[chain.tails] * self.kernel.stop[chain.heads])

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from contextlib import suppress
 from functools import cached_property
 
 import networkx as nx
@@ -20,21 +19,21 @@ from flowgraph.errors import warn_accuracy
 from flowgraph.graph.states import Race
 from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Overlap, Role, without_overlap
+from flowgraph.kernel.tails.support import support
 from flowgraph.laws.contract import longest
-from flowgraph.numerics.densities import Densities, TooManyDelays
 from flowgraph.numerics.inversion import Inversion
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import Renewal
 from flowgraph.solvers.base import Arithmetic, Curve, CurveKind, Objection, Solver, Task
 from flowgraph.solvers.numeric_classes import numeric_long_run, numeric_visits
+from flowgraph.solvers.passage_curves import (
+    ROUGH_ACCURACY,
+    SMOOTH_ACCURACY,
+    PassageCurves,
+    warn_if_missed,
+)
 from flowgraph.solvers.stationary import Stationary
 
-# The accuracy that the manual states for curves: absolute, without fixed times and with them; and
-# relative, for a probability of arrival down to the smallest.
-_SMOOTH_ACCURACY, _ROUGH_ACCURACY = 1e-8, 1e-6
-_RELATIVE_ACCURACY, _SMALLEST_PROBABILITY = 1e-6, 1e-15
-# Beside a kink, an error below the first of these is let pass on a value above the second.
-_KINK_ERROR, _KINK_VALUE = 1e-12, 1e-10
 # A state's probability needs no more work once its error is below this.
 _NEGLIGIBLE_SHARE = 1e-20
 # E T² - (E T)² cancels. Below these shares of E T², it has under six digits, and none.
@@ -113,10 +112,16 @@ class RegenerativeSolver(Solver):
             return math.inf
         variance = second - self.moment(1, given_arrival) ** 2
         if variance <= _ZERO_VARIANCE * second:
+            if not self._is_one_instant(second):
+                warn_accuracy("the variance is below the rounding of E T², and is given as 0")
             return 0.0
         if variance < _DOUBTFUL_VARIANCE * second:
             warn_accuracy("the variance is tiny beside the mean, and has lost digits to rounding")
         return variance
+
+    def _is_one_instant(self, second_moment: float) -> bool:
+        spans = support(self.arrival, 2 * math.sqrt(second_moment))
+        return self.arrival.only_jumps and (spans is None or len(spans) == 1)
 
     def visits(self) -> dict[Hashable, float]:
         return numeric_visits(self.kernel, self.start)
@@ -128,31 +133,23 @@ class RegenerativeSolver(Solver):
             values[points != 0] = self.arrival.transform(points[points != 0])[:, 0]
         return values
 
+    @cached_property
+    def curves(self) -> PassageCurves:
+        elsewhere = float(self.start[~self.on_the_way].sum())
+        return PassageCurves(self.arrival, self.probability(), elsewhere)
+
     def passage_curve(self, kind: CurveKind, times: Array, given_arrival: bool) -> Curve:
-        values, errors = self._density(times) if kind == "pdf" else self._arrived(times)
-        scale = self.probability() if given_arrival else 1.0
-        return Curve(1 - values / scale if kind == "sf" else values / scale, errors / scale)
-
-    def _arrived(self, times: Array) -> Curve:
-        if not self.possible:
-            return Curve.to_rounding(np.zeros(len(times)))
-        if self.arrival.only_jumps:
-            with suppress(TooManyDelays):
-                values = self.arrival.staircase(times)[:, 0]
-                return Curve.to_rounding(np.minimum(values, self.probability()))
-        values, errors = _inverted(self.arrival, times, True, "the probability of arrival")
-        return Curve(np.clip(values[:, 0], 0, self.probability()), errors[:, 0])
-
-    def _density(self, times: Array) -> Curve:
-        if not self.possible or self.arrival.only_jumps:
-            return Curve.to_rounding(np.zeros(len(times)))
-        values, errors = _inverted(self.arrival, times, False, "the density")
-        return Curve(np.maximum(values[:, 0], 0), errors[:, 0])
+        if self.probability() < np.finfo(float).tiny:
+            return Curve.to_rounding(np.full(len(times), float(kind == "sf")))
+        return self.curves(kind, times, given_arrival)
 
     def state_curves(self, groups: scipy.sparse.sparray, times: Array) -> Array:
         stays = self.kernel.by_place(self.kernel.roles == Role.STAY) @ groups
         system = self.kernel.renewal(self.start, self.reached, stays)
-        return _inverted(system, times, False, "a state's probability", _NEGLIGIBLE_SHARE).values
+        curve = Curve(*Inversion(system, False, _NEGLIGIBLE_SHARE)(times))
+        allowed = ROUGH_ACCURACY if system.delays else SMOOTH_ACCURACY
+        warn_if_missed("a state's probability", times, curve, ~(curve.errors <= allowed))
+        return curve.values
 
     def long_run(self) -> Stationary:
         return numeric_long_run(self.kernel, self.question.start)
@@ -174,26 +171,3 @@ class RegenerativeSolver(Solver):
         """The least mean time that a period spends in one of its states."""
         stays = self.kernel.densities.moments(0)[0][self.kernel.roles == Role.STAY]
         return float(stays[stays > 0].min(initial=np.inf))
-
-
-def _inverted(
-    densities: Densities, times: Array, cumulative: bool, what: str, enough: float = 0.0
-) -> Curve:
-    """A column for each density, with a warning where the stated accuracy is not met."""
-    values, errors = Inversion(densities, cumulative, enough)(times)
-    rough = bool(densities.delays)
-    allowed = (_ROUGH_ACCURACY if rough else _SMOOTH_ACCURACY) * np.maximum(abs(values), 1)
-    if cumulative:
-        # Just after a fixed delay, a probability that is truly zero comes out as noise.
-        values = np.where(values > 10 * errors, values, 0.0) if rough else values
-        beside_kink = rough & (values > _KINK_VALUE) & (errors < _KINK_ERROR)
-        judged = (values > _SMALLEST_PROBABILITY) & ~beside_kink
-        allowed = np.minimum(allowed, np.where(judged, _RELATIVE_ACCURACY * values, np.inf))
-    missed = ~(errors <= allowed)
-    if missed.any():
-        row, column = np.unravel_index(np.where(missed, errors, 0).argmax(), errors.shape)
-        warn_accuracy(
-            f"{what} at t = {times[row]:g} is {values[row, column]:.6g}, but may be off by "
-            f"{errors[row, column]:.0e}; check it with fg.simulate"
-        )
-    return Curve(values, errors)

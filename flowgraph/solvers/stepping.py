@@ -22,7 +22,7 @@ _DENSE_SPEED, _FIRST_PRODUCTS = 20, 30
 _MAX_WALK = 3e9  # some seconds
 # Up to this many states squaring is instant, and past those it is too slow. Discrete time
 # tolerates more, as inverting a transform is no alternative there.
-_FEW_STATES, _DENSE_STATES, _DENSE_DISCRETE_STATES = 60, 1_000, 4_000
+_FEW_STATES, _DENSE_STATES, _DENSE_DISCRETE_STATES = 60, 2_000, 4_000
 
 
 class Stepper:

@@ -66,7 +66,10 @@ def test_no_closed_form_says_so():
     ids=repr,
 )
 def test_inversion_gives_back_a_smooth_law(law):
-    T, times = series(law), law.ppf([1e-13, 1e-6, 0.01, 0.3, 0.5, 0.9, 1 - 1e-6])
+    T, times = (
+        series(fg.Deterministic(0), law),
+        law.ppf([1e-13, 1e-6, 0.01, 0.3, 0.5, 0.9, 1 - 1e-6]),
+    )
     assert T.cdf(times) == approx(law.cdf(times), rel=1e-7)
     assert T.sf(times) == approx(law.sf(times), abs=1e-10)
     assert T.pdf(times[2:]) == approx(law.pdf(times[2:]), rel=1e-8, abs=1e-9)
@@ -119,7 +122,7 @@ def test_evenly_spaced_jumps_are_not_taken_for_a_smooth_rise():
     coins = [fg.Empirical([1, 2])] * 60
     assert series(*coins).cdf([90, 90.5]) == approx(stats.binom.cdf(30, 60, 0.5), abs=1e-8)
     law = fg.Empirical(np.arange(1, 301) / 10)
-    assert series(law).cdf([15, 15.09]) == approx(0.5, abs=1e-8)
+    assert series(fg.Deterministic(0), law).cdf([15, 15.09]) == approx(0.5, abs=1e-8)
     blurred = series(fg.Empirical(np.arange(1, 41)), fg.Exponential(1000))
     assert blurred.cdf([30.1, 30.9]) == approx(0.75, abs=1e-8)
 
@@ -305,7 +308,8 @@ def test_the_last_quantile():
     assert series(fg.Deterministic(2), fg.Empirical([1, 3])).ppf(1) == 5
     assert series(fg.Deterministic(2), fg.Exponential(1)).ppf(1) == math.inf
     with pytest.warns(fg.AccuracyWarning, match="last possible time"):
-        series(fg.Uniform(0, 1)).ppf(1)
+        series(fg.Uniform(0, 1), fg.Uniform(0, 1)).ppf(1)
+    assert series(fg.Uniform(0, 1)).ppf(1) == 1
 
 
 def test_steps_in_symbols():
@@ -323,7 +327,7 @@ def test_what_cannot_be_resolved_warns():
     with pytest.warns(fg.AccuracyWarning, match="may be off"):
         assert fg.first_passage(G, 0, 1).sf(1e5) == approx(math.exp(-1), abs=1e-4)
     with pytest.warns(fg.AccuracyWarning, match="hazard"):
-        series(fg.Weibull(2, 1)).hazard(6)
+        series(fg.Weibull(2, 1), fg.Weibull(2, 1)).hazard(60)
 
 
 def test_availability_in_time():

@@ -56,9 +56,7 @@ def inverted(densities, times, cumulative=True, **options):
 def assert_honest(found, expected, at_most):
     """The true errors are within the estimates, and those are small enough to be of use."""
     values, errors = found
-    # The estimate leaves out aliasing, which is under 1e-13 and under ten times its own floor.
-    aliasing = np.minimum(1e-13, 9 * errors)
-    assert (abs(values - expected) / (errors + aliasing)).max() <= 1
+    assert (abs(values - expected) <= errors).all()
     assert (errors / at_most).max() <= 1
 
 

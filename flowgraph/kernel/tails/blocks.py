@@ -1,0 +1,50 @@
+"""The blocks that a system's densities are built from, and the same system built from others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flowgraph.laws.contract import profile
+from flowgraph.laws.families.gamma import Gamma
+from flowgraph.numerics.densities import Combined, Densities, GammaDensities, PanelDensities
+from flowgraph.numerics.panels import Array, Panels, graded
+from flowgraph.numerics.renewal import TIME_SPENT, Renewal
+
+# From a block, and which of its columns are time spent, to the block that takes its place.
+Replace = Callable[[Densities, Array], Densities]
+
+
+def rebuilt(densities: Densities, replace: Replace, stays: Array | None = None) -> Densities:
+    """The densities with each block replaced, also inside a passage that is a branch's law."""
+    stays = np.zeros(densities.size, bool) if stays is None else stays
+    if isinstance(densities, Renewal):
+        kernel = rebuilt(densities.kernel, replace, densities.heads == TIME_SPENT)
+        return densities.with_kernel(kernel)
+    if isinstance(densities, Combined):
+        stays = stays if densities.mixing is None else abs(densities.mixing) @ stays > 0
+        shares = np.split(stays, np.cumsum([block.size for block in densities.blocks])[:-1])
+        pairs = zip(densities.blocks, shares, strict=True)
+        return Combined([rebuilt(block, replace, own) for block, own in pairs], densities.mixing)
+    return replace(densities, stays)
+
+
+def parts_of(densities: Densities) -> list[Densities]:
+    """The densities themselves, and all the systems and blocks inside them."""
+    if isinstance(densities, Renewal):
+        return [densities, *parts_of(densities.kernel)]
+    blocks = densities.blocks if isinstance(densities, Combined) else ()
+    return [densities, *(part for block in blocks for part in parts_of(block))]
+
+
+def on_panels(block: Densities) -> PanelDensities | None:
+    """A block as functions of time, if it is a gamma law or is on panels already."""
+    if not isinstance(block, GammaDensities):
+        return block if isinstance(block, PanelDensities) else None
+    law = profile(Gamma(block.shape, block.rate))
+    panels = Panels(
+        lambda times: np.column_stack([law.pdf(times), law.sf(times)]),
+        graded(law.landmarks, law.landmarks[-1]),
+    )
+    return PanelDensities(panels, (), {})

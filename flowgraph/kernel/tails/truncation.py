@@ -1,0 +1,258 @@
+"""Kernels whose periods are cut short, so that their transforms exist left of Re s = 0.
+
+What happens by time t does not depend on what a period does after it has lasted longer than t. So
+a period that gets to an age just past t may as well *stall*: it makes no further move. Its moves
+then have entire transforms, however heavy the tails of its laws. The age of stalling is spread
+like a normal law, since a sharp cut would leave jumps for the inversion to resolve.
+
+A stalled period goes on for ever, which adds (the density of stalling)/s to its time spent. That
+keeps the identity 1 - Σ moves = Σ exits + s Σ times spent, on which `renewal` relies.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from flowgraph.errors import collected_warnings
+from flowgraph.kernel.numeric import Rates
+from flowgraph.kernel.tails.abscissa import decay_limit
+from flowgraph.kernel.tails.blocks import on_panels, rebuilt
+from flowgraph.laws.formula_densities import FormulaDensities
+from flowgraph.numerics.densities import (
+    Combined,
+    Densities,
+    PanelDensities,
+    Parts,
+    PointMasses,
+    as_delay,
+)
+from flowgraph.numerics.panels import Array, Panels
+from flowgraph.numerics.renewal import Renewal
+
+# The middle of the fade lies this many widths after the last time wanted, which it then changes by
+# erfc(5)/2, or 1e-12. Six widths to either side of its middle it is 1 and 0 to rounding.
+_CLEARANCE, _FADE_EDGES = 5, np.arange(-6.0, 7, 3)
+# What is left of the moves after the fade is integrated as far as this, like any small tail.
+_SMALLEST_SHARE = 1e-110
+# A polynomial keeps twelve digits all over a panel on which its function changes by up to e^5.
+_RANGE_PER_PANEL = 5
+# A panel needs no splitting if its last coefficients are this far below its least value.
+_RESOLVED = 1e-11
+# An s·t that stands for s = 0, where a stalled period's time spent is infinite.
+_ALMOST_ZERO = 1e-60
+
+
+class Fade(NamedTuple):
+    """The probability that a period has not stalled, by its age: 1 until after `time`."""
+
+    time: float
+    width: float
+
+    @property
+    def middle(self) -> float:
+        return self.time + _CLEARANCE * self.width
+
+    @property
+    def edges(self) -> Array:
+        return self.middle + self.width * _FADE_EDGES
+
+    def left(self, ages: Array) -> Array:
+        return scipy.special.erfc((ages - self.middle) / self.width) / 2
+
+    def gone(self, ages: Array) -> Array:
+        return scipy.special.erfc((self.middle - ages) / self.width) / 2
+
+    def density(self, ages: Array) -> Array:
+        return np.exp(-(((ages - self.middle) / self.width) ** 2)) / (self.width * np.sqrt(np.pi))
+
+
+class Truncated(Densities):
+    """A block whose periods stall. `stays` marks its columns that are time spent."""
+
+    # The transform exists for Re s > -limit.
+    limit = np.inf
+    # The share of a density that the block leaves out at its far end, before the fade is over.
+    left_out = 0.0
+
+    def __init__(self, block: Densities, stays: Array, fade: Fade) -> None:
+        self.block, self.stays, self.fade = block, stays, fade
+        self.size, self.delays = block.size, block.delays
+
+    def moments(self, order: int) -> Array:
+        raise NotImplementedError("a stalled period has no moments")
+
+    @abstractmethod
+    def removed(self) -> Array:
+        """The mass that each move loses."""
+
+
+class _Whole(Truncated):
+    """A block that cannot be cut, so that its own singularities limit the transform."""
+
+    def __init__(self, block: Densities, stays: Array, fade: Fade, reach: float) -> None:
+        super().__init__(block, stays, fade)
+        self.limit = decay_limit(block, reach) if isinstance(block, FormulaDensities) else 0.0
+
+    def transform(self, s: Array) -> Array:
+        return self.block.transform(s)
+
+    def split(self, s: Array, horizon: float) -> Parts:
+        return self.block.split(s, horizon)
+
+    def removed(self) -> Array:
+        return np.zeros(self.size)
+
+
+class _TruncatedRates(Truncated):
+    block: Rates
+
+    def _exponents(self, rates: Array) -> Array:
+        """ln E e^(-rate·age) for the age of stalling, less the normal law's mass below 0."""
+        middle, width = self.fade.middle, self.fade.width
+        fast = rates.real * width > middle / width
+        rates = np.where(fast, 0, rates)
+        return np.where(fast, -np.inf, (rates * width / 2) ** 2 - rates * middle)
+
+    def transform(self, s: Array) -> Array:
+        rates = s[:, None] + self.block.totals
+        exponents = self._exponents(rates)
+        kept = np.full_like(rates, self.fade.middle)
+        np.divide(-np.expm1(exponents), rates, out=kept, where=rates != 0)
+        return self.block.weights * (kept + self.stays * np.exp(exponents) / s[:, None])
+
+    def removed(self) -> Array:
+        return self.block.weights / self.block.totals * np.exp(self._exponents(self.block.totals))
+
+
+class _TruncatedMasses(Truncated):
+    """A fixed time needs no fade: if it is late, the period stalls from its start."""
+
+    def __init__(self, block: PointMasses, stays: Array, fade: Fade) -> None:
+        super().__init__(block, stays, fade)
+        masses = block.point_masses.items()
+        self._early = PointMasses({time: mass for time, mass in masses if time <= fade.middle})
+        self._late = sum(mass for time, mass in masses if time > fade.middle)
+
+    def transform(self, s: Array) -> Array:
+        return self._early.transform(s) + np.outer(self._late / s, [0, 1])
+
+    def split(self, s: Array, horizon: float) -> Parts:
+        return self._early.split(s, horizon)
+
+    def removed(self) -> Array:
+        return np.array([self._late, 0.0])
+
+
+class _TruncatedPanels(Truncated):
+    block: PanelDensities
+
+    def __init__(self, block: PanelDensities, stays: Array, fade: Fade) -> None:
+        super().__init__(block, stays, fade)
+        panels, (start, *_, end) = block.panels, fade.edges
+        self._edges = np.union1d(panels.edges, fade.edges[fade.edges < panels.edges[-1]])
+        self._kept, self._stalling = block, None
+        if start < panels.edges[-1]:
+            edges = self._edges[self._edges <= end]
+            faded = Panels(lambda x: panels(x) * fade.left(x)[:, None], edges, floor=np.inf)
+            masses = {
+                x: m * fade.left(np.array(x)) for x, m in block.point_masses.items() if x < end
+            }
+            self._kept = PanelDensities(faded, map(float, block.delays), masses)
+            self._stalling = Panels(
+                lambda x: panels(x) * fade.density(x)[:, None], edges[edges >= start], floor=np.inf
+            )
+        self.left_out = _left_out(block, end)
+
+    def transform(self, s: Array) -> Array:
+        found = self._kept.transform(s)
+        if self._stalling is not None:
+            found += self.stays * self._stalling.transform(s) / s[:, None]
+        return found
+
+    def split(self, s: Array, horizon: float) -> Parts:
+        return self._kept.split(s, horizon)
+
+    def removed(self) -> Array:
+        if self._stalling is None:
+            return np.zeros(self.size)
+        panels, gone = self.block.panels, self.fade.gone
+        edges = self._edges[self._edges >= self.fade.edges[0]]
+        lost = Panels(lambda x: panels(x) * gone(x)[:, None], edges, floor=np.inf)
+        masses = (mass * gone(np.array(x)) for x, mass in self.block.point_masses.items())
+        return sum(masses, lost.transform(np.zeros(1, complex))[0].real)
+
+
+def _left_out(block: PanelDensities, age: float) -> float:
+    """The largest share of a column at its end, if that is before `age` and not at a kink."""
+    edges, values = block.panels.edges, abs(block.panels.values)
+    areas = values.mean(axis=1) * np.diff(edges)[:, None]
+    share = 0.0
+    for column in np.flatnonzero(areas.any(axis=0)):
+        last = np.flatnonzero(areas[:, column])[-1]
+        end = float(edges[last + 1])
+        if end < age and as_delay(end) not in block.delays:
+            height = values[last, np.flatnonzero(values[last, :, column])[-1], column]
+            share = max(share, height * end / areas[:, column].sum())
+    return share
+
+
+def _deepened(block: PanelDensities) -> PanelDensities:
+    """The same densities with digits of their own in the far tail, which quadrature neglects."""
+    panels = block.panels
+    sizes = abs(panels.values)
+    floors = _SMALLEST_SHARE * sizes.max(axis=(0, 1)) + np.finfo(float).tiny
+    least, most = np.maximum(sizes.min(axis=1), floors), np.maximum(sizes.max(axis=1), floors)
+    coarse = abs(panels.series[:, -3:]).max(axis=1) > _RESOLVED * least
+    falling = sizes[:, -1] < sizes[:, 0]
+    ranges = ((np.log(most) - np.log(least)) * (coarse & falling)).max(axis=1)
+    counts = np.maximum(np.ceil(ranges / _RANGE_PER_PANEL), 1).astype(int)
+    spans = zip(panels.edges[:-1], panels.edges[1:], counts, strict=True)
+    edges = np.unique(np.concatenate([np.linspace(a, b, count + 1) for a, b, count in spans]))
+    with collected_warnings():  # what is wrong with the values shows in `Renewal.imbalance`
+        deep = Panels(panels.function, edges, floor=np.inf)
+    return PanelDensities(deep, map(float, block.delays), block.point_masses)
+
+
+class Truncator:
+    """Makes the truncated versions of one system."""
+
+    def __init__(self, system: Renewal) -> None:
+        self._system = system
+        self._deep: dict[Densities, PanelDensities | None] = {}
+
+    def __call__(self, fade: Fade, reach: float) -> Renewal:
+        """The system under a fade. Its transform is wanted no further left than -`reach`."""
+
+        def truncated(block: Densities, stays: Array) -> Densities:
+            if isinstance(block, Rates):
+                return _TruncatedRates(block, stays, fade)
+            if isinstance(block, PointMasses):
+                return _TruncatedMasses(block, stays, fade)
+            if block not in self._deep:
+                in_time = on_panels(block)
+                self._deep[block] = in_time and _deepened(in_time)
+            if deep := self._deep[block]:
+                return _TruncatedPanels(deep, stays, fade)
+            return _Whole(block, stays, fade, reach)
+
+        system = rebuilt(self._system, truncated)
+        assert isinstance(system, Renewal)
+        return system
+
+
+def removed(whole: Densities, truncated: Densities, time: float) -> Array:
+    """The mass that each density of events loses by a fade after `time`, with no subtraction."""
+    if isinstance(whole, Renewal) and isinstance(truncated, Renewal):
+        visits = truncated.entries(np.array([_ALMOST_ZERO / time], complex))[0].real
+        moves = removed(whole.kernel, truncated.kernel, time)
+        return np.eye(whole.size)[0] * (visits[whole.owners] * moves @ whole.prospects)
+    if isinstance(whole, Combined) and isinstance(truncated, Combined):
+        pairs = zip(whole.blocks, truncated.blocks, strict=True)
+        masses = np.concatenate([removed(one, other, time) for one, other in pairs])
+        return masses if whole.mixing is None else masses @ whole.mixing
+    assert isinstance(truncated, Truncated)
+    return truncated.removed()
