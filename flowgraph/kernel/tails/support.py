@@ -87,7 +87,7 @@ def _of_system(system: Renewal, horizon: float) -> list[Spans]:
     columns, work = _supports(system.kernel, horizon), 0
     entered: list[Spans] = [[(0.0, 0.0)] if weight else [] for weight in system.start]
     moves: list[list[int]] = [[] for _ in entered]
-    for k in np.flatnonzero(system.heads >= 0):
+    for k in np.flatnonzero(system.heads >= 0).tolist():
         moves[system.owners[k]].append(k)
 
     def after(times: Spans, k: int) -> Spans:
