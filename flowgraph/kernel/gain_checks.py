@@ -7,7 +7,6 @@ from contextlib import suppress
 
 import sympy as sp
 
-from flowgraph.algebra.symbols import unknown_functions
 from flowgraph.algebra.values import is_negative, to_number
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.graph.branches import Branch
@@ -16,6 +15,7 @@ from flowgraph.graph.model import Model
 from flowgraph.kernel.gain_totals import gain_total, too_much, transform_laws
 from flowgraph.laws.impossible_transforms import NEGATIVE_DENSITY, why_impossible
 from flowgraph.laws.plain_transforms import transform_conditions
+from flowgraph.laws.substitution import unknowns_in
 
 
 class NegativeDensityError(ModelError):
@@ -36,7 +36,8 @@ def gain_fault(
             kind = NegativeDensityError if reason == NEGATIVE_DENSITY else ModelError
             return kind(f"{branch.name}: its gain is the transform of no time, as {reason}")
     for state in states:
-        if not any(unknown_functions(branch.gain) for branch in model.out[state]):
+        # Totals in symbols are slow to find, so they are left to the measures that need them.
+        if not any(unknowns_in(branch.gain) for branch in model.out[state]):
             with suppress(ModelError, TooLargeError):  # a measure that needs the total will say
                 missing = gain_total(model.out[state], model, {}).missing
                 if missing.is_number and to_number(missing).real < 0:
@@ -67,7 +68,10 @@ def is_plain(gain: sp.Expr) -> bool:
 
 
 def _may_be_positive(expr: sp.Expr) -> bool:
-    return bool(expr.is_positive) if expr.is_number else not is_negative(expr)
+    if expr.is_number:
+        return bool(expr.is_positive)
+    has_minus = any(number.is_negative for number in expr.atoms(sp.Number))
+    return not (has_minus and is_negative(expr))
 
 
 def _in_sum(model: Model, branch: Branch, laws: tuple[tuple[str, str], ...]) -> bool:
