@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
@@ -64,7 +65,20 @@ def run_jobs(
             for message in messages:
                 warn_accuracy(message)
             bar.update(sizes[futures[future]])
+    except (pickle.PicklingError, AttributeError, TypeError):
+        _require_picklable(jobs[0])
+        raise
     finally:
         for future in futures:
             future.cancel()
     return results
+
+
+def _require_picklable(job: tuple[Any, ...]) -> None:
+    try:
+        pickle.dumps(job)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputTypeError(
+            f"a law or a measure cannot be sent to another process ({error}); define it at the "
+            "top of a module, or use a ThreadPoolExecutor or no executor"
+        ) from None

@@ -1,6 +1,7 @@
 """sweep, sensitivity and optimize."""
 
 import math
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -126,3 +127,9 @@ def test_the_best_age_for_availability():
     assert best.best == approx((math.sqrt(7) - 1) / 3, rel=1e-6)
     with pytest.raises(ValueError, match="low below high"):
         fg.optimize(G, "age", (2, 1))
+
+
+def test_a_measure_that_cannot_go_to_another_process():
+    G = fg.models.k_out_of_n(1, 1, "lambda", fg.Exponential(1))
+    with ProcessPoolExecutor(1) as pool, pytest.raises(fg.InputTypeError, match="another process"):
+        fg.sweep(G, {"lambda": [1, 2]}, lambda graph: 1.0, executor=pool)
