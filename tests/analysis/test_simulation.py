@@ -152,10 +152,10 @@ def assert_same_results(executor):
     assert both(executor=executor) == both()
     with pytest.warns(fg.AccuracyWarning, match="hazard"):
         fg.sweep(
-            graph((0, 1, {"law": "Weibull(2, c)"})),
+            graph((0, 2, {"law": "Weibull(2, c)"}), (2, 1, {"law": "Weibull(2, c)"})),
             {"c": [1]},
             "hazard",
-            t=5,
+            t=60,
             source=0,
             target=1,
             executor=executor,
