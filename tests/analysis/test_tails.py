@@ -178,3 +178,10 @@ def test_a_long_ring_of_phases():
         G.add_edge((i, 1), "end", rate=1e-6)
     pair = passage((0, 1, {"rate": 2e-6}), (1, 0, {"rate": 0.25}), (1, "end", {"rate": 1e-6}))
     assert fg.first_passage(G, (0, 0), "end").cdf(1e6) == approx(pair.cdf(1e6), rel=1e-9)
+
+
+def test_the_sum_of_two_triangular_times():
+    triangle = stats.triang(0.5, 2, 2)
+    assert series(triangle).sf(4 - 2.0**-30) == approx(2.0**-61, rel=1e-9)
+    times = np.array([4.5, 6, 7.5])
+    assert series(triangle, triangle).cdf(times) == approx(stats.irwinhall(4).cdf(times - 4))

@@ -26,6 +26,8 @@ _CORNERS: dict[str, list[str | float]] = {
     "trapezoid": ["c", "d"],
     "loglaplace": [1.0],
 }
+# The laws whose density is a straight line from its last corner to its end.
+_STRAIGHT = ("triang", "trapezoid")
 
 
 class ContinuousLaw(SciPyLaw):
@@ -71,7 +73,12 @@ class ContinuousLaw(SciPyLaw):
         return self._probabilities("cdf", times)
 
     def _sf(self, times: Array) -> Array:
-        return self._probabilities("sf", times)
+        found, end = self._probabilities("sf", times), self._given.high
+        if self._given.catalogue_name in _STRAIGHT:
+            # SciPy's 1 - cdf is noise near the end, which quadrature would try to resolve.
+            last = (times > sorted(self._kinks)[-2]) & (times < end)
+            found[last] = (end - times[last]) * self._pdf((times[last] + end) / 2)
+        return found
 
     def _pdf(self, times: Array) -> Array:
         return self._given("pdf", times)
