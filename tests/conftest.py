@@ -1,11 +1,30 @@
 import os
 import shutil
+from collections import Counter
 
 import pytest
 
 # Set before NumPy and matplotlib load. The test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="run the slow tests and cases too")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without --thorough, a test marked one_in(n) runs every n-th case, and a slow one none."""
+    if config.getoption("--thorough"):
+        return
+    seen, kept, left = Counter(), [], []
+    for item in items:
+        test, sample = item.nodeid.partition("[")[0], item.get_closest_marker("one_in")
+        passed_over = item.get_closest_marker("slow") or (sample and seen[test] % sample.args[0])
+        (left if passed_over else kept).append(item)
+        seen[test] += 1
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)

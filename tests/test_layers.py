@@ -137,6 +137,7 @@ def test_the_import_is_light(name, heavy):
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"set()"
 
 
+@pytest.mark.slow
 def test_any_public_name_can_be_the_first_one_used():
     """Names load lazily, so a cycle of imports shows only from some starting points."""
     code = """

@@ -95,6 +95,7 @@ def by_solving(G, measure, point):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 12, 14, 17])
+@pytest.mark.one_in(4)
 def test_solving_and_then_subs_equals_subs_and_then_solving(seed):
     rng = random.Random(seed)
     G, compared = random_race_model(rng), 0

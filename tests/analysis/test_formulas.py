@@ -182,6 +182,7 @@ MEASURES += ["mean_up", "mean_down", "cost_rate"]
 
 
 @pytest.mark.parametrize("seed", range(27))
+@pytest.mark.one_in(7)
 def test_every_form_equals_the_numeric_solver_on_random_models(seed, unaided):
     rng, measure = random.Random(seed), MEASURES[seed % len(MEASURES)]
     G = random_model(rng)
@@ -215,6 +216,7 @@ def test_every_form_equals_the_numeric_solver_on_random_models(seed, unaided):
 
 
 @pytest.mark.parametrize("name", [x for x in GENERAL_SYSTEMS if "pair" not in x])
+@pytest.mark.one_in(2)
 def test_the_ready_systems_with_laws_that_need_quadrature(name):
     G = GENERAL_SYSTEMS[name]()
     point = {"F": fg.Weibull(2, 9), "G": fg.LogNormal(0, 0.5), "H": fg.Gamma(2.5, 0.3)}

@@ -173,6 +173,7 @@ def test_the_symbolic_mean_of_two_pools():
     assert float(mean.subs({la: 1, lb: 2, mu: 30})) == approx(93.41480121268587, rel=1e-14)
 
 
+@pytest.mark.slow
 def test_a_formula_that_is_too_large_is_refused():
     with pytest.raises(fg.TooLargeError, match="numbers with subs"):
         fg.first_passage(*pools(20, p, q, mu)).mean()

@@ -172,6 +172,7 @@ def test_a_process_pool():
         assert_same_results(executor)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}

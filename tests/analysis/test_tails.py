@@ -87,6 +87,7 @@ def test_the_later_of_two_heavy_tailed_passages():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.one_in(2)
 def test_a_law_and_its_passage_run_the_same_race(seed):
     first, second, rate, scale = np.random.default_rng(seed).uniform(1, 3, 4)
     rival = [fg.Weibull(3, 20 * scale), fg.Uniform(20, 20 + scale), fg.Exponential(scale)][seed]

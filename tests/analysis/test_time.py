@@ -98,6 +98,7 @@ def test_kinks_of_uniform_times():
         assert T.pdf(times) == approx(stats.irwinhall(3).pdf(times), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_jump_where_a_fixed_clock_wins():
     life = fg.Weibull(2, 3)
     T = fg.first_passage(graph((0, 1, {"law": life}), (0, 1, {"law": fg.Deterministic(2)})), 0, 1)
@@ -167,6 +168,7 @@ def test_a_density_that_oscillates():
     assert T.pdf(2.5) == approx(math.exp(-2.5) * (1 - math.cos(2500)) / 2, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_a_nearly_periodic_cycle_of_many_states():
     law, size = fg.Gamma(120, 120), 510
     G = graph(*((i, (i + 1) % size, {"prob": 0.99, "law": law}) for i in range(size)))
@@ -321,6 +323,7 @@ def test_a_gain_with_no_mean():
     assert from_gain("exp(-sqrt(s))").cdf(1) == approx(math.erfc(0.5), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_resolved_warns():
     step = fg.Deterministic(1)
     G = graph((0, 0, {"prob": 0.99999, "law": step}), (0, 1, {"prob": 1e-5, "law": step}))

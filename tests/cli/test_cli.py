@@ -64,6 +64,7 @@ def test_solve_with_values_and_times(run):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.one_in(4)
 def test_every_example_solves(run, name):
     assert name in run("example").out
     run("example", name)

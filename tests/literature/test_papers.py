@@ -95,6 +95,7 @@ def test_osaki_3_26_3_33_and_3_34():
     assert same(T.mean(), 1 / lam + 1 / (2 * lam * (1 - g(lam))))
 
 
+@pytest.mark.slow
 def test_osaki_3_10_with_every_law_general():
     system = models.standby_failure(F, G, H)
     laws = {"F": fg.Weibull(2.5, 10), "G": fg.Uniform(1, 4), "H": fg.Erlang(2, 0.1)}
@@ -132,6 +133,7 @@ def test_osaki_4_50():
     assert fg.mason(gallery("4_2")).delta == 1 - a - b - c - d + a * c + b * d - long_loops
 
 
+@pytest.mark.slow
 def test_osaki_theorem_4_1():
     repair, inspection = fg.LogNormal(1.0, 0.5), fg.Erlang(2, 5)
 

@@ -44,6 +44,7 @@ def awkward():
 
 
 @pytest.mark.parametrize("name", GENERAL_SYSTEMS)
+@pytest.mark.one_in(4)
 def test_every_ready_system_is_explained(name):
     G = GENERAL_SYSTEMS[name]()
     explanation = fg.explain(G)
@@ -78,6 +79,7 @@ def test_feedback_counts_in_a_control_loop_and_not_in_a_passage():
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.one_in(3)
 def test_reduction_ends_in_the_same_gain(seed):
     G, source, target = random_multigraph(random.Random(seed))
     for *_, data in G.edges(data=True):
@@ -91,6 +93,7 @@ def test_reduction_uses_all_four_rules():
     assert all(rule in text for rule in ("parallel", "self-loop", "in series", "is joined to"))
 
 
+@pytest.mark.slow
 def test_large_cases_count_the_rest():
     G, source, target = complete(5)
     assert "There are 73 more loops" in Page(fg.explain(G, source=source, target=target)).text
