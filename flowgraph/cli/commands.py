@@ -20,7 +20,7 @@ from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import summarise
 from flowgraph.errors import FileError, FlowGraphError, ModelError, located, suggestion
 from flowgraph.formats.catalogue import ReadOptions
-from flowgraph.formats.files import read_with_problems
+from flowgraph.formats.files import read_soundly, read_with_problems
 from flowgraph.formats.sheets.state_names import state_name
 from flowgraph.formats.value_text import number_or_text
 from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of
@@ -41,13 +41,26 @@ def run(options: Namespace) -> int:
         return _example(options)
     if options.command == "check":
         return _check(options)
-    graph = fg.read(options.file, kind=options.kind, encoding=options.encoding, sheet=options.sheet)
+    reading = read_soundly(options.file, _read_options(options))
+    graph = reading.graph
+    for note in reading.notes:
+        _note(note)
     with located(options.file):
         _apply_options(options, graph)
         if options.command not in ("draw", "convert"):
             _guess_terminals(graph)
         _ON_A_MODEL[options.command](options, graph)
     return 0
+
+
+def _read_options(options: Namespace) -> ReadOptions:
+    columns: dict[str, str | None] = {}
+    for pair in options.column:
+        heading, equals, name = pair.rpartition("=")
+        if not equals:
+            raise ModelError(f"--column takes HEADING=NAME, not {pair!r}")
+        columns[heading.strip()] = name.strip() or None
+    return ReadOptions(options.kind, options.encoding, options.sheet, columns or None, options.unit)
 
 
 def _note(message: str) -> None:
@@ -228,9 +241,7 @@ _ON_A_MODEL = {
 
 
 def _check(options: Namespace) -> int:
-    reading = read_with_problems(
-        options.file, ReadOptions(options.kind, options.encoding, options.sheet)
-    )
+    reading = read_with_problems(options.file, _read_options(options))
     graph, problems = reading.graph, list(map(str, reading.problems))
     notes: list[str] = []
     if not problems:

@@ -126,6 +126,14 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
         )
         add("--encoding", help="the file's code page, if it cannot be told")
         add("--sheet", help="the sheet of a workbook")
+        add(
+            "--column",
+            metavar="HEADING=NAME",
+            action="append",
+            default=[],
+            help="what a table's column holds, as in Before=from, or Cause= to ignore it",
+        )
+        add("--unit", help="the unit of time, such as h; text such as 2/yr is converted to it")
     if name == "convert":
         add("written", nargs="?", metavar="OUT", help="the same as -o")
     if name == "formula":

@@ -47,6 +47,8 @@ class ReadOptions:
     kind: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    columns: Mapping[str, str | None] | None = None
+    unit: str | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Sequence
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeGuard
 
 import networkx as nx
@@ -33,6 +34,8 @@ def read(
     states: Sequence[Hashable] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    unit: str | None = None,
 ) -> FlowGraph:
     """Read a model from a file, a matrix or a list of linear equations.
 
@@ -56,6 +59,11 @@ def read(
         The encoding of a text file, such as "cp1251". By default it is told from the bytes.
     sheet : str, optional
         The name of the sheet to read, for a workbook with several tables.
+    columns : mapping, optional
+        From a table's headings to our names, such as ``{"Before": "from"}``, or to None for a
+        column to ignore.
+    unit : str, optional
+        The unit of time, such as "h". Text such as "2/yr" and "3 days" is converted to it.
 
     Returns
     -------
@@ -83,7 +91,22 @@ def read(
     >>> fg.steady_state(fg.read([[-1, 1], [3, -3]], states=["up", "down"]))
     {'up': 3/4, 'down': 1/4}
     """
-    reading = read_with_problems(path, ReadOptions(kind, encoding, sheet), source, target, states)
+    options = ReadOptions(kind, encoding, sheet, columns, unit)
+    reading = read_soundly(path, options, source, target, states)
+    for note in reading.notes:
+        warnings.warn(f"{reading.name}: {note}", stacklevel=2)
+    return reading.graph
+
+
+def read_soundly(
+    given: Readable,
+    options: ReadOptions,
+    source: Source = None,
+    target: Target = None,
+    states: Sequence[Hashable] | None = None,
+) -> GraphBeingRead:
+    """Read, and raise the first problem."""
+    reading = read_with_problems(given, options, source, target, states)
     if reading.problems:
         first, more = reading.problems[0], len(reading.problems) - 1
         raise (
@@ -91,7 +114,7 @@ def read(
             if more
             else first
         )
-    return reading.graph
+    return reading
 
 
 def read_with_problems(
@@ -105,6 +128,8 @@ def read_with_problems(
     if options.kind is not None:
         attribute_of(options.kind)
     reading = GraphBeingRead(_name_for_messages(given, states))
+    if options.unit is not None:
+        reading.set_unit(options.unit)
     try:
         if isinstance(given, str | os.PathLike):
             formats = readable()

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
 from itertools import islice
 from typing import Any
 
 import networkx as nx
 
+from flowgraph.algebra.units import checked_unit, hours_in
 from flowgraph.algebra.values import LARGEST, Value, quantity
 from flowgraph.errors import FlowGraphError, ModelError, located, suggestion
 from flowgraph.graph.branches import read_branch
@@ -35,6 +37,12 @@ class GraphBeingRead:
         What is being read, for messages: usually the file's path.
     graph : FlowGraph
     problems : list of FlowGraphError
+    notes : list of str
+        What was passed over or changed, and might surprise: an ignored column, a rescaled row.
+        `read` warns of each.
+    understood : list of str
+        How the input was taken, where there was no doubt: the decimal mark, a column of notes.
+        Only the commands print these.
     places : dict
         The place of each branch (tail, head, key), of each ("parameter", name), and of the
         "source" and the "target".
@@ -44,6 +52,8 @@ class GraphBeingRead:
         self.name = name
         self.graph = FlowGraph()
         self.problems: list[FlowGraphError] = []
+        self.notes: list[str] = []
+        self.understood: list[str] = []
         self.places: dict[Hashable, str] = {}
         self._incomplete: set[Hashable] = set()
 
@@ -90,6 +100,20 @@ class GraphBeingRead:
             key = nx.MultiDiGraph.add_edge(self.graph, tail, head, key)
             self.graph.edges[tail, head, key].update(data)
             self.places[tail, head, key] = place
+
+    def set_unit(self, name: object) -> None:
+        """Give the model its unit of time, which must be the one that it has, if it has one."""
+        unit = checked_unit(name)
+        if (own := self.graph.graph.setdefault("unit", unit)) != unit:
+            raise ModelError(
+                f"the file's numbers are in {unit}, not in {own}; leave the unit out, or change it "
+                "in the file and convert them"
+            )
+
+    def conversion(self, unit: str, number: Fraction, power: int) -> Fraction:
+        """The factor for a column, from `units.in_heading`. The first sets the model's unit."""
+        own = self.graph.graph.setdefault("unit", unit)
+        return number * (hours_in(unit) / hours_in(own)) ** power
 
     def set_parameter(self, place: str, name: str, value: Value | LawLike) -> None:
         with self.noting_errors(place):
