@@ -59,6 +59,7 @@ def state_transforms(G: nx.DiGraph, source: Source = None) -> dict[Hashable, sp.
 def _probabilities(solvers: Solvers, t: Points, groups: list[list[Hashable]]) -> list[Values]:
     """For each group of states, the probability of being in it."""
     model = solvers.question.model
+    t = model.unit.times(t)
     symbolic = isinstance(t, sp.Expr | str) and not quantity(t, "the time").is_number
     if symbolic or (model.unknowns and np.ndim(t) == 0):
         return _closed_forms(solvers.in_symbols(), quantity(t, "the time"), groups)

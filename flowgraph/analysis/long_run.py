@@ -98,6 +98,11 @@ class LongRun:
         self._result, self._solver = solvers.answer(Task.LONG_RUN, lambda x: x.long_run())
         self._floats = isinstance(next(iter(self._result.shares.values())), float)
 
+    @property
+    def unit(self) -> str | None:
+        """The model's unit of time, such as "h", or None."""
+        return self._process.model.unit.name
+
     def solver(self) -> str:
         """The name of the method that gave these measures.
 

@@ -59,6 +59,7 @@ class Measure(NamedTuple):
     reported: Callable[[Solved], bool] | None = None  # when `solve` and `report` list it
     minimised: bool = False  # whether less is better, for `optimize`
     may_take_t: bool = False
+    power: int = 0  # of time, in its unit
     derivation: Callable[[Solved], Cases[Derivation]] | None = None  # its formula
 
 
@@ -111,19 +112,20 @@ MEASURES: dict[str, Measure] = {
     "probability": _of_passage(
         "probability", "probability of arrival", probability_derivation, reported=_always
     ),
-    "mean": _of_passage("mean", "mean time", mean_derivation, reported=_always),
-    "var": _of_passage("var", "variance", variance_derivation, reported=_always),
-    "std": Measure("standard deviation", lambda x: x.passage.std(), Task.MOMENTS),
+    "mean": _of_passage("mean", "mean time", mean_derivation, reported=_always, power=1),
+    "var": _of_passage("var", "variance", variance_derivation, reported=_always, power=2),
+    "std": Measure("standard deviation", lambda x: x.passage.std(), Task.MOMENTS, power=1),
     "conditional_mean": Measure(
         "mean time, given arrival",
         lambda x: x.passage.conditional().mean(),
         Task.MOMENTS,
         _may_miss,
+        power=1,
     ),
     "sf": _in_time("sf", "reliability"),
     "cdf": _in_time("cdf", "probability of failure", minimised=True),
-    "pdf": _in_time("pdf", "density"),
-    "hazard": _in_time("hazard", "hazard", minimised=True),
+    "pdf": _in_time("pdf", "density", power=-1),
+    "hazard": _in_time("hazard", "hazard", minimised=True, power=-1),
     "availability": _of_long_run(
         "availability", "long-run availability", reported=_always, may_take_t=True
     ),
@@ -131,15 +133,21 @@ MEASURES: dict[str, Measure] = {
         "unavailability", "long-run unavailability", reported=_always, minimised=True
     ),
     "failure_frequency": _of_long_run(
-        "failure_frequency", "failures per unit of time", reported=_fails_again, minimised=True
+        "failure_frequency",
+        "failures per unit of time",
+        power=-1,
+        reported=_fails_again,
+        minimised=True,
     ),
-    "mean_up": _of_long_run("mean_up", "mean up period", reported=_fails_again),
+    "mean_up": _of_long_run("mean_up", "mean up period", power=1, reported=_fails_again),
     "mean_down": _of_long_run(
-        "mean_down", "mean down period", reported=_fails_again, minimised=True
+        "mean_down", "mean down period", power=1, reported=_fails_again, minimised=True
     ),
-    "reward_rate": _of_long_run("reward_rate", "reward per unit of time", reported=_has("reward")),
+    "reward_rate": _of_long_run(
+        "reward_rate", "reward per unit of time", power=-1, reported=_has("reward")
+    ),
     "cost_rate": _of_long_run(
-        "cost_rate", "cost per unit of time", reported=_has("cost"), minimised=True
+        "cost_rate", "cost per unit of time", power=-1, reported=_has("cost"), minimised=True
     ),
 }
 

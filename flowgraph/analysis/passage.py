@@ -111,6 +111,7 @@ class Passage(Law):
     def __init__(self, question: Question, given_arrival: bool = False) -> None:
         self._question, self._given_arrival = question, given_arrival
         self._model = question.model
+        self._unit = self._model.unit.name
         self._inexact = question.arithmetic is Arithmetic.FLOATS
         self._noise = _CHAIN_NOISE if self._model.chain else INVERSION_NOISE
 
@@ -139,6 +140,14 @@ class Passage(Law):
             return None
         law, *rest = {law for _, _, law in form.options}
         return None if rest else law
+
+    @property
+    def unit(self) -> str | None:
+        """The model's unit of time, such as "h", or None. Times are given and returned in it."""
+        return self._unit
+
+    def _in_time(self, t: Points, *functions: Any) -> Values:
+        return super()._in_time(self._model.unit.times(t), *functions)
 
     def solver(self, t: ArrayLike | None = None) -> str:
         """The name of the method that gives the mean, or the curves at some times.

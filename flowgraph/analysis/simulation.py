@@ -126,7 +126,9 @@ def simulate(
             f"{out_of_steps.sum():,} of {runs:,} runs were stopped after {max_steps:,} moves; "
             "raise max_steps, or use first_passage, which does not mind how rare failure is"
         )
-    return Simulation(joined, model.states, targets, None if at is None else watched)
+    return Simulation(
+        joined, model.states, targets, None if at is None else watched, model.unit.name
+    )
 
 
 def _streams(seed: Seed, count: int) -> list[np.random.SeedSequence]:
@@ -163,7 +165,9 @@ class Simulation:
         states: Sequence[Hashable],
         targets: list[Hashable],
         watched: Array | None,
+        unit: str | None = None,
     ) -> None:
+        self.unit = unit
         self._stopped = np.sort(runs.stopped[runs.stopped < np.inf])
         self.samples, self.unfinished = runs.times, len(self._stopped)
         self._states, self._names, self._targets = runs.states, states, targets

@@ -27,6 +27,7 @@ MOST_STATES_IN_FORMULAS = 20
 # What `solve --json` calls a measure, where that is not its name.
 _KEYS = {"var": "variance"}
 MEANINGS = {_KEYS.get(name, name): measure.meaning for name, measure in MEASURES.items()}
+_POWERS = {_KEYS.get(name, name): measure.power for name, measure in MEASURES.items()}
 
 
 @dataclass
@@ -51,6 +52,14 @@ class Summary:
     def passage(self) -> Passage | None:
         """The first passage in numbers, if the model has one."""
         return self.concrete.passage if self.concrete else None
+
+    def unit_of(self, key: str) -> str:
+        """That of one of the `numbers`, or of the curves' "t". It is empty if there is none."""
+        return self.problem.model.unit.to_the(1 if key == "t" else _POWERS.get(key, 0))
+
+    @property
+    def curve_headings(self) -> list[str]:
+        return [key + f" ({self.unit_of(key)})" * bool(self.unit_of(key)) for key in self.curves]
 
     def attempt(self, what: str, work: Callable[[], object]) -> None:
         """Do some work, or note why it cannot be done for this model."""

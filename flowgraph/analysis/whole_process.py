@@ -12,7 +12,7 @@ import sympy as sp
 from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.symbols import symbols_by_name, with_symbols
 from flowgraph.algebra.values import Value, as_mapping, is_inexact, quantity
-from flowgraph.errors import ModelError
+from flowgraph.errors import ModelError, located
 from flowgraph.graph.branches import branch_name
 from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model, Start
@@ -95,8 +95,10 @@ class WholeProcess:
         branches = {} if branches is None else as_mapping(branches, "branches", "pairs to amounts")
         symbols = symbols_by_name(self.model.symbols)
 
-        def checked(value: Value, place: str) -> sp.Expr:
-            return with_symbols(quantity(value, f"the {name} of {place}", signed=True), symbols)
+        def checked(value: Value, place: str, power: int) -> sp.Expr:
+            amount = quantity(value, f"the {name} of {place}", signed=True)
+            with located(f"the {name} of {place}"):
+                return with_symbols(self.model.unit.expression(amount, power), symbols)
 
         for state in states:
             if state not in self.model.index:
@@ -104,8 +106,10 @@ class WholeProcess:
         by_branch: dict[_Branch, sp.Expr] = defaultdict(int)
         for named, value in branches.items():
             for branch in self.branches(named):
-                by_branch[branch] += checked(value, branch_name(*named))
-        by_state = {state: checked(value, f"state {state!r}") for state, value in states.items()}
+                by_branch[branch] += checked(value, branch_name(*named), 0)
+        by_state = {
+            state: checked(value, f"state {state!r}", -1) for state, value in states.items()
+        }
         inexact = any(map(is_inexact, [*states.values(), *branches.values()]))
         return Amounts(by_state, dict(by_branch)), inexact
 

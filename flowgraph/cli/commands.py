@@ -4,32 +4,46 @@ from __future__ import annotations
 
 import json
 import math
-import re
 import sys
+import textwrap
 from argparse import Namespace
-from collections.abc import Hashable
 from pathlib import Path
-
-import networkx as nx
+from typing import Any
 
 import flowgraph as fg
-from flowgraph.algebra.values import quantity
+from flowgraph.analysis.description import description, doubtful_names
 from flowgraph.analysis.diagnosis import diagnose
 from flowgraph.analysis.formulas.formula import for_leading
 from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import summarise
-from flowgraph.errors import FileError, FlowGraphError, ModelError, located, suggestion
-from flowgraph.formats.catalogue import ReadOptions
+from flowgraph.cli.options import (
+    apply_options,
+    asks_for_the_long_run,
+    guess_source,
+    guess_terminals,
+    print_note,
+    read_options,
+    times_asked,
+    with_set_values,
+)
+from flowgraph.errors import (
+    FileError,
+    FlowGraphError,
+    ModelError,
+    collected_warnings,
+    located,
+    suggestion,
+)
 from flowgraph.formats.files import read_soundly, read_with_problems
-from flowgraph.formats.sheets.state_names import state_name
-from flowgraph.formats.value_text import number_or_text
-from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of
+from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
-from flowgraph.graph.terminals import as_attribute, resolve_source, resolve_target
-from flowgraph.laws.substitution import Substitution, parameter_name
+from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.models.examples import EXAMPLES
+from flowgraph.render.documents.share_summary import ShareSummary
 from flowgraph.render.documents.summary_text import as_data, as_latex, as_text, jsonable
 from flowgraph.render.formulas import display
+from flowgraph.render.formulas.text_lines import COLUMNS
 from flowgraph.render.text_tables import text_table
 
 # `formula` also takes the names under which `solve` prints a measure.
@@ -41,121 +55,48 @@ def run(options: Namespace) -> int:
         return _example(options)
     if options.command == "check":
         return _check(options)
-    reading = read_soundly(options.file, _read_options(options))
+    reading = read_soundly(options.file, read_options(options))
     graph = reading.graph
-    for note in reading.notes:
-        _note(note)
     with located(options.file):
-        _apply_options(options, graph)
+        apply_options(options, graph)
+        model = Model.of(graph)
+        for note in (*reading.notes, *doubtful_names(graph, model)):
+            print_note(note)
+        if options.command == "solve":
+            _solve(options, graph, _understood(reading, model))
+            return 0
         if options.command not in ("draw", "convert"):
-            _guess_terminals(graph)
+            guess_terminals(graph)
         _ON_A_MODEL[options.command](options, graph)
     return 0
 
 
-def _read_options(options: Namespace) -> ReadOptions:
-    columns: dict[str, str | None] = {}
-    for pair in options.column:
-        heading, equals, name = pair.rpartition("=")
-        if not equals:
-            raise ModelError(f"--column takes HEADING=NAME, not {pair!r}")
-        columns[heading.strip()] = name.strip() or None
-    return ReadOptions(options.kind, options.encoding, options.sheet, columns or None, options.unit)
+def _understood(reading: GraphBeingRead, model: Model) -> list[str]:
+    facts = (f"{fact[:1].upper()}{fact[1:].rstrip('.')}." for fact in reading.understood)
+    return [*description(reading.graph, model), *facts]
 
 
-def _note(message: str) -> None:
-    print(f"flowgraph: note: {message}", file=sys.stderr)
-
-
-def _state_or_label(graph: FlowGraph, text: str) -> Hashable:
-    """The state that some text names, or the text itself, which may be a label."""
-    by_text = {str(state): state for state in graph}
-    found = (x for x in (text, by_text.get(text.strip()), state_name(text.strip())) if x in graph)
-    return next(found, text.strip())
-
-
-def _apply_options(options: Namespace, graph: FlowGraph) -> None:
-    """Put --from, --to and --set into the graph's attributes."""
-    if options.source is not None:
-        (graph.graph["source"],) = resolve_source(graph, _state_or_label(graph, options.source))
-    if options.target:
-        targets: list[Hashable] = []
-        for text in options.target:
-            parts = (
-                [text] if _state_or_label(graph, text) in graph else re.split(r",(?![^(]*\))", text)
-            )
-            targets += [
-                x for part in parts for x in resolve_target(graph, _state_or_label(graph, part))
-            ]
-        graph.graph["target"] = as_attribute(list(dict.fromkeys(targets)))
-    values = {}
-    for assignment in options.set:
-        name, equals, value = assignment.partition("=")
-        if not equals:
-            raise ModelError(f"--set takes NAME=VALUE, not {assignment!r}")
-        values[parameter_name(name)] = number_or_text(value.strip())
-    if values:
-        known_parameters(values, parameters_of(graph, Model.of(graph)))
-        Substitution(values)
-        own = {
-            parameter_name(name): value for name, value in graph.graph.get("parameters", {}).items()
-        }
-        graph.graph["parameters"] = own | values
-
-
-def _guess_terminals(graph: FlowGraph) -> None:
-    """A bare table names neither end, so take the obvious ones and say so."""
-    if "source" not in graph.graph:
-        _guess_source(graph)
-    if "target" not in graph.graph:
-        _guess_target(graph)
-
-
-def _guess_source(graph: FlowGraph) -> None:
-    """The one state that no branch enters, or else the first."""
-    entries = [state for state in graph if not graph.in_degree(state) and graph.out_degree(state)]
-    if not graph or len(entries) > 1 or "labels" in graph.graph:
-        raise ModelError("no source is given; name it with --from")
-    graph.graph["source"] = (entries or list(graph))[0]
-    _note(f"starting from {graph.graph['source']!r}; choose another state with --from")
-
-
-def _guess_target(graph: FlowGraph) -> None:
-    """The one absorbing state, or else the one named "down" or "failed"."""
-    ends = [state for state in graph if set(graph[state]) <= {state}]
-    ends = ends or [state for state in graph if str(state).lower() in ("down", "failed")]
-    if len(ends) != 1:
-        labels = ", ".join(graph.graph.get("labels", ()))
-        raise ModelError(
-            "no target is given; name it with --to"
-            + (f" (the labels are {labels})" if labels else "")
-        )
-    graph.graph["target"] = ends[0]
-    _note(f"the target is {ends[0]!r}; choose another with --to")
-
-
-def _times(options: Namespace) -> list[float]:
-    times = []
-    for text in (part for given in options.at for part in given.split(",")):
-        with located("--at"):
-            if not (time := quantity(text, "a time")).is_number:
-                raise ModelError(f"a time must be a number, not {text!r}")
-        times.append(float(time))
-    return times
-
-
-def _with_set_values(options: Namespace, graph: FlowGraph) -> nx.DiGraph:
-    """A figure or a formula keeps the file's symbols, bar those that --set names."""
-    names = {parameter_name(assignment.partition("=")[0]) for assignment in options.set}
-    return graph.subs({name: graph.graph["parameters"][name] for name in names}) if names else graph
-
-
-def _solve(options: Namespace, graph: FlowGraph) -> None:
-    summary = summarise(graph, None, None, _times(options), expressions=options.json)
-    if options.json:
-        print(json.dumps(as_data(summary, options.latex), indent=2))
+def _solve(options: Namespace, graph: FlowGraph, understood: list[str]) -> None:
+    times = times_asked(options, graph)
+    if asks_for_the_long_run(graph):
+        print_note("there is no target, so these are the states' shares; name one with --to")
+        if times and "source" not in graph.graph:
+            guess_source(graph)
+        shares = ShareSummary.of(graph, times)
+        result = shares.as_data(options.latex) if options.json else shares.as_text(options.latex)
     else:
-        print(as_latex(summary) if options.latex else as_text(summary))
+        guess_terminals(graph)
+        summary = summarise(graph, None, None, times, expressions=options.json)
+        shown = as_latex if options.latex else as_text
+        result = as_data(summary, options.latex) if options.json else shown(summary)
+    if isinstance(result, dict):
+        print(json.dumps(result | {"understood": understood}, indent=2))
+    else:
+        print(result if options.latex else f"{_paragraph(understood)}\n\n{result}")
+
+
+def _paragraph(sentences: list[str]) -> str:
+    return "\n".join(textwrap.fill(x, COLUMNS, subsequent_indent="  ") for x in sentences)
 
 
 def _formula(options: Namespace, graph: FlowGraph) -> None:
@@ -166,7 +107,7 @@ def _formula(options: Namespace, graph: FlowGraph) -> None:
     if options.output and (options.leading or options.latex):
         flag = "--leading" if options.leading else "--latex"
         raise ModelError(f"-o saves the whole formula as its suffix says; leave out {flag} or -o")
-    model = _with_set_values(options, graph)
+    model = with_set_values(options, graph)
     if not measures:
         measures = {"gain" if Problem.of(model, None, None).passage is None else "mean"}
     formula = fg.formula(model, measures.pop())
@@ -182,17 +123,17 @@ def _formula(options: Namespace, graph: FlowGraph) -> None:
 
 def _draw(options: Namespace, graph: FlowGraph) -> None:
     fg.draw(
-        _with_set_values(options, graph), options.output, labels=options.labels, style=options.style
+        with_set_values(options, graph), options.output, labels=options.labels, style=options.style
     )
 
 
 def _explain(options: Namespace, graph: FlowGraph) -> None:
-    fg.explain(_with_set_values(options, graph), options.output, method=options.method)
+    fg.explain(with_set_values(options, graph), options.output, method=options.method)
 
 
 def _report(options: Namespace, graph: FlowGraph) -> None:
     graph.name = graph.name or Path(options.file).stem
-    fg.report(graph, options.output, t=_times(options))
+    fg.report(graph, options.output, t=times_asked(options, graph))
 
 
 def _convert(options: Namespace, graph: FlowGraph) -> None:
@@ -202,13 +143,21 @@ def _convert(options: Namespace, graph: FlowGraph) -> None:
 
 
 def _simulate(options: Namespace, graph: FlowGraph) -> None:
-    times = _times(options)
+    times = times_asked(options, graph)
     result = fg.simulate(
         graph.subs(), runs=options.runs, seed=options.seed, max_steps=options.max_steps
     )
-    low, high = result.confidence_interval()
-    data = {"runs": options.runs, "probability": result.probability(), "mean": result.mean()}
+    with collected_warnings() as doubts:
+        low, high = result.confidence_interval()
+    for doubt in doubts:
+        print_note(doubt)
+    data: dict[str, Any] = {
+        "runs": options.runs,
+        "probability": result.probability(),
+        "mean": result.mean(),
+    }
     data |= {"mean_interval": [low, high], "variance": result.var()}
+    data |= {"unit": result.unit} if result.unit else {}
     bands = [x.tolist() for x in (result.sf(times), *result.sf_interval(times))]
     if options.json:
         curves = dict(zip(("t", "reliability", "low", "high"), [times, *bands], strict=True))
@@ -218,19 +167,23 @@ def _simulate(options: Namespace, graph: FlowGraph) -> None:
         ["runs", f"{options.runs:,}", ""],
         ["share that arrived", f"{data['probability']:.6g}", ""],
     ]
+    time, squared = (f" {TimeUnit.of(graph).to_the(power)}".rstrip() for power in (1, 2))
     rows.append(
-        ["mean time", f"{data['mean']:.6g}", f"(95%: {low:.6g} to {high:.6g})" * (high < math.inf)]
+        [
+            "mean time",
+            f"{data['mean']:.6g}{time}",
+            f"(95%: {low:.6g} to {high:.6g})" * (high < math.inf),
+        ]
     )
-    rows.append(["variance", f"{data['variance']:.6g}", ""])
+    rows.append(["variance", f"{data['variance']:.6g}{squared}", ""])
     rows += [
-        [f"R({t:g})", f"{r:.6g}", f"(95%: {a:.6g} to {b:.6g})"]
+        [f"R({t:g}{time})", f"{r:.6g}", f"(95%: {a:.6g} to {b:.6g})"]
         for t, r, a, b in zip(times, *bands, strict=True)
     ]
     print(text_table(rows))
 
 
 _ON_A_MODEL = {
-    "solve": _solve,
     "formula": _formula,
     "draw": _draw,
     "explain": _explain,
@@ -241,28 +194,36 @@ _ON_A_MODEL = {
 
 
 def _check(options: Namespace) -> int:
-    reading = read_with_problems(options.file, _read_options(options))
+    reading = read_with_problems(options.file, read_options(options))
     graph, problems = reading.graph, list(map(str, reading.problems))
-    notes: list[str] = []
+    notes, understood = list(reading.notes), []
     if not problems:
         try:
-            _apply_options(options, graph)
-            found, notes = diagnose(graph)
+            apply_options(options, graph)
+            model = Model.of(graph)
+            understood = _understood(reading, model)
+            notes += doubtful_names(graph, model)
+            found, oddities = diagnose(graph)
+            notes += oddities
         except FlowGraphError as error:
             found = [str(error)]
         problems = [f"{options.file}: {problem}" for problem in found]
     if options.json:
-        print(json.dumps({"problems": problems, "notes": notes}, indent=2))
+        print(
+            json.dumps({"problems": problems, "notes": notes, "understood": understood}, indent=2)
+        )
     else:
         for problem in problems:
             print(f"flowgraph: error: {problem}", file=sys.stderr)
         for note in notes:
-            _note(note)
+            print_note(note)
         if not problems:
             print(
                 f"{options.file}: no problems in {len(graph):,} states and "
                 f"{graph.number_of_edges():,} branches"
             )
+        if understood:
+            print(_paragraph(understood))
     return int(bool(problems))
 
 

@@ -30,7 +30,8 @@ class FlowGraph(nx.MultiDiGraph):
     """A `networkx.MultiDiGraph` that checks each branch as it is added, and has `subs`.
 
     The graph attributes `source` and `target` are the defaults of the analyses. `parameters`
-    may map names to values, for ``subs()``. The branches that leave one state take one form:
+    may map names to values, for ``subs()``. With a `unit` of time, such as "h", text such as
+    "2/yr" or "3 days" is converted to it. The branches that leave one state take one form:
 
     - `gain`: a number, a SymPy expression or text.
     - `prob` and `law`: choose a branch, then wait for its law. With `prob` alone on every
@@ -197,7 +198,8 @@ def parameters_of(graph: nx.DiGraph, model: Model) -> list[str]:
     values = list(source.values()) if isinstance(source, Mapping) else []
     for *_, data in (*graph.nodes(data=True), *graph.edges(data=True)):
         values += [data[name] for name in ("reward", "cost") if name in data]
-    return sorted(set(model.unknowns).union(*(unknowns_in(exact(x)) for x in values)))
+    names = set(model.unknowns).union(*(unknowns_in(exact(x)) for x in values))
+    return sorted(names - model.unit.among(names))
 
 
 def known_parameters(keys: Iterable[Any], parameters: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -26,6 +26,7 @@ from flowgraph.graph.branches import Branch, read_branch
 from flowgraph.graph.chain import Chain, chain_from_arrays, edges, read_chain
 from flowgraph.graph.checks import model_problems
 from flowgraph.graph.states import Form, markov_moves, state_form
+from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.contract import traits
 
 if TYPE_CHECKING:
@@ -53,7 +54,8 @@ class Model:
     `given` holds the branches, or arrays for a Markov chain in plain numbers, which may have
     millions. `inexact` says that some value was a float. `variable` is the user's own symbol s,
     which the branches hold as `fg.s`. `start_symbols` are the parameters of the starting
-    probabilities, and `replaced` the states whose ways out `with_forms` has changed.
+    probabilities, and `replaced` the states whose ways out `with_forms` has changed. All times
+    and rates have been converted to `unit`.
     """
 
     states: tuple[Hashable, ...]
@@ -62,13 +64,14 @@ class Model:
     variable: sp.Symbol = s
     start_symbols: frozenset[sp.Symbol] = frozenset()
     replaced: tuple[tuple[Hashable, Form], ...] = ()
+    unit: TimeUnit = TimeUnit()
 
     @classmethod
     def of(cls, graph: nx.DiGraph) -> Model:
         """Read and check a graph."""
         require_graph(graph)
         if chain := read_chain(graph):
-            return cls(tuple(graph), chain, chain.inexact)
+            return cls(tuple(graph), chain, chain.inexact, unit=TimeUnit.of(graph))
         return cls.unchecked(graph)._checked()
 
     @classmethod
@@ -93,7 +96,10 @@ class Model:
     def unchecked(cls, graph: nx.DiGraph) -> Model:
         """Read each branch, but leave `problems` to the caller."""
         branches = tuple(read_branch(*edge) for edge in edges(graph))
-        return cls(tuple(graph), branches, any(b.inexact for b in branches))._unified(())
+        model = cls(
+            tuple(graph), branches, any(b.inexact for b in branches), unit=TimeUnit.of(graph)
+        )
+        return model._converted()._unified(())
 
     def problems(self) -> Iterator[tuple[Branch, FlowGraphError]]:
         """What is wrong among branches that are each valid alone, with a branch to point to."""
@@ -225,7 +231,24 @@ class Model:
             with located(branch.name):
                 branches.append(change(branch))
         inexact = self.inexact or any(branch.inexact for branch in branches)
-        return Model(self.states, tuple(branches), inexact, self.variable)
+        return Model(self.states, tuple(branches), inexact, self.variable, unit=self.unit)
+
+    def _converted(self) -> Model:
+        return self._rebuilt(self.unit.branch) if self.unit.name else self
+
+    def values_in_unit(self, mapping: Mapping[Any, Any]) -> dict[Any, Any]:
+        """Values for the parameters, with their units checked against their use and converted."""
+        from flowgraph.laws.arguments import as_law, is_law_like
+        from flowgraph.laws.substitution import Substitution
+
+        converted = dict(mapping)
+        for key, given in mapping.items() if self.unit.name else ():
+            old = as_law(given) if is_law_like(given) else given
+            new = self.unit.law(old) if is_law_like(given) else self.unit.value(given)
+            if new is not old:
+                self.substituted(Substitution({key: given}))
+                converted[key] = new
+        return converted
 
     def _unified(self, others: Iterable[sp.Symbol]) -> Model:
         """The model with one symbol for each name, among its own and `others`."""
@@ -278,7 +301,7 @@ class Model:
             return replace(changed, inexact=branch.inexact or inexact, laws=tuple(laws.items()))
 
         model = replace(self._rebuilt(substitute), inexact=self.inexact or inexact)
-        return model._unified(())._checked()
+        return model._converted()._unified(())._checked()
 
     def with_forms(self, forms: Mapping[Hashable, Form]) -> Model:
         """The model with other ways out of some states."""

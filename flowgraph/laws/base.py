@@ -86,6 +86,8 @@ class Law(ABC):
 
     # Whether any parameter was given as a float, which makes results floats.
     _inexact = False
+    # The unit of time, for the passage of a model that has one.
+    _unit: str | None = None
     # The rate, for a law that has no memory.
     _rate: sp.Expr | None = None
     # The share of an integral below which the numeric functions are not worth resolving.

@@ -26,10 +26,13 @@ class Traits(NamedTuple):
     unknowns: Sequence[str]  # every name that needs a value before the law gives numbers
     generals: frozenset[str]  # those of them that need a law
     transform_laws: Mapping[str, str]  # the General law of each transform in its formulas: g → G
+    unit: str | None  # of time, which only a passage has
 
 
 def traits(law: Law) -> Traits:
-    return Traits(law._rate, law._inexact, law._unknowns, law._generals, law._transform_laws)
+    return Traits(
+        law._rate, law._inexact, law._unknowns, law._generals, law._transform_laws, law._unit
+    )
 
 
 def always_ends(law: Law) -> bool:

@@ -20,8 +20,9 @@ from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.graph.model import Model, require_graph
 from flowgraph.graph.terminals import Source, Target, resolve_target
+from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.base import Law, as_numbers
-from flowgraph.laws.contract import fixed_times
+from flowgraph.laws.contract import fixed_times, traits
 from flowgraph.numerics.panels import Array
 from flowgraph.render.diagrams.figure import require_axes
 from flowgraph.render.plot_text import label_text, parameter_text, plain, state_text
@@ -77,6 +78,15 @@ def _curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str, style: Mapping[str,
     if len(ax.get_legend_handles_labels()[1]) > 1:
         ax.legend(frameon=False)
     return line
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _name_axes(ax: Axes, name: str, kind: str, unit: str | None) -> None:
+    per_time = TimeUnit(unit).to_the(-1) if kind in ("pdf", "hazard") else None
+    ax.set(xlabel=_with_unit("time t", unit), ylabel=_with_unit(name, per_time))
 
 
 def _check_kind(kind: str, kinds: Collection[str]) -> None:
@@ -137,7 +147,7 @@ def plot_law(law: Law, kind: str, t: ArrayLike | None, ax: Axes | None, **style:
         label = f"{law.method.title()} (ε = {float(law.epsilon):.2g})"
     ax = _axes(ax)
     _curve(ax, times, values, plain(label), style)
-    ax.set(xlabel="time t", ylabel=_AXIS_NAMES[kind])
+    _name_axes(ax, _AXIS_NAMES[kind], kind, traits(law).unit)
     return ax
 
 
@@ -147,7 +157,7 @@ def plot_simulation(
     _check_kind(kind, ("sf", "cdf", "pdf", "states"))
     if kind == "states":
         return _plot_shares(
-            np.asarray(t), result.state_probabilities(), ax, {"marker": ".", **style}
+            np.asarray(t), result.state_probabilities(), result.unit, ax, {"marker": ".", **style}
         )
     arrived = result.samples[np.isfinite(result.samples)]
     times, (values,) = _points(
@@ -171,7 +181,7 @@ def plot_simulation(
             alpha=0.2,
             linewidth=0,
         )
-    ax.set(xlabel="time t", ylabel=_AXIS_NAMES[kind])
+    _name_axes(ax, _AXIS_NAMES[kind], kind, result.unit)
     return ax
 
 
@@ -232,20 +242,22 @@ def plot_states(
         shares = state_probabilities(G, times, source)
         return np.array([shares[state] for state in chosen])
 
+    t = TimeUnit.of(G).times(t)
     times, rows = _points(curves, t, None, lambda: 1, count(1.0) if Model.of(G).discrete else ())
-    return _plot_shares(times, dict(zip(chosen, rows, strict=True)), ax, style)
+    return _plot_shares(times, dict(zip(chosen, rows, strict=True)), TimeUnit.of(G).name, ax, style)
 
 
 def _plot_shares(
     times: ArrayLike,
     shares: Mapping[Hashable, ArrayLike],
+    unit: str | None,
     ax: Axes | None,
     style: Mapping[str, Any],
 ) -> Axes:
     ax = _axes(ax)
     for state, values in shares.items():
         _curve(ax, times, values, state_text(state), style)
-    ax.set(xlabel="time t", ylabel="probability")
+    _name_axes(ax, "probability", "", unit)
     return ax
 
 
@@ -270,5 +282,8 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, **style: Any) -> Axes:
             for n, x in zip(names, labels, strict=True)
         )
         _curve(ax, x, values, ", ".join(parts) or plain(sweep.measure), style)
-    ax.set(xlabel=parameter_text(name), ylabel=plain(sweep.measure.replace("_", " ")))
+    ax.set(
+        xlabel=parameter_text(name),
+        ylabel=_with_unit(plain(sweep.measure.replace("_", " ")), sweep.unit),
+    )
     return ax

@@ -16,6 +16,7 @@ from flowgraph.analysis.measures import MEASURES, Solved
 from flowgraph.analysis.passage import solvers_of
 from flowgraph.analysis.whole_process import attached
 from flowgraph.graph.terminals import resolve_target
+from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.kernel.periods import Role
 
 
@@ -59,6 +60,7 @@ def _probability_of_missing(solved: Solved) -> float:
 def _around_the_likeliest_state(name: str, solved: Solved, value: float) -> Split:
     """A reward of 1 while the system is up is an availability under another name."""
     states, branches = attached(solved.graph, name)
+    states = {x: TimeUnit.of(solved.graph).value(amount) for x, amount in states.items()}
     shares = solved.long_run.shares()
     base = exact(states.get(max(shares, key=shares.__getitem__), 0))
     if base == 0:

@@ -23,6 +23,7 @@ from flowgraph.graph.flowgraph import (
 )
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target
+from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.base import LawLike, Points, needs_values
 from flowgraph.laws.substitution import parameter_name, unknowns_in
 from flowgraph.studies.near_one import Split, split
@@ -64,6 +65,11 @@ class Objective:
         return (name if name.isidentifier() else "value") + (
             "" if self.t is None else f"({self.t})"
         )
+
+    @property
+    def unit(self) -> str:
+        power = 0 if callable(self.measure) else MEASURES[self.measure].power
+        return TimeUnit.of(self.graph).to_the(power)
 
     @cached_property
     def model(self) -> Model:

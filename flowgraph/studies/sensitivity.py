@@ -84,6 +84,7 @@ def sensitivity(
     at = as_mapping(at, "`at`", "names to values")
     given = dict(zip(function.known(at), at.values(), strict=True))
     given = {parameter_name(k): v for k, v in own_parameters(G).items()} | given
+    given = function.model.values_in_unit(given)
     laws = {name: value for name, value in given.items() if is_law_like(value)}
     function = Objective(substituted(function.graph, laws), measure, t)
     point = {name: given[name] for name in function.parameters if name in given}

@@ -105,7 +105,9 @@ def sweep(
         with progress_bar(len(points), "point", progress) as bar:
             found = run_jobs(_evaluate, jobs, [len(job[1]) for job in jobs], executor, bar)
         values[todo] = np.concatenate(found)
-    return Sweep(dict(zip(names, labels, strict=True)), function.name, values.reshape(shape))
+    return Sweep(
+        dict(zip(names, labels, strict=True)), function.name, values.reshape(shape), function.unit
+    )
 
 
 def _evaluate(function: Objective, points: list[dict[str, Value | LawLike]]) -> list[float]:
@@ -123,10 +125,14 @@ class Sweep:
         Its name.
     values : numpy.ndarray
         One dimension for each parameter, in the grid's order.
+    unit : str
+        That of the values, such as "h" or "per h". It is empty if there is none.
     """
 
-    def __init__(self, axes: dict[str, list[Any]], measure: str, values: Array) -> None:
-        self.axes, self.measure, self.values = axes, measure, values
+    def __init__(
+        self, axes: dict[str, list[Any]], measure: str, values: Array, unit: str = ""
+    ) -> None:
+        self.axes, self.measure, self.values, self.unit = axes, measure, values, unit
 
     def __len__(self) -> int:
         return self.values.size
@@ -136,7 +142,7 @@ class Sweep:
             yield {**dict(zip(self.axes, labels, strict=True)), self.measure: float(value)}
 
     def _cells(self) -> list[list[str]]:
-        rows = [[*self.axes, self.measure]]
+        rows = [[*self.axes, self.measure + f" ({self.unit})" * bool(self.unit)]]
         for row, _ in zip(self, range(_ROWS_SHOWN), strict=False):
             rows.append([f"{x:.6g}" if isinstance(x, float) else str(x) for x in row.values()])
         if len(self) > _ROWS_SHOWN:

@@ -150,3 +150,27 @@ def test_as_a_program_on_a_narrow_code_page(run):
     )
     assert (done.returncode, done.stderr) == (0, b"")
     assert b"examples:" in subprocess.check_output([*command, "report", "--help"])
+
+
+@pytest.mark.parametrize("command", ["check", "solve"])
+def test_what_was_understood_is_said(run, command):
+    Path("m.csv").write_text("from,to,rate,law\nup,one,2*lambda/yr,\none,down,1,\none,up,,G\n")
+    out, err = run(command, "m.csv")
+    assert "semi-Markov model, of 3 states and 3 branches." in out
+    assert "Parameters: lambda, yr.\nGeneral laws: G." in out
+    assert "yr stays a symbol" in err
+    out, err = run(command, "m.csv", "--unit", "h")
+    assert "with time in h.\nParameters: lambda." in out
+    assert "symbol" not in err
+    Path("m.csv").write_text("from,to,gain\nu,y,K(s+1)/s\n")
+    assert "Unknown functions: K(...)." in run(command, "m.csv").out
+
+
+def test_with_no_target_the_question_is_the_steady_state(run):
+    Path("weather.csv").write_text(
+        ",rain,nice,snow\nrain,.5,.25,.25\nnice,.5,0,.5\nsnow,.25,.25,.5\n"
+    )
+    assert "nice   0.2" in run("solve", "weather.csv").out
+    data = json.loads(run("solve", "weather.csv", "--json", "--at", 1).out)
+    assert data["shares"] == approx({"rain": 0.4, "nice": 0.2, "snow": 0.4})
+    assert data["curves"]["states"]["nice"] == approx([0.25])

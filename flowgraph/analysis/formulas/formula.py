@@ -226,8 +226,12 @@ class Formula:
         return plain((values.real.copy() if real else values).reshape(shape))
 
     def _values_given(self, mapping: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, Array]]:
-        fixed, arrays = split_values(mapping)
-        own = own_parameters(self._graph)
+        def in_unit(given: Mapping[Any, Any]) -> Mapping[Any, Any]:
+            is_plain = not (isinstance(given, Mapping) and self._graph.graph.get("unit"))
+            return given if is_plain else self._model.values_in_unit(given)
+
+        fixed, arrays = split_values(in_unit(mapping))
+        own = in_unit(own_parameters(self._graph))
         left = {key: x for key, x in own.items() if parameter_name(key) not in fixed | arrays}
         if left:  # a misspelt name would then pass unnoticed
             inner = map(names_in_value, fixed.values())

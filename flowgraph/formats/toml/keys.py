@@ -6,6 +6,7 @@ FORMAT = 1
 TOP_KEYS = (
     "format",
     "name",
+    "unit",
     "source",
     "start",
     "target",

@@ -115,7 +115,7 @@ class _Reader:
             self.read_state(item, place)
         for item, place in self.placed_items(document, "branches", BRANCH_KEYS):
             self.read_branch(item, place)
-        for key in ("name", "source", "start", "target", "labels", "parameters", "extra"):
+        for key in ("name", "unit", "source", "start", "target", "labels", "parameters", "extra"):
             if key in document:
                 place = self.lines.of(key)
                 self.reading.places["source" if key == "start" else key] = place
@@ -142,6 +142,8 @@ class _Reader:
         attributes = self.graph.graph
         if key == "name":
             attributes["name"] = _of_type(value, str, "the name")
+        elif key == "unit":
+            self.reading.set_unit(value)
         elif key == "source":
             attributes["source"] = self.source(value)
         elif key == "start":

@@ -12,6 +12,7 @@ import networkx as nx
 import sympy as sp
 import tomli_w
 
+from flowgraph.algebra.units import unit_named
 from flowgraph.algebra.values import Value, as_mapping, with_decimals
 from flowgraph.analysis.passage import Passage, is_given_arrival, solvers_of
 from flowgraph.errors import FlowGraphError, ModelError, located
@@ -126,6 +127,8 @@ class _Writer:
     def model(self, graph: nx.DiGraph) -> dict[str, Any]:
         attributes = graph.graph
         table: dict[str, Any] = {"name": str(graph.name)} if graph.name else {}
+        if unit := unit_named(attributes.get("unit")):
+            table["unit"] = unit
         table |= _terminals(graph)
         if _needs_list_of_states(graph):
             table["states"] = [self.state(*item) for item in graph.nodes(data=True)]
@@ -145,7 +148,8 @@ class _Writer:
                     labels, 'G.graph["labels"]', "names to states"
                 ).items()
             }
-        return table | self.extra(attributes, ("name", "source", "target", "parameters", "labels"))
+        ours = ["name", "source", "target", "parameters", "labels", *(["unit"] if unit else [])]
+        return table | self.extra(attributes, ours)
 
     def state(self, state: Hashable, data: Mapping[Any, Any]) -> dict[str, Any]:
         table = {"name": _state_name(state)}

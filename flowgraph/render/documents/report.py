@@ -14,7 +14,9 @@ from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage
 from flowgraph.analysis.summary import MEANINGS, Summary, is_repaired, summarise
 from flowgraph.errors import OverlapError
+from flowgraph.graph.model import require_graph
 from flowgraph.graph.terminals import Source, Target
+from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.base import as_numbers
 from flowgraph.render.diagrams.labels import printable
 from flowgraph.render.documents.document import Block, Document, Heading, Math, Plot, Table, say
@@ -91,10 +93,12 @@ def report(
     """
     if path is not None:
         suffix_of(path, Report._suffixes, "write a report to")
-    summary = summarise(
-        G, source, target, [] if t is None else as_numbers(t, float).ravel().tolist()
-    )
+    require_graph(G)
+    times = [] if t is None else as_numbers(TimeUnit.of(G).times(t), float).ravel().tolist()
+    summary = summarise(G, source, target, times)
     blocks: list[Block] = [Heading("The model"), *model_picture(summary.problem)]
+    if unit := summary.unit_of("t"):
+        blocks.append(say(f"Times are in {unit}, and rates per {unit}, unless they say otherwise."))
     if summary.parameters:
         blocks.append(_table(["Parameter", "Value"], list(summary.parameters.items())))
     blocks += _formulas(summary)
@@ -138,14 +142,13 @@ def _formulas(summary: Summary) -> list[Block]:
 
 def _measures(summary: Summary) -> list[Block]:
     blocks: list[Block] = [Heading("Measures")]
-    blocks.append(
-        _table(["Measure", "Value"], [(MEANINGS[k], v) for k, v in summary.numbers.items()])
-    )
+    values = ((k, f"{x:.8g} {summary.unit_of(k)}".rstrip()) for k, x in summary.numbers.items())
+    blocks.append(_table(["Measure", "Value"], [(MEANINGS[k], text) for k, text in values]))
     if 0 < len(summary.shares) <= _MOST_STATES_SHOWN:
         blocks.append(_table(["State", "Long-run share"], list(summary.shares.items())))
     if summary.curves:
         blocks.append(
-            _table(list(summary.curves), list(zip(*summary.curves.values(), strict=True)))
+            _table(summary.curve_headings, list(zip(*summary.curves.values(), strict=True)))
         )
     return blocks
 

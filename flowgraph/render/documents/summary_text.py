@@ -107,11 +107,14 @@ def as_text(summary: Summary) -> str:
         values = ", ".join(f"{name} = {x}" for name, x in summary.parameters.items())
         sections.append(text_lines("With ", values))
     if summary.numbers:
-        rows = [[MEANINGS[k].capitalize(), _number(x)] for k, x in summary.numbers.items()]
+        rows = [
+            [MEANINGS[k].capitalize(), f"{_number(x)} {summary.unit_of(k)}".rstrip()]
+            for k, x in summary.numbers.items()
+        ]
         sections.append([text_table(rows)])
     if summary.curves:
         rows = [list(map(_number, row)) for row in zip(*summary.curves.values(), strict=True)]
-        sections.append([text_table([list(summary.curves), *rows])])
+        sections.append([text_table([summary.curve_headings, *rows])])
     sections.append([line for note in summary.notes for line in textwrap.wrap(note, COLUMNS)])
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
@@ -135,7 +138,10 @@ def as_latex(summary: Summary) -> str:
             notes.append(f"The {name}: {reason}")
         else:
             formulas.append((lefts[name], for_reading(formula)))
-    rows = [Row(rf"\text{{{MEANINGS[k]}}}", [to_tex(x)]) for k, x in summary.numbers.items()]
+    rows = [
+        Row(rf"\text{{{MEANINGS[k]}}}", [to_tex(x) + _unit_tex(summary.unit_of(k))])
+        for k, x in summary.numbers.items()
+    ]
     curve = zip(summary.curves.get("t", ()), summary.curves.get("reliability", ()), strict=True)
     rows += [Row(f"R({to_tex(time)})", [to_tex(value)]) for time, value in curve]
     parts = [
@@ -144,6 +150,10 @@ def as_latex(summary: Summary) -> str:
         environment([line for row in rows for line in aligned_lines(row, widest_left([]))]),
     ]
     return "\n".join(filter(None, parts))
+
+
+def _unit_tex(unit: str) -> str:
+    return rf"\,\text{{{unit.removesuffix('²')}}}" * bool(unit) + "^2" * unit.endswith("²")
 
 
 def jsonable(value: object, spell: Callable[[sp.Expr], str] = to_text) -> Any:
@@ -165,6 +175,8 @@ def as_data(summary: Summary, latex: bool) -> dict[str, Any]:
         "source": list(summary.problem.start),
         "target": summary.problem.targets,
     }
+    if unit := summary.unit_of("t"):
+        data["unit"] = unit
     if listing := summary.listing:
         for name, routes in (("paths", listing.paths), ("loops", listing.loops)):
             data[name] = [{"nodes": route.nodes, "gain": route.gain} for route in routes]

@@ -1,0 +1,144 @@
+"""The options that every command shares, put into a model."""
+
+from __future__ import annotations
+
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Hashable
+
+import networkx as nx
+
+from flowgraph.algebra.units import in_formulas
+from flowgraph.algebra.values import quantity
+from flowgraph.errors import ModelError, located
+from flowgraph.formats.catalogue import ReadOptions
+from flowgraph.formats.sheets.state_names import state_name
+from flowgraph.formats.value_text import number_or_text
+from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of
+from flowgraph.graph.model import Model
+from flowgraph.graph.terminals import as_attribute, resolve_source, resolve_target
+from flowgraph.graph.time_unit import TimeUnit
+from flowgraph.laws.substitution import Substitution, parameter_name
+
+
+def read_options(options: Namespace) -> ReadOptions:
+    columns: dict[str, str | None] = {}
+    for pair in options.column:
+        heading, equals, name = pair.rpartition("=")
+        if not equals:
+            raise ModelError(f"--column takes HEADING=NAME, not {pair!r}")
+        columns[heading.strip()] = name.strip() or None
+    return ReadOptions(options.kind, options.encoding, options.sheet, columns or None, options.unit)
+
+
+def print_note(message: str) -> None:
+    print(f"flowgraph: note: {message}", file=sys.stderr)
+
+
+def _state_or_label(graph: FlowGraph, text: str) -> Hashable:
+    """The state that some text names, or the text itself, which may be a label."""
+    by_text = {str(state): state for state in graph}
+    found = (x for x in (text, by_text.get(text.strip()), state_name(text.strip())) if x in graph)
+    return next(found, text.strip())
+
+
+def apply_options(options: Namespace, graph: FlowGraph) -> None:
+    """Put --from, --to and --set into the graph's attributes."""
+    if options.source is not None:
+        (graph.graph["source"],) = resolve_source(graph, _state_or_label(graph, options.source))
+    if options.target:
+        targets: list[Hashable] = []
+        for text in options.target:
+            parts = (
+                [text] if _state_or_label(graph, text) in graph else re.split(r",(?![^(]*\))", text)
+            )
+            targets += [
+                x for part in parts for x in resolve_target(graph, _state_or_label(graph, part))
+            ]
+        graph.graph["target"] = as_attribute(list(dict.fromkeys(targets)))
+    values = {}
+    for assignment in options.set:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise ModelError(f"--set takes NAME=VALUE, not {assignment!r}")
+        values[parameter_name(name)] = number_or_text(value.strip())
+    if values:
+        known_parameters(values, parameters_of(graph, Model.of(graph)))
+        Substitution(values)
+        own = {
+            parameter_name(name): value for name, value in graph.graph.get("parameters", {}).items()
+        }
+        graph.graph["parameters"] = own | values
+
+
+def guess_terminals(graph: FlowGraph) -> None:
+    """A bare table names neither end, so take the obvious ones and say so."""
+    if "source" not in graph.graph:
+        guess_source(graph)
+    if "target" not in graph.graph:
+        guess_target(graph)
+
+
+def asks_for_the_long_run(graph: FlowGraph) -> bool:
+    """Whether the model has no target, nor any state that could be taken for one."""
+    named = "target" in graph.graph or "labels" in graph.graph
+    return bool(graph) and not (named or _likely_targets(graph) or Model.of(graph).has_only_gains)
+
+
+def _likely_targets(graph: FlowGraph) -> list[Hashable]:
+    """The absorbing states, or else those named "down" or "failed"."""
+    ends = [state for state in graph if set(graph[state]) <= {state}]
+    return ends or [state for state in graph if str(state).lower() in ("down", "failed")]
+
+
+def guess_source(graph: FlowGraph) -> None:
+    """The one state that no branch enters, or else the first."""
+    entries = [state for state in graph if not graph.in_degree(state) and graph.out_degree(state)]
+    if not graph or len(entries) > 1 or "labels" in graph.graph:
+        raise ModelError("no source is given; name it with --from")
+    graph.graph["source"] = (entries or list(graph))[0]
+    print_note(f"starting from {graph.graph['source']!r}; choose another state with --from")
+
+
+def guess_target(graph: FlowGraph) -> None:
+    ends = _likely_targets(graph)
+    if len(ends) != 1:
+        labels = ", ".join(graph.graph.get("labels", ()))
+        raise ModelError(
+            "no target is given; name it with --to"
+            + (f" (the labels are {labels})" if labels else "")
+        )
+    graph.graph["target"] = ends[0]
+    print_note(f"the target is {ends[0]!r}; choose another with --to")
+
+
+def times_asked(options: Namespace, graph: FlowGraph) -> list[float]:
+    """Those of --at, where "1 yr" may come as one word or as two."""
+    texts: list[str] = []
+    for given in options.at:
+        if re.search("[0-9],0[0-9]{2}", given):
+            raise ModelError(f"--at: {given} could be one time or several; leave the comma out")
+        for part in given.split(","):
+            if texts and in_formulas(part):
+                texts[-1] += f" {part}"
+            else:
+                texts.append(part)
+    times = []
+    for text in texts:
+        with located("--at"):
+            time = TimeUnit.of(graph).expression(quantity(text, "a time"), 1)
+            if any(in_formulas(symbol.name) for symbol in time.free_symbols):
+                raise ModelError(
+                    f"{text!r} has a unit, but the model has none; give it with --unit"
+                )
+            if not time.is_number:
+                raise ModelError(f"a time must be a number, not {text!r}")
+        times.append(float(time))
+    return times
+
+
+def with_set_values(options: Namespace, graph: FlowGraph) -> nx.DiGraph:
+    """A figure or a formula keeps the file's symbols, bar those that --set names."""
+    names = {parameter_name(assignment.partition("=")[0]) for assignment in options.set}
+    return graph.subs({name: graph.graph["parameters"][name] for name in names}) if names else graph
