@@ -52,7 +52,7 @@ def description(graph: nx.DiGraph, model: Model) -> list[str]:
     unit = f", with time in {model.unit.name}" * bool(model.unit.name)
     states, branches = len(graph), graph.number_of_edges()
     sizes = f"{states:,} state{'s' * (states != 1)} and {branches:,} branch{'es' * (branches != 1)}"
-    lines = [f"The model is {_kind(model)}, of {sizes}{unit}."]
+    lines = [f"This is {_kind(model)} of {sizes}{unit}."]
     laws = set(model.laws.values())
     groups = {
         "Parameters": _names(graph, model) - model.generals,

@@ -98,6 +98,9 @@ class Problem:
         graph = FlowGraph(name=self.graph.name)
         graph.add_nodes_from(self.graph.nodes(data=True))
         graph.add_edges_from(edges(self.graph))
+        if self.model.unit.name:
+            graph.graph["unit"] = self.model.unit.name
+            graph.graph["parameters"] = self.graph.graph.get("parameters", {})
         start = dict(self.start)
         if self.passage is not None:
             for state in [state for state in start if state in self.targets]:

@@ -156,12 +156,13 @@ def test_as_a_program_on_a_narrow_code_page(run):
 def test_what_was_understood_is_said(run, command):
     Path("m.csv").write_text("from,to,rate,law\nup,one,2*lambda/yr,\none,down,1,\none,up,,G\n")
     out, err = run(command, "m.csv")
-    assert "semi-Markov model, of 3 states and 3 branches." in out
+    assert "semi-Markov model of 3 states and 3 branches." in out
     assert "Parameters: lambda, yr.\nGeneral laws: G." in out
     assert "yr stays a symbol" in err
     out, err = run(command, "m.csv", "--unit", "h")
     assert "with time in h.\nParameters: lambda." in out
     assert "symbol" not in err
+    assert "yr" not in out
     Path("m.csv").write_text("from,to,gain\nu,y,K(s+1)/s\n")
     assert "Unknown functions: K(...)." in run(command, "m.csv").out
 
