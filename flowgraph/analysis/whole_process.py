@@ -13,7 +13,7 @@ from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.symbols import symbols_by_name, with_symbols
 from flowgraph.algebra.values import Value, as_mapping, is_inexact, quantity
 from flowgraph.errors import ModelError, located
-from flowgraph.graph.branches import branch_name
+from flowgraph.graph.branches import branch_name, is_blank
 from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model, Start
 from flowgraph.graph.terminals import (
@@ -46,8 +46,8 @@ _QUOTIENTS = {
 def attached(graph: nx.DiGraph, name: str) -> tuple[dict[Any, Value], dict[Any, Value]]:
     """The "reward" or the "cost" of the states that have one, and of the branches."""
     return (
-        {state: data[name] for state, data in graph.nodes(data=True) if name in data},
-        {tuple(edge): data[name] for *edge, data in edges(graph) if name in data},
+        {state: x for state, x in graph.nodes(data=name) if not is_blank(x)},
+        {tuple(edge): data[name] for *edge, data in edges(graph) if not is_blank(data.get(name))},
     )
 
 

@@ -14,8 +14,10 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located
 from flowgraph.formats.catalogue import ReadOptions, readable, writable
 from flowgraph.formats.equations import read_equations
+from flowgraph.formats.frames import is_frame, read_frame
 from flowgraph.formats.matrices import Matrix, attribute_of, read_matrix
 from flowgraph.formats.reading import GraphBeingRead, check_amounts
+from flowgraph.formats.sheets.headings import check_columns
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target
@@ -45,10 +47,11 @@ def read(
         A file, whose suffix names its format: a .toml model; a .csv, .tsv or .xlsx table of
         branches or square matrix; SignalFlowGrapher's .sfg; or PRISM's or Storm's .tra, with
         its .lab. Or a NumPy, SciPy sparse or SymPy matrix, whose entry (i, j) is the branch
-        from i to j. Or equations such as ``"y = a*x + b*z"``, as text or as ``sympy.Eq``.
+        from i to j. Or a pandas DataFrame, with a table of branches or a labelled matrix.
+        Or equations such as ``"y = a*x + b*z"``, as text or as ``sympy.Eq``.
     kind : {"ctmc", "dtmc", "gain"}, optional
-        Whether a matrix or a .tra file holds rates, probabilities or gains. It is needed only
-        where neither the file nor its numbers tell.
+        Whether a matrix, a .tra file or a column of weights holds rates, probabilities or
+        gains. It is needed only where neither the file nor its numbers tell.
     source : state or mapping, optional
         The starting state, or a probability for each of several, in place of the file's own.
     target : state or list of states, optional
@@ -127,6 +130,7 @@ def read_with_problems(
     """Read as far as possible, and gather the problems instead of raising the first."""
     if options.kind is not None:
         attribute_of(options.kind)
+    check_columns(options.columns)
     reading = GraphBeingRead(_name_for_messages(given, states))
     if options.unit is not None:
         reading.set_unit(options.unit)
@@ -134,6 +138,8 @@ def read_with_problems(
         if isinstance(given, str | os.PathLike):
             formats = readable()
             formats[suffix_of(given, formats, "read")].read(as_path(given), reading, options)
+        elif is_frame(given):
+            read_frame(given, reading, options, states)
         elif _are_equations(given):
             read_equations(given, reading, source)
             source, target = _as_signal(source), _as_signal(target)
@@ -159,6 +165,8 @@ def _name_for_messages(given: Readable, states: Sequence[Hashable] | None) -> st
         name = os.fspath(given)
     elif _are_equations(given):
         name = "the equations"
+    elif is_frame(given):
+        return "the DataFrame"
     elif isinstance(given, list | tuple) or hasattr(given, "shape"):
         return "the matrix"
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -120,6 +121,13 @@ def is_foreign(key: Hashable) -> bool:
     return key not in ATTRIBUTES and not _misspelt(key)
 
 
+def is_blank(value: object) -> bool:
+    """Whether a value is None, or what pandas puts in an empty cell."""
+    if isinstance(value, float):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
 def read_branch(tail: Hashable, head: Hashable, key: Hashable, data: Mapping[Any, Any]) -> Branch:
     """Check the attributes of an edge. Those that are not ours are left alone."""
     with located(branch_name(tail, head, key)):
@@ -127,6 +135,10 @@ def read_branch(tail: Hashable, head: Hashable, key: Hashable, data: Mapping[Any
             if meant := _misspelt(name):
                 raise ModelError(f"unknown attribute {name!r}. Did you mean {meant!r}?")
         given = {name: data[name] for name in ATTRIBUTES if data.get(name) is not None}
+        filled = {name: value for name, value in given.items() if not is_blank(value)}
+        # A NaN with no value beside it is no blank, but a calculation that failed.
+        if filled.keys() & {"gain", "rate", "prob", "law"}:
+            given = filled
         _check_combination(given, data)
         values: dict[str, Any] = {"clock": given.get("clock"), "inexact": False}
         if "gain" in given:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from flowgraph.algebra.values import LARGEST, PROBABILITY_TOLERANCE, Value, exact
 from flowgraph.errors import InputTypeError, ModelError
-from flowgraph.graph.branches import Branch, branch_name, is_foreign
+from flowgraph.graph.branches import ATTRIBUTES, Branch, branch_name, is_blank, is_foreign
 
 _PLAIN = {float, int, np.float64, np.int64}
 
@@ -62,7 +62,8 @@ def edges(graph: nx.DiGraph) -> Iterator[tuple[Hashable, Hashable, Hashable, dic
 def read_chain(graph: nx.DiGraph) -> Chain | None:
     """The graph as a chain, if it is a valid one with plain numbers for all rates or all probs."""
     first = next(edges(graph), None)
-    attribute = next((name for name in ("rate", "prob") if first and name in first[3]), None)
+    given = first[3] if first else {}
+    attribute = next((name for name in ("rate", "prob") if not is_blank(given.get(name))), None)
     if attribute is None:
         return None
     counts, heads, keys, attributes = [], [], [], []
@@ -78,7 +79,8 @@ def read_chain(graph: nx.DiGraph) -> Chain | None:
             heads += neighbours
             attributes += neighbours.values()
         counts.append(len(heads))
-    if not all(name == attribute or is_foreign(name) for name in set().union(*attributes)):
+    others = [name for name in set().union(*attributes) - {attribute} if not is_foreign(name)]
+    if not all(name in ATTRIBUTES and is_blank(x.get(name)) for name in others for x in attributes):
         return None
     values = [data.get(attribute) for data in attributes]
     if not set(map(type, values)) <= _PLAIN:

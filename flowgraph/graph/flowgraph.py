@@ -15,7 +15,7 @@ import sympy as sp
 from flowgraph.algebra.symbols import with_symbols
 from flowgraph.algebra.values import Value, as_mapping, exact, is_inexact, with_decimals
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located, suggestion
-from flowgraph.graph.branches import Branch, branch_name, read_branch
+from flowgraph.graph.branches import Branch, branch_name, is_blank, read_branch
 from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model, require_graph
 from flowgraph.laws.contract import traits
@@ -197,7 +197,7 @@ def parameters_of(graph: nx.DiGraph, model: Model) -> list[str]:
     source = graph.graph.get("source")
     values = list(source.values()) if isinstance(source, Mapping) else []
     for *_, data in (*graph.nodes(data=True), *graph.edges(data=True)):
-        values += [data[name] for name in ("reward", "cost") if name in data]
+        values += [data[name] for name in ("reward", "cost") if not is_blank(data.get(name))]
     names = set(model.unknowns).union(*(unknowns_in(exact(x)) for x in values))
     return sorted(names - model.unit.among(names))
 
@@ -254,7 +254,7 @@ def _branch_attributes(
 
 def _with_amounts(values: Substitution, data: Mapping[Any, Any]) -> dict[Any, Any]:
     """A copy of some attributes, with the values put into their reward and cost."""
-    amounts = (name for name in ("reward", "cost") if data.get(name) is not None)
+    amounts = (name for name in ("reward", "cost") if not is_blank(data.get(name)))
     return {**data, **{name: _put_in(values, data[name]) for name in amounts}}
 
 

@@ -6,13 +6,19 @@ write from becoming a formula or a number, and is taken off again on reading.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from flowgraph.errors import ModelError, TooLargeError
 
 # Each cell becomes a Python object, and a small workbook can declare a vast empty sheet.
 MAX_CELLS = 20_000_000
+# What people type in a cell that they do not use, and in one that repeats the cell above.
+DASHES = frozenset({"-", "--", "---", "‐", "‑", "‒", "–", "—", "―", "−"})
+DITTOS = frozenset({'"', "''", "“", "”", "„", "″", "〃", '-"-', "ditto", "Ditto", "do."})
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|REF|VALUE|NUM|NULL|SPILL)!)")
 
 
 def check_cell_count(count: int, name: object) -> None:
@@ -27,18 +33,44 @@ class UnreadableCell(str):
     """A cell that cannot be read; its text says why."""
 
 
+class ObjectCell(str):
+    """A cell that came from Python, as text and as the `value` that it was."""
+
+    value: Any
+
+    def __new__(cls, value: object) -> ObjectCell:
+        cell = super().__new__(cls, str(value))
+        cell.value = value
+        return cell
+
+
 @dataclass
 class Row:
     number: int
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 @dataclass
 class Sheet:
-    """The rows that are not empty. `delimiter` is None for a workbook."""
+    """The rows that are neither empty nor `comments`. `delimiter` is None for a workbook.
+
+    `merged` has a merged cell's text for each (row number, column) that it covers below itself.
+    """
 
     rows: list[Row]
     delimiter: str | None
+    comments: list[Row] = field(default_factory=list)
+    merged: dict[tuple[int, int], str] = field(default_factory=dict)
+
+    def places(self, rows: Sequence[Row]) -> str:
+        """Such as "line 3" or "lines 3, 4 and 9"."""
+        if len(rows) == 1:
+            return self.place(rows[0])
+        word, _, _ = self.place(rows[0]).partition(" ")
+        return f"{word}s " + _joined([self.place(row).partition(" ")[2] for row in rows])
 
     def place(self, row: Row, column: int | None = None) -> str:
         if self.delimiter is not None:
@@ -52,25 +84,47 @@ class Sheet:
         )
 
 
-def filled_rows(rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
-    """The numbered rows with their cells trimmed, less empty rows and "# " comments."""
-    kept = []
-    for number, cells in rows:
-        cells = [
-            x
-            if isinstance(x, UnreadableCell) or x.startswith("'")
-            else x.strip().strip("\u200b\ufeff")
-            for x in cells
-        ]
-        if any(cells) and not next(filter(None, cells)).startswith("# "):
-            kept.append(Row(number, cells))
-    return kept
+def _joined(words: Sequence[str], most: int = 6) -> str:
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def listed(texts: Sequence[str], most: int = 6) -> str:
+    """The first few texts in quotes, for a message."""
+    return _joined([f"{text!r:.40}" for text in texts], most)
+
+
+def sheet_of(rows: Iterable[tuple[int, list[str]]], delimiter: str | None) -> Sheet:
+    """A sheet of numbered rows, with their cells trimmed.
+
+    A row that starts with "# " is a comment, unless other cells show that states are named so.
+    """
+    filled = [Row(number, list(map(_trimmed, cells))) for number, cells in rows]
+    filled = [row for row in filled if any(row.cells)]
+    if not any(next(filter(None, row.cells)).startswith("# ") for row in filled):
+        return Sheet(filled, delimiter)
+    texts = [list(filter(None, row.cells)) for row in filled]
+    later = {cell for cells in texts for cell in cells[1:]}
+    sheet = Sheet([], delimiter)
+    for row, (first, *others) in zip(filled, texts, strict=True):
+        is_name = others and (first in later or others[0].startswith("# "))
+        (sheet.comments if first.startswith("# ") and not is_name else sheet.rows).append(row)
+    return sheet
+
+
+def _trimmed(cell: str) -> str:
+    if isinstance(cell, UnreadableCell) or cell.startswith("'"):
+        return cell
+    if cell.startswith("#") and _SPREADSHEET_ERROR.fullmatch(cell):
+        return UnreadableCell(f"the cell holds the error {cell}; mend its formula")
+    return cell.strip().strip("\u200b\ufeff")
 
 
 def marked_as_text(text: str) -> str:
     """Text marked so that it is neither a formula to a spreadsheet nor trimmed by a reader."""
     risky = text.startswith(("=", "+", "-", "@", "'", "#")) or text != text.strip() or not text
-    return "'" + text if risky else text
+    return "'" + text if risky or text in DASHES | DITTOS else text
 
 
 def unmarked(cell: str) -> str:

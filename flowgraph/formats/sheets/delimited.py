@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import networkx as nx
@@ -14,7 +14,7 @@ from flowgraph.errors import ModelError
 from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import read_text
 from flowgraph.formats.reading import GraphBeingRead
-from flowgraph.formats.sheets.cells import Sheet, check_cell_count, filled_rows
+from flowgraph.formats.sheets.cells import Sheet, check_cell_count, sheet_of
 from flowgraph.formats.sheets.columns import (
     is_table,
 )
@@ -25,7 +25,8 @@ _SAMPLE_CHARACTERS = 200_000  # each delimiter is tried on this much, which hold
 
 
 def read_delimited(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
-    read_sheet(_split_text(read_text(path, options.encoding), reading.name), reading, options.kind)
+    text = read_text(path, options.encoding)
+    read_sheet(_split_text(text, reading.name, options.columns), reading, options)
 
 
 def write_csv(graph: nx.DiGraph, path: Path) -> FileContents:
@@ -36,9 +37,9 @@ def write_tsv(graph: nx.DiGraph, path: Path) -> FileContents:
     return {path: _joined(table_rows(graph), "\t")}
 
 
-def _delimiter_score(sheet: Sheet) -> int:
+def _delimiter_score(sheet: Sheet, columns: Mapping[str, str | None] | None) -> int:
     """How well a delimiter has split a file, from 0 (not at all) to 3 (into a known header)."""
-    if is_table(sheet):
+    if is_table(sheet, columns):
         return 3
     cells = [cell for row in sheet.rows[-1:] for cell in row.cells]
     if len(cells) < 2:
@@ -47,7 +48,7 @@ def _delimiter_score(sheet: Sheet) -> int:
     return 1 if any(mark in cell for cell in cells for mark in ";\t") else 2
 
 
-def _split_text(text: str, name: str) -> Sheet:
+def _split_text(text: str, name: str, columns: Mapping[str, str | None] | None) -> Sheet:
     """Split by the delimiter that scores best, or by the one that a sep= line names."""
     delimiters = ",;\t|"
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
@@ -60,6 +61,13 @@ def _split_text(text: str, name: str) -> Sheet:
         rows, line = [], 1
         try:
             for cells in reader:
+                # Two bare ditto marks quote all that lies between them.
+                spans_lines = part is text and reader.line_num > line
+                if spans_lines and any(x.startswith(delimiter) and "\n" in x for x in cells):
+                    raise ModelError(
+                        f'{name}, line {line}: a lone " could be a ditto mark or open a quote; '
+                        "type the value"
+                    )
                 rows.append((line, cells))
                 line = reader.line_num + 1
         except csv.Error as error:
@@ -68,12 +76,14 @@ def _split_text(text: str, name: str) -> Sheet:
             if part is text:
                 cause = "a cell is too long" if "limit" in str(error) else "a quote is never closed"
                 raise ModelError(f"{name}, line {line}: {cause}") from None
-        return Sheet(filled_rows(rows), delimiter)
+        return sheet_of(rows, delimiter)
 
     if set(delimiters) & set('"\n'):
         raise ModelError(f"{name}, line 1: {delimiters!r} cannot separate cells")
     sample = text[:_SAMPLE_CHARACTERS] + "\n"
-    best = max(delimiters, key=lambda delimiter: _delimiter_score(split(sample, delimiter, False)))
+    best = max(
+        delimiters, key=lambda delimiter: _delimiter_score(split(sample, delimiter, False), columns)
+    )
     check_cell_count(text.count(best) + text.count("\n"), name)
     return split(text, best, True)
 

@@ -8,6 +8,7 @@ from numbers import Integral
 
 import networkx as nx
 
+from flowgraph.algebra.units import unit_named
 from flowgraph.algebra.values import Value
 from flowgraph.errors import ModelError, located
 from flowgraph.formats.omissions import attributes_beyond, warn_left_out
@@ -19,7 +20,7 @@ from flowgraph.formats.sheets.columns import (
 )
 from flowgraph.formats.sheets.state_names import loose_spelling, state_name
 from flowgraph.formats.value_text import DECIMAL, as_written
-from flowgraph.graph.branches import branch_name, read_branch
+from flowgraph.graph.branches import branch_name, is_blank, read_branch
 from flowgraph.graph.chain import edges
 from flowgraph.graph.terminals import has_terminal, position, resolve_source, resolve_target
 from flowgraph.laws.base import LawLike
@@ -47,12 +48,12 @@ def _name(state: Hashable) -> Cell:
 
 
 def _amount(value: Value | LawLike | None, attribute: str = "") -> Cell:
-    written = None if value is None else as_written(value, attribute)
+    written = None if value is None or is_blank(value) else as_written(value, attribute)
     return marked_as_text(written) if isinstance(written, str) else written
 
 
 def _text(value: object) -> str | None:
-    return None if value is None else marked_as_text(str(value))
+    return None if is_blank(value) else marked_as_text(str(value))
 
 
 def table_rows(graph: nx.DiGraph) -> list[list[Cell]]:
@@ -90,7 +91,7 @@ def _branch_columns(graph: nx.DiGraph) -> Columns:
 
 
 def _graph_columns(graph: nx.DiGraph) -> Columns:
-    """The source, the target and the parameters."""
+    """The source, the target, the parameters and the unit of time."""
     columns: Columns = {}
     if has_terminal(graph, None, "source"):
         columns["source"] = list(map(_name, resolve_source(graph, None)))
@@ -101,6 +102,7 @@ def _graph_columns(graph: nx.DiGraph) -> Columns:
     parameters = graph.graph.get("parameters", {})
     columns["parameter"] = [marked_as_text(parameter_name(name)) for name in parameters]
     columns["value"] = list(map(_amount, parameters.values()))
+    columns["time unit"] = [unit_named(graph.graph.get("unit"))]
     return columns
 
 
@@ -125,7 +127,8 @@ def _state_columns(graph: nx.DiGraph) -> Columns:
 
 
 def _left_out(graph: nx.DiGraph) -> list[str]:
-    names = attributes_beyond(graph.graph, ("name", "source", "target", "parameters"))
+    unit = ("unit",) if unit_named(graph.graph.get("unit")) else ()
+    names = attributes_beyond(graph.graph, ("name", "source", "target", "parameters", *unit))
     for *_, data in edges(graph):
         names += attributes_beyond(data, BRANCH_COLUMNS)
     for data in graph.nodes.values():

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -15,7 +17,7 @@ from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import MAX_BYTES, read_bytes
 from flowgraph.formats.reading import GraphBeingRead
-from flowgraph.formats.sheets.cells import Sheet, UnreadableCell, check_cell_count, filled_rows
+from flowgraph.formats.sheets.cells import Sheet, UnreadableCell, check_cell_count, listed, sheet_of
 from flowgraph.formats.sheets.columns import (
     is_table,
 )
@@ -27,16 +29,33 @@ _LONGEST_CELL = 32_767  # Excel's limit, in characters
 _LARGEST_NUMBER = 1e15  # Excel keeps 15 digits of a whole number
 
 
+class _Tab(NamedTuple):
+    """A sheet, whether it is hidden, and the numbers of its hidden rows."""
+
+    sheet: Sheet
+    hidden: bool
+    hidden_rows: set[int]
+
+
 def read_workbook(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
-    read_sheet(_chosen_sheet(path, options.sheet), reading, options.kind)
+    tabs = _opened(path)
+    name = _chosen(tabs, path, options)
+    sheet, hidden, hidden_rows = tabs[name] if name else _Tab(Sheet([], None), False, set())
+    if options.sheet is None:
+        if others := [other for other in tabs if other != name and tabs[other].sheet.rows]:
+            reading.understood.append(f"read the sheet {name!r}, and not {listed(others)}")
+        if hidden:
+            reading.notes.append(f"read the sheet {name!r}, which is hidden")
+    if unseen := [row for row in sheet.rows if row.number in hidden_rows]:
+        reading.notes.append(f"read the hidden {sheet.places(unseen)} with the rest")
+    read_sheet(sheet, reading, options)
 
 
 def write_workbook(graph: nx.DiGraph, path: Path) -> FileContents:
     return {path: _workbook_bytes(table_rows(graph))}
 
 
-def _chosen_sheet(path: Path, wanted: str | None) -> Sheet:
-    """The sheet asked for, or else the only one with a table of branches, or with anything."""
+def _opened(path: Path) -> dict[str, _Tab]:
     content = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -44,60 +63,93 @@ def _chosen_sheet(path: Path, wanted: str | None) -> Sheet:
                 raise TooLargeError(
                     f"{path} unpacks to more than {MAX_BYTES // 2**20} MB; save it as CSV"
                 )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            sheets = _sheets(content, path)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return _tabs(content, archive, path)
     except TooLargeError:
         raise
     except Exception as error:  # a damaged workbook can fail anywhere inside openpyxl
         raise ModelError(
             f"{path} is not a readable .xlsx workbook ({error}); save it again as one"
         ) from None
-    if wanted is not None:
-        if wanted not in sheets:
+
+
+def _chosen(tabs: dict[str, _Tab], path: Path, options: ReadOptions) -> str | None:
+    """The sheet asked for, or else the only likeliest one. Visible sheets come first."""
+    if (wanted := options.sheet) is not None:
+        if wanted not in tabs:
             raise ModelError(
-                f"{path} has no sheet {wanted!r}.{suggestion(wanted, sheets)} It has "
-                f"{', '.join(sheets)}"
+                f"{path} has no sheet {wanted!r}.{suggestion(wanted, tabs)} It has "
+                f"{', '.join(tabs)}"
             )
-        return sheets[wanted]
-    names = [name for name in sheets if is_table(sheets[name])] or [
-        name for name in sheets if sheets[name].rows
-    ]
+        return wanted
+
+    def rank(tab: _Tab) -> tuple[bool, bool, bool]:
+        table = is_table(tab.sheet, options.columns)
+        grid = sum(sum(map(bool, row.cells)) > 1 for row in tab.sheet.rows) > 1
+        return table or grid, not tab.hidden, table
+
+    ranks = {name: rank(tab) for name, tab in tabs.items() if tab.sheet.rows}
+    names = [name for name in ranks if ranks[name] == max(ranks.values())]
     if len(names) > 1:
         raise ModelError(
             f"{path} has several sheets ({', '.join(names)}); choose one with sheet=... or --sheet"
         )
-    return sheets[names[0]] if names else Sheet([], None)
+    return names[0] if names else None
 
 
-def _sheets(content: bytes, path: Path) -> dict[str, Sheet]:
+def _tabs(content: bytes, archive: zipfile.ZipFile, path: Path) -> dict[str, _Tab]:
     from openpyxl import load_workbook
 
     results, formulas = (
         load_workbook(io.BytesIO(content), read_only=True, data_only=x) for x in (True, False)
     )
-    sheets, count = {}, 0
-    for sheet in results.worksheets:
-        sheet.reset_dimensions()
-        formulas[sheet.title].reset_dimensions()
+    # A library that cannot calculate saves 0 for each result, and asks Excel to do so on opening.
+    uncalculated = any(
+        re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name))
+        for name in archive.namelist()
+        if name.endswith("workbook.xml")
+    )
+    tabs, count = {}, 0
+    for page in results.worksheets:
+        page.reset_dimensions()
+        formulas[page.title].reset_dimensions()
         rows = []
-        pairs = zip(sheet.values, formulas[sheet.title].values, strict=True)
-        for number, (values, sources) in enumerate(pairs, 1):
-            count += len(values) + 1
+        pairs = zip(page.rows, formulas[page.title].rows, strict=True)
+        for number, (cells, sources) in enumerate(pairs, 1):
+            count += len(cells) + 1
             check_cell_count(count, path)
-            rows.append((number, list(map(_cell_text, values, sources))))
-        sheets[sheet.title] = Sheet(filled_rows(rows), None)
-    return sheets
+            both = zip(cells, sources, strict=False)
+            rows.append((number, [_cell_text(*pair, uncalculated) for pair in both]))
+        sheet = sheet_of(rows, None)
+        # openpyxl's streaming reader tells of neither merged cells nor hidden rows.
+        xml = archive.read(page._worksheet_path).decode("utf-8", "replace")
+        _mark_merged(sheet, re.findall(r'mergeCell\s+ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', xml), path)
+        hidden = re.findall(r'<(?:\w+:)?row(?=[^<>]*\shidden="[1t])[^<>]*\sr="([0-9]+)"', xml)
+        tabs[page.title] = _Tab(sheet, page.sheet_state != "visible", set(map(int, hidden)))
+    return tabs
 
 
-def _cell_text(value: object, formula: object) -> str:
+def _mark_merged(sheet: Sheet, ranges: list[str], path: Path) -> None:
+    from openpyxl.utils import range_boundaries
+
+    rows, count = {row.number: row for row in sheet.rows}, 0
+    for left, top, _, bottom in map(range_boundaries, ranges):
+        if top in rows and (text := rows[top].cell(left - 1)):
+            count += abs(bottom - top)
+            check_cell_count(count, path)
+            sheet.merged |= {(n, left - 1): text for n in range(top + 1, bottom + 1) if n in rows}
+
+
+def _cell_text(cell: Any, source: Any, uncalculated: bool) -> str:
+    value = cell.value
+    if source.data_type == "f":
+        # A result that is empty text is saved with the type "str".
+        missing = value is None and cell.data_type != "str"
+        if missing or (uncalculated and value == 0 and source.value != "=0"):
+            return UnreadableCell("the formula has no saved result; open the workbook and save it")
     if value is None:
-        unsaved = formula is not None and '""' not in str(formula)
-        return (
-            UnreadableCell("the formula has no saved result; open the workbook and save it")
-            if unsaved
-            else ""
-        )
+        return ""
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return UnreadableCell(
             f"the spreadsheet made this the date or time {value}; type a fraction as =1/2"
