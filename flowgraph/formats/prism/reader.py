@@ -14,7 +14,8 @@ import sympy as sp
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.formats.catalogue import ReadOptions
 from flowgraph.formats.decoding import read_text
-from flowgraph.formats.matrices import ASK_FOR_KIND, attribute_of, rescaled, surely_rates
+from flowgraph.formats.matrices.entries import ASK_FOR_KIND, attribute_of, surely_rates
+from flowgraph.formats.matrices.rounding import RowSums
 from flowgraph.formats.prism.labels import read_labels
 from flowgraph.formats.prism.words import Lines, numbered_lines, parse_count
 from flowgraph.formats.reading import GraphBeingRead
@@ -56,6 +57,9 @@ def read_tra(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
     if reading.problems:
         return
     if header.transitions not in (None, len(moves)):
+        tails = [words[0] for _, words in lines if len(words) > 1 and ":" in words[1]]
+        if len(set(tails)) < len(tails) == header.transitions:  # several rows for one state
+            raise reading.error("", _NOT_A_CHAIN.format("Markov decision process (MDP)"))
         raise reading.error(
             "",
             f"its header promises {header.transitions:,} transitions, but it has {len(moves):,}; "
@@ -91,8 +95,10 @@ def _header(lines: Lines, declared: str | None) -> _Header:
     if len(words) == 2:  # PRISM
         states = parse_count(words[0], "the number of states")
         return _Header(1, states, parse_count(words[1], "the number of transitions"))
-    # An MDP counts its choices too, and each of its lines has a choice between the two states.
-    has_choice = len(following) > 3 and following[2].isdigit()
+    # An MDP counts its choices too, and each of its lines has a choice between the two states, or
+    # is the row of one choice.
+    is_row = len(following) > 1 and ":" in following[1]
+    has_choice = is_row or (len(following) > 3 and following[2].isdigit())
     if has_choice and not declared and all(word.isdigit() for word in words):
         raise ModelError(_NOT_A_CHAIN.format("Markov decision process (MDP)"))
     return _Header()
@@ -135,9 +141,13 @@ def _moves_in_line(
         return index
 
     if len(words) == 1 or ":" in words[1]:  # one row to a line: state weight:state[:action] ...
-        for weight, head, *action in (
-            (word + ":" * (":" not in word)).split(":") for word in words[1:]
-        ):
+        for word in words[1:]:
+            if ":" not in word:
+                raise ModelError(
+                    f"expected number:state, not {word!r:.40}; if that names the row's choice, "
+                    + _NOT_A_CHAIN.format("Markov decision process (MDP)")
+                )
+            weight, head, *action = word.split(":")
             yield state(words[0]), state(head), _weight(weight), next(iter(action), None)
     elif len(words) == 3 or (len(words) == 4 and isinstance(number_or_text(words[3]), str)):
         yield state(words[0]), state(words[1]), _weight(words[2]), next(iter(words[3:]), None)
@@ -176,7 +186,8 @@ def _add_moves(
                 if isinstance(weight, Fraction)
                 else weight
             )
-    if kind is None and not surely_rates(rows):
+    sums = RowSums(rows)
+    if kind is None and not surely_rates(sums):
         raise reading.error(
             "",
             "it does not say whether it is a CTMC or a DTMC, and its numbers fit both; "
@@ -185,8 +196,11 @@ def _add_moves(
     attribute = attribute_of(kind or "ctmc")
     graph = reading.graph
     graph.add_nodes_from(range(size))
+    if attribute == "prob":
+        rows = [sums.probabilities(state) for state in range(size)]
+        sums.report(reading, range(size), attribute)
     for row in rows:
-        for i, weight in (rescaled(row) if attribute == "prob" else row).items():
+        for i, weight in row.items():
             number, tail, head, _, action = moves[i]
             data = {attribute: weight} | ({"action": action} if action else {})
             if attribute == "prob" and weight > 1:
