@@ -139,7 +139,7 @@ def _report(options: Namespace, graph: FlowGraph) -> None:
 def _convert(options: Namespace, graph: FlowGraph) -> None:
     if (options.output is None) == (options.written is None):
         raise ModelError("name one file to write, as in -o model.toml")
-    fg.write(graph, options.output or options.written)
+    fg.write(graph, options.output or options.written, dialect=options.dialect)
 
 
 def _simulate(options: Namespace, graph: FlowGraph) -> None:

@@ -136,6 +136,11 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
         add("--unit", help="the unit of time, such as h; text such as 2/yr is converted to it")
     if name == "convert":
         add("written", nargs="?", metavar="OUT", help="the same as -o")
+        add(
+            "--dialect",
+            metavar="TOOL",
+            help="the tool that a .tra is for: prism (default) or storm",
+        )
     if name == "formula":
         add(
             "named_measure",

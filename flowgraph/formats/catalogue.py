@@ -30,6 +30,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from flowgraph.errors import ModelError
+
 if TYPE_CHECKING:
     import networkx as nx
 
@@ -65,6 +67,8 @@ class Format:
         The module under `flowgraph.formats` that has the reader and the writer.
     reader, writer : str or None
         The functions' names, or None for a format that goes only one way.
+    dialects : tuple of str
+        The forms that the writer can be asked for, by its argument `dialect`.
     """
 
     suffix: str
@@ -72,14 +76,22 @@ class Format:
     module: str
     reader: str | None
     writer: str | None = None
+    dialects: tuple[str, ...] = ()
 
     def read(self, path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
         assert self.reader is not None
         getattr(import_module(f".{self.module}", __package__), self.reader)(path, reading, options)
 
-    def contents(self, graph: nx.DiGraph, path: Path) -> FileContents:
+    def contents(self, graph: nx.DiGraph, path: Path, dialect: str | None = None) -> FileContents:
         assert self.writer is not None
-        return getattr(import_module(f".{self.module}", __package__), self.writer)(graph, path)
+        writer = getattr(import_module(f".{self.module}", __package__), self.writer)
+        if dialect is None:
+            return writer(graph, path)
+        if not self.dialects:
+            raise ModelError(f"a {self.suffix} file has no dialects; leave dialect out")
+        if str(dialect).lower() not in self.dialects:
+            raise ModelError(f"dialect must be {' or '.join(self.dialects)}, not {dialect!r:.40}")
+        return writer(graph, path, dialect.lower())
 
 
 _SHEET = "a table of branches, or a square matrix"
@@ -89,7 +101,14 @@ FORMATS = [
     Format(".tsv", _SHEET, "sheets.delimited", "read_delimited", "write_tsv"),
     Format(".xlsx", _SHEET, "sheets.workbook", "read_workbook", "write_workbook"),
     Format(".sfg", "SignalFlowGrapher's graph", "sfg", "read_sfg", "write_sfg"),
-    Format(".tra", "PRISM's, MRMC's or Storm's Markov chain", "prism", "read_tra", "write_tra"),
+    Format(
+        ".tra",
+        "PRISM's, MRMC's or Storm's Markov chain",
+        "prism",
+        "read_tra",
+        "write_tra",
+        dialects=("prism", "storm"),
+    ),
     Format(".txt", _SHEET, "sheets.delimited", "read_delimited"),
     Format(".json", "SignalFlowGrapher's graph", "sfg", "read_sfg"),
 ]

@@ -183,7 +183,7 @@ def _as_signal(terminal: Source | Target) -> Any:
     return canonical_name(str(terminal)) if isinstance(terminal, str | sp.Symbol) else terminal
 
 
-def write(G: nx.DiGraph, path: FilePath) -> None:
+def write(G: nx.DiGraph, path: FilePath, *, dialect: str | None = None) -> None:
     """Save a model in the format that the path's suffix names.
 
     TOML holds everything. The other formats raise an error for what would change a result, and
@@ -195,6 +195,8 @@ def write(G: nx.DiGraph, path: FilePath) -> None:
         The model.
     path : path-like
         A .toml, .csv, .tsv, .xlsx, .sfg or .tra file. A .tra file gets a .lab beside it.
+    dialect : {"prism", "storm"}, optional
+        The tool that a .tra file is for. By default it is PRISM.
 
     Raises
     ------
@@ -221,5 +223,5 @@ def write(G: nx.DiGraph, path: FilePath) -> None:
         Substitution(G.graph.get("parameters", {}))
         for *_, data in (*G.nodes(data=True), *G.edges(data=True)):
             check_amounts(data)
-        contents = formats[suffix].contents(G, path)
+        contents = formats[suffix].contents(G, path, dialect)
     save(contents)

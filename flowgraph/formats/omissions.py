@@ -1,4 +1,4 @@
-"""Warnings about what a format cannot hold, where leaving it out changes no result."""
+"""Warnings about what a format cannot hold, where doing without it changes no result."""
 
 from __future__ import annotations
 
@@ -12,6 +12,12 @@ def warn_left_out(what: Iterable[str], holder: str) -> None:
     """Warn, at the user's own line, that `holder`, such as "a table", cannot hold `what`."""
     if names := sorted(set(what)):
         warn_user(f"{holder} cannot hold {', '.join(names)}, so that is left out")
+
+
+def warn_renamed(names: Mapping[str, str], reason: str) -> None:
+    """Warn of the names that were written in another way."""
+    if changes := [f"{old!r} as {new!r}" for old, new in names.items() if old != new]:
+        warn_user(f"{reason}, so the file has {', '.join(changes)}")
 
 
 def attributes_beyond(data: Mapping[Any, Any], held: Iterable[str]) -> list[str]:

@@ -11,11 +11,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from flowgraph.errors import ModelError, TooLargeError
+from flowgraph.algebra.symbols import canonical_name
+from flowgraph.errors import ModelError, TooLargeError, located, warn_user
 from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import read_text
-from flowgraph.formats.omissions import attributes_beyond, warn_left_out
+from flowgraph.formats.omissions import attributes_beyond, warn_left_out, warn_renamed
 from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.sfg.weights import as_gain, as_weight, new_names, unknown_there
 from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name, read_gain
 from flowgraph.graph.chain import edges
@@ -28,15 +30,23 @@ _MARGIN, _ROW_Y = 100, 300
 _BEND = 0.3  # how far a branch bows out, as a share of its length
 _LOOP_HALF_WIDTH, _LOOP_HEIGHT = 50, 90
 
+# Our own key, for the symbols' first names. SignalFlowGrapher passes over it.
+_RENAMED = "flowgraph_names"
+
 JsonObjects = list[dict[str, Any]]
 
 
 def read_sfg(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
-    nodes, branches = _nodes_and_branches(read_text(path, options.encoding), reading)
-    _add_branches(branches, _add_nodes(nodes, reading), reading)
+    document = _document(read_text(path, options.encoding), reading)
+    renamed = document.get(_RENAMED, {})
+    if not isinstance(renamed, dict) or not all(
+        isinstance(old, str) and new.rstrip("_") == old for new, old in renamed.items()
+    ):
+        raise reading.error("", f"{_RENAMED} is damaged; delete it")
+    _add_branches(document["branches"], _add_nodes(document["nodes"], reading), renamed, reading)
 
 
-def _nodes_and_branches(text: str, reading: GraphBeingRead) -> tuple[JsonObjects, JsonObjects]:
+def _document(text: str, reading: GraphBeingRead) -> dict[str, Any]:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -54,7 +64,7 @@ def _nodes_and_branches(text: str, reading: GraphBeingRead) -> tuple[JsonObjects
         raise reading.error(
             "", "a SignalFlowGrapher file has a list of nodes and a list of branches"
         )
-    return nodes, branches
+    return document
 
 
 def _add_nodes(nodes: JsonObjects, reading: GraphBeingRead) -> dict[str, str]:
@@ -79,7 +89,9 @@ def _add_nodes(nodes: JsonObjects, reading: GraphBeingRead) -> dict[str, str]:
     return names
 
 
-def _add_branches(branches: JsonObjects, names: dict[str, str], reading: GraphBeingRead) -> None:
+def _add_branches(
+    branches: JsonObjects, names: dict[str, str], renamed: dict[str, str], reading: GraphBeingRead
+) -> None:
     for number, branch in enumerate(branches, 1):
         with reading.noting_errors(f"branch {number}"):
             tail, head = (names.get(str(branch.get(end))) for end in ("start", "end"))
@@ -88,7 +100,8 @@ def _add_branches(branches: JsonObjects, names: dict[str, str], reading: GraphBe
             weight = branch.get("weight")
             if weight is None or not str(weight).strip():
                 raise ModelError(f"{branch_name(tail, head)} has no weight; give it one, such as 1")
-            reading.add_branch(f"branch {number}", tail, head, {"gain": weight})
+            gain = as_gain(weight, renamed) if isinstance(weight, str) else weight
+            reading.add_branch(f"branch {number}", tail, head, {"gain": gain})
 
 
 def write_sfg(graph: nx.DiGraph, path: Path) -> FileContents:
@@ -104,21 +117,17 @@ def write_sfg(graph: nx.DiGraph, path: Path) -> FileContents:
     ]
     branches: list[dict[str, Any]] = []
     seen: Counter[Hashable] = Counter()
-    for tail, head, key, data in edges(graph):
-        if data.get("gain") is None:
-            raise ModelError(
-                f"{branch_name(tail, head, key)}: an .sfg file holds only gains; write fg.embed(G)"
-            )
+    gains = {
+        (tail, head, key): _gain(tail, head, key, data) for tail, head, key, data in edges(graph)
+    }
+    names = new_names(gains.values())
+    for (tail, head, key), gain in gains.items():
         seen[tail, head] += 1
         first, second = _control_points(places[tail], places[head], tail == head, seen[tail, head])
-        gain, _, inexact = read_gain(data["gain"])
-        weight = (
-            str(as_written(data["gain"], "gain"))
-            if inexact and not isinstance(data["gain"], str)
-            else gain_text(gain)
-        )
+        with located(branch_name(tail, head, key)):
+            weight = as_weight(gain, names)
         branches.append(
-            {"id": f"{len(nodes) + len(branches) + 1:032x}", "weight": weight.replace("^", "**")}
+            {"id": f"{len(nodes) + len(branches) + 1:032x}", "weight": weight}
             | {"start": ids[tail], "end": ids[head], "label_dx": 0, "label_dy": -25}
             | {
                 f"spline{i}_{axis}": float(x)
@@ -127,8 +136,30 @@ def write_sfg(graph: nx.DiGraph, path: Path) -> FileContents:
             }
         )
     warn_left_out(attributes_beyond(graph.graph, ("name", "source", "target")), "an .sfg file")
-    document = {"nodes": nodes, "branches": branches, "grid_pos": [0, 0], "version": "2.0"}
+    document: dict[str, Any] = {
+        "nodes": nodes,
+        "branches": branches,
+        "grid_pos": [0, 0],
+        "version": "2.0",
+    }
+    # A Greek letter is the same name to us, and needs no record.
+    if changed := {old: new for old, new in names.items() if canonical_name(new) != old}:
+        warn_renamed(changed, "SignalFlowGrapher has its own meaning for some names")
+        document[_RENAMED] = {new: old for old, new in changed.items()}
+    if unknown := unknown_there(gains.values()):
+        warn_user(f"SignalFlowGrapher will treat {', '.join(unknown)} as unknown functions")
     return {path: json.dumps(document, indent=4)}
+
+
+def _gain(tail: Hashable, head: Hashable, key: Hashable, data: dict[str, Any]) -> str:
+    if data.get("gain") is None:
+        raise ModelError(
+            f"{branch_name(tail, head, key)}: an .sfg file holds only gains; write fg.embed(G)"
+        )
+    gain, _, inexact = read_gain(data["gain"])
+    if inexact and not isinstance(data["gain"], str):
+        return str(as_written(data["gain"], "gain"))
+    return gain_text(gain)
 
 
 def _control_points(
