@@ -7,6 +7,7 @@ from flowgraph.formats.catalogue import ReadOptions
 from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.sheets.cells import Row, Sheet, listed
 from flowgraph.formats.sheets.columns import header_row
+from flowgraph.formats.sheets.matrix_layout import has_names_on_both_sides
 from flowgraph.formats.sheets.matrix_reader import read_matrix_sheet
 from flowgraph.formats.sheets.table_reader import read_table
 from flowgraph.formats.value_text import DECIMAL
@@ -16,7 +17,7 @@ def read_sheet(sheet: Sheet, reading: GraphBeingRead, options: ReadOptions) -> N
     if not sheet.rows:
         raise reading.error("", "the file is empty")
     header = header_row(sheet, options.columns)
-    if header is not None or options.columns:
+    if options.columns or (header is not None and not has_names_on_both_sides(sheet)):
         widest = max(range(len(sheet.rows)), key=lambda i: sum(map(bool, sheet.rows[i].cells)))
         read_table(sheet, widest if header is None else header, reading, options)
     else:

@@ -51,6 +51,8 @@ def is_unused(cell: str) -> bool:
 
 def has_names_on_both_sides(sheet: Sheet) -> bool:
     """Whether it is a matrix, even though captions such as From and To look like a header."""
+    if len(sheet.rows) > max(map(_width, sheet.rows[:_TITLE_ROWS])) + 2 * _TITLE_ROWS:
+        return False  # a long table, which need not be searched
     layout = _named_on_both_sides(sheet.rows)
     return layout is not None and sum(x is not None for x in layout.rows) > 1
 
