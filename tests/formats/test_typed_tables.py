@@ -277,3 +277,8 @@ def test_blanks_from_pandas():
     ):
         assert fg.steady_state(H)[0] == approx(4 / 6)
         assert fg.long_run(H).cost_rate() == approx(3 / 6)
+
+
+def test_only_text_in_a_workbook_can_group_thousands():
+    G = fg.read(book([ROWS[0], [0, 1, "1.250,5"], [1, 2, "8.760"], [2, 3, 1.125]]))
+    assert [rate for *_, rate in G.edges(data="rate")] == [1250.5, 8760, 1.125]

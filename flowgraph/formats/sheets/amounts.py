@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from flowgraph.errors import FlowGraphError, ModelError
-from flowgraph.formats.sheets.cells import DASHES, Row, Sheet, UnreadableCell, unmarked
+from flowgraph.formats.sheets.cells import DASHES, ObjectCell, Row, Sheet, UnreadableCell, unmarked
 from flowgraph.formats.value_text import DECIMAL, number_or_text
 from flowgraph.laws.text import looks_like_law, parse_law
 
@@ -77,6 +77,8 @@ class AmountReader:
 
     def read(self, cell: str) -> int | float | str:
         """A number, or the text of a formula or a law, with a point for its decimal mark."""
+        if isinstance(cell, ObjectCell) and isinstance(cell.value, float):
+            return cell.value  # never typed, so its point is decimal whatever the text cells have
         text = _CURRENCY.sub("", unmarked(cell).strip())
         if text.lower() in _PLACEHOLDERS or text == "NA":
             raise ModelError(f"{text!r} is not a value; fill it in, or leave the cell empty")
@@ -110,10 +112,8 @@ class AmountReader:
                 continue
             plain = _without(mark, pattern, text)
             if mark == ".":
-                # A workbook's own numbers come with a point, whatever its text cells have.
-                in_file = self.sheet.delimiter is not None
                 own_points = has_arguments and "." in decimal and "," not in decimal
-                doubtful = commas and in_file and not own_points and not _shows_decimal(".", text)
+                doubtful = commas and not own_points and not _shows_decimal(".", text)
             elif has_arguments:  # Weibull(2,100) has two arguments, but Weibull(2, 1,000)?
                 doubtful = (
                     not commas

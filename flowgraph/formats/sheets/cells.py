@@ -34,7 +34,7 @@ class UnreadableCell(str):
 
 
 class ObjectCell(str):
-    """A cell that came from Python, as text and as the `value` that it was."""
+    """A workbook's number or a DataFrame's cell, as text and as the `value` that it was."""
 
     value: Any
 
@@ -114,7 +114,7 @@ def sheet_of(rows: Iterable[tuple[int, list[str]]], delimiter: str | None) -> Sh
 
 
 def _trimmed(cell: str) -> str:
-    if isinstance(cell, UnreadableCell) or cell.startswith("'"):
+    if isinstance(cell, UnreadableCell | ObjectCell) or cell.startswith("'"):
         return cell
     if cell.startswith("#") and _SPREADSHEET_ERROR.fullmatch(cell):
         return UnreadableCell(f"the cell holds the error {cell}; mend its formula")

@@ -17,7 +17,14 @@ from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import MAX_BYTES, read_bytes
 from flowgraph.formats.reading import GraphBeingRead
-from flowgraph.formats.sheets.cells import Sheet, UnreadableCell, check_cell_count, listed, sheet_of
+from flowgraph.formats.sheets.cells import (
+    ObjectCell,
+    Sheet,
+    UnreadableCell,
+    check_cell_count,
+    listed,
+    sheet_of,
+)
 from flowgraph.formats.sheets.columns import (
     is_table,
 )
@@ -154,7 +161,7 @@ def _cell_text(cell: Any, source: Any, uncalculated: bool) -> str:
         return UnreadableCell(
             f"the spreadsheet made this the date or time {value}; type a fraction as =1/2"
         )
-    return repr(value) if isinstance(value, float) else str(value)
+    return ObjectCell(value) if isinstance(value, float) else str(value)
 
 
 def _workbook_bytes(rows: Sequence[Sequence[Cell]]) -> bytes:
