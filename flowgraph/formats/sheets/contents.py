@@ -6,7 +6,7 @@ from flowgraph.errors import ModelError
 from flowgraph.formats.catalogue import ReadOptions
 from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.sheets.cells import Row, Sheet, listed
-from flowgraph.formats.sheets.columns import header_row
+from flowgraph.formats.sheets.columns import header_row, is_table
 from flowgraph.formats.sheets.matrix_layout import has_names_on_both_sides
 from flowgraph.formats.sheets.matrix_reader import read_matrix_sheet
 from flowgraph.formats.sheets.table_reader import read_table
@@ -16,6 +16,10 @@ from flowgraph.formats.value_text import DECIMAL
 def read_sheet(sheet: Sheet, reading: GraphBeingRead, options: ReadOptions) -> None:
     if not sheet.rows:
         raise reading.error("", "the file is empty")
+    above = [row for row in sheet.comments if row.number < sheet.rows[0].number][-1:]
+    if is_table(Sheet(above, None), options.columns) and not is_table(sheet, options.columns):
+        sheet.comments.remove(above[0])  # the header, as in NumPy's "# from,to,rate"
+        sheet.rows.insert(0, above[0])
     header = header_row(sheet, options.columns)
     if options.columns or (header is not None and not has_names_on_both_sides(sheet)):
         widest = max(range(len(sheet.rows)), key=lambda i: sum(map(bool, sheet.rows[i].cells)))

@@ -38,6 +38,8 @@ def split_heading(cell: str) -> tuple[str, str]:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
     for gap in re.finditer(r"(?<=[^\s(\[])(?:[\s,:]+|(?=[/%(\[]))", spaced):
         words, rest = words_of(spaced[: gap.start()]), spaced[gap.end() :]
+        if gap[0] == " " and re.match(r"[^\W\d]+(\s*/| per )", rest):
+            continue  # in "Failure rate per hour", the unit starts after "rate"
         if words and (rest.startswith(("(", "[", "%", "per ")) or in_heading(rest)):
             return words, rest
     return words_of(text), ""
@@ -70,7 +72,7 @@ class Vocabulary:
     def match(self, cell: str) -> tuple[str | None, str]:
         """Our name for a heading, if it has one, and the heading's unit as it was typed."""
         words, unit = split_heading(cell)
-        if unit and (whole := self._names.get(_letters(cell[:_LONGEST_HEADING]))):
+        if words_of(unit) and (whole := self._names.get(_letters(cell[:_LONGEST_HEADING]))):
             return whole, ""
         return self._names.get(words.replace(" ", "")), unit
 

@@ -106,6 +106,8 @@ def converted(value: Any, scale: Scale, reading: GraphBeingRead) -> Any:
 def rate_of(mean_time: Any) -> Any:
     """The rate of the exponential law with this mean."""
     if isinstance(mean_time, str):
+        if ratio := re.fullmatch("([1-9][0-9]*)/([1-9][0-9]*)", mean_time):
+            return ratio[2] if ratio[1] == "1" else f"{ratio[2]}/{ratio[1]}"
         return f"1/({mean_time})"
     if isinstance(mean_time, int | float) and mean_time <= 0:
         raise ModelError(f"a mean time must be more than 0, not {mean_time}")
