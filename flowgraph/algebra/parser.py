@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import lru_cache
@@ -17,6 +18,8 @@ from flowgraph.errors import ModelError, ParseError, TooLargeError, located
 # far above what a model needs, and are checked before each step.
 MAX_DIGITS = 1_000
 MAX_POWER = 1_000
+# A power of one symbol, such as the delay z^-48000, is one term. The roots in s must be found.
+_MAX_SYMBOL_POWER = 100_000
 MAX_EXPANDED_TERMS = 100_000
 _MAX_DERIVATIVE = 50
 _MAX_ERF_ARGUMENT = 10**6
@@ -46,6 +49,7 @@ FUNCTIONS = {
     for name in "exp log sqrt sin cos tan sinh cosh tanh erf erfc".split()  # noqa: SIM905
 } | {"ln": sp.log, "abs": sp.Abs, "step": _step, "factorial": _factorial}
 _VARIADIC = {"min": sp.Min, "max": sp.Max}
+_RATE_NAME = re.compile(r"(?:lambda|lam|mu)(?:[0-9_]\w*)?")
 
 Extensions = Mapping[str, Callable[[Node, "Builder"], sp.Expr]]
 
@@ -54,6 +58,32 @@ Extensions = Mapping[str, Callable[[Node, "Builder"], sp.Expr]]
 def parse(text: str) -> sp.Expr:
     """The expression that `text` spells. Decimals become exact fractions."""
     return Builder(text).expression(read_tree(text))
+
+
+@lru_cache(maxsize=4096)
+def parse_constant(text: str) -> sp.Expr:
+    """As `parse`, for a rate, a probability or a time, where `λ(1 - c)` is a product."""
+    return Builder(text).expression(with_products(read_tree(text)))
+
+
+def with_products(node: Node) -> Node:
+    """The tree with products for the calls that nobody means as a transform at a point.
+
+    Those are a rate's name before a formula, and any name before a complement. Others, such as
+    the probability g(λ + μ), stay calls.
+    """
+    children = tuple(map(with_products, node.children))
+    known = node.text in FUNCTIONS or node.text in _VARIADIC or node.text.endswith("'")
+    if node.kind == "call" and len(children) == 1 and not known:
+        [inner] = children
+        complement = (
+            inner.kind == "sum"
+            and inner.children[0] == Node("number", "1")
+            and all(term.kind == "negative" for term in inner.children[1:])
+        )
+        if complement or (_RATE_NAME.fullmatch(node.text) and inner.kind != "name"):
+            return Node("product", "", (Node("name", node.text), inner))
+    return node._replace(children=children)
 
 
 @lru_cache(maxsize=4096)
@@ -208,8 +238,9 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     factors = [factor.as_base_exp() for factor in sp.Mul.make_args(base)]
     for inner, power in factors:
         total = size * abs(power.as_coeff_Add()[0])
-        if total > MAX_POWER:
-            raise TooLargeError(f"a power is above {MAX_POWER:,}; use a smaller one")
+        limit = _MAX_SYMBOL_POWER if inner.is_Symbol and inner != s else MAX_POWER
+        if total > limit:
+            raise TooLargeError(f"a power is above {limit:,}; use a smaller one")
         if inner.is_Rational:
             _check_digits(_digits(inner) * float(total))
         elif math.comb(int(total) + len(sp.Add.make_args(inner)) - 1, int(total)) > (

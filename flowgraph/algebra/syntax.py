@@ -12,8 +12,9 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from flowgraph.algebra.spellings import refuse_lost_powers, respelt
 from flowgraph.algebra.symbols import GREEK, canonical_name
-from flowgraph.errors import ParseError, TooLargeError
+from flowgraph.errors import ParseError, TooLargeError, located
 
 # The limits of a text. Each level of brackets takes several of Python's 1,000 levels of calls.
 MAX_LENGTH = 100_000
@@ -78,7 +79,10 @@ def _tokens(original: str) -> list[_Token]:
     # NFKC would turn 1½ into 11/2.
     if any(unicodedata.decomposition(char).startswith("<fraction>") for char in set(text)):
         raise ParseError(f"cannot read {quoted(original)}: write fractions with '/'")
-    text = unicodedata.normalize("NFKC", text).translate(_SPELLINGS).rstrip()
+    text = unicodedata.normalize("NFKC", text)
+    with located(f"cannot read {quoted(original)}"):
+        refuse_lost_powers(text)
+        text = respelt(text.translate(_SPELLINGS).rstrip())
     tokens = []
     for match in _TOKEN.finditer(text):
         kind = str(match.lastgroup)
@@ -189,8 +193,10 @@ class _Reader:
             if found and not self.take(","):
                 raise self.error(f"expected {closing!r}")
             argument = self.sum()
-            if argument.kind == "name" and self.take("="):
-                argument = Node("keyword", argument.text, (self.sum(),))
+            # A keyword may be several words, as "error factor" is.
+            words = argument.children if argument.kind == "product" else (argument,)
+            if all(word.kind == "name" for word in words) and self.take("="):
+                argument = Node("keyword", "_".join(word.text for word in words), (self.sum(),))
             found.append(argument)
         return tuple(found)
 

@@ -14,7 +14,7 @@ import sympy as sp
 from sympy.core.evalf import pure_complex
 
 from flowgraph.algebra.field import Field, tidy
-from flowgraph.algebra.parser import has_decimals, parse, rational
+from flowgraph.algebra.parser import has_decimals, parse, parse_constant, rational
 from flowgraph.algebra.symbols import names_in
 from flowgraph.errors import InputTypeError, ModelError, TooLargeError
 
@@ -103,7 +103,7 @@ def quantity(
     value: Any, what: str, signed: bool = False, zero: bool = True, may_vanish: bool = True
 ) -> sp.Expr:
     """A real constant such as a rate, checked as far as its symbols allow."""
-    expr = exact(value)
+    expr = parse_constant(value) if isinstance(value, str) else exact(value)
     if "s" in names_in(expr):
         raise ModelError(f"{what} is {expr}, but s is the transform variable; use another name")
     if expr.is_number and not expr.is_real:
