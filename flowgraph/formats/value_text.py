@@ -16,7 +16,7 @@ from flowgraph.laws.base import Law, LawLike
 from flowgraph.laws.catalogue import laws_by_name
 from flowgraph.laws.contract import traits
 from flowgraph.laws.custom import CustomLaw
-from flowgraph.laws.text import gain_text, law_text, parse_law
+from flowgraph.laws.text import canonical_text, gain_text, law_text, parse_law
 
 # Up to 18 digits fit the 64-bit integers of TOML. Longer ones stay text, which is read exactly.
 _INTEGER_LIMIT = 10**18
@@ -55,7 +55,7 @@ def _law_as_written(law: Law) -> str:
 def as_written(value: Value | LawLike, attribute: str = "") -> int | float | str:
     """A gain, rate, probability or law as a number, or as text that reads back the same."""
     if isinstance(value, str):
-        return value
+        return canonical_text(value) if attribute == "law" or is_law_like(value) else value
     if attribute == "gain" and isinstance(value, Law):
         gain = value.lst_formula(s)
         return as_written(with_decimals(gain) if traits(value).inexact else gain)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mpmath
 import numpy as np
@@ -18,6 +19,9 @@ from flowgraph.errors import ModelError
 
 if TYPE_CHECKING:
     from flowgraph.laws.base import Law
+
+# A law with lists of more values than this is shown by its name alone, to fit on a branch.
+_MOST_SHOWN = 8
 
 
 class LawRef(sp.AtomicExpr):
@@ -70,11 +74,20 @@ class LawRef(sp.AtomicExpr):
     def _latex(self, printer: Printer) -> str:
         if name := general_name(self.law):
             return printer._print(sp.Symbol(name))
+        if re.fullmatch(r"scipy_[\w(),.=+ -]+", text := repr(self.law), re.ASCII):
+            return r"\mathrm{" + text.replace("_", r"\_") + "}"
         arguments = getattr(self.law, "_shown_arguments", ())
         name = type(self.law).__name__
         name = rf"\mathrm{{{name[:3] if name in ('Deterministic', 'Exponential') else name}}}"
-        if arguments and all(isinstance(argument, sp.Expr) for argument in arguments):
-            return f"{name}({', '.join(map(printer._print, arguments))})"
+
+        def shown(value: Any) -> str:
+            if isinstance(value, tuple):
+                return f"[{', '.join(map(shown, value))}]"
+            return printer._print(value if isinstance(value, sp.Expr) else LawRef(value))
+
+        scalars = all(isinstance(argument, sp.Expr) for argument in arguments)
+        if arguments and (scalars or text.count(",") < _MOST_SHOWN):
+            return f"{name}({', '.join(map(shown, arguments))})"
         return name
 
 

@@ -6,18 +6,20 @@ import inspect
 import math
 import re
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import sympy as sp
 
-from flowgraph.algebra.parser import FUNCTIONS, Builder
+from flowgraph.algebra.parser import FUNCTIONS, Builder, with_products
 from flowgraph.algebra.printer import TextPrinter
 from flowgraph.algebra.symbols import as_transform, canonical_name, law_moment, s
 from flowgraph.algebra.syntax import Node, quoted, read_tree, walk
-from flowgraph.algebra.values import Result
-from flowgraph.errors import ModelError, ParseError, located, suggestion
+from flowgraph.algebra.units import in_formulas
+from flowgraph.algebra.values import Result, with_decimals
+from flowgraph.errors import InputTypeError, ModelError, ParseError, located, suggestion
 from flowgraph.laws.base import Law
-from flowgraph.laws.catalogue import laws_by_name
+from flowgraph.laws.catalogue import FIXED_NAMES, NORMAL_NAMES, family_named, laws_by_name
 from flowgraph.laws.families.general import General
 from flowgraph.laws.from_scipy.given import SciPyLaw
 from flowgraph.laws.parametric import Parametric
@@ -26,32 +28,62 @@ from flowgraph.laws.time_functions import FREQUENCY, INNER, TIME, TimeIntegral, 
 
 _LEADING_CALL = re.compile(r"\s*(\w+)\s*\(")
 _QUOTED_NAME = re.compile(r"""\(\s*(["'])(\w+)\1\s*\)""")
+_TWO_WORDS = re.compile(r"\b(log|truncated|phase)[- ](normal|type)(?= ?\()", re.IGNORECASE)
 _MAX_ORDER = 20
+# Cutting this much off a normal law, 4.75 deviations below its mean, moves the mean by a millionth.
+_NEGLIGIBLE_CUT = 1e-6
 _INFINITY = (Node("name", "inf"), Node("name", "oo"))
 
 
 def looks_like_law(text: str) -> bool:
-    """Whether text starts as a law does. `gamma(s)` is a transform, and `gamma(2, 1)` a law."""
+    """Whether text, where a formula could stand too, is a law.
+
+    `gamma(s)` and `Det(s)` are transforms and `exp(2)` is a number, but `gamma(2, 1)`, `Det(2)`
+    and `Exp(2)` are laws.
+    """
+    text = _TWO_WORDS.sub(r"\1\2", text)
     call = _LEADING_CALL.match(text)
     if not call:
         return False
-    name = call[1].lower()
-    return name.startswith("scipy_") or (
-        name in laws_by_name() and (name != "gamma" or "," in text)
-    )
+    name, inside = call[1].lower(), text[call.end() :].rstrip()
+    if name.startswith("scipy_") or _is_reserved(name):
+        return name != "gamma" or "," in text
+    if not family_named(name) or (name == "exp" and call[1] != "Exp" and "=" not in text):
+        return False
+    depths = list(accumulate((char == "(") - (char == ")") for char in inside))
+    return min(depths[:-1], default=0) >= 0 and not re.search(r"(?<![^\W\d])s\b", inside)
+
+
+def _is_reserved(name: str) -> bool:
+    """Whether a name can only be a family's. Model files may use the others as their own."""
+    return name.lower() in laws_by_name() and name.lower() != "triangular"
+
+
+def _law_tree(text: str) -> Node:
+    return read_tree(_TWO_WORDS.sub(r"\1\2", _QUOTED_NAME.sub(r"(\2)", text)))
 
 
 @lru_cache(maxsize=1024)
 def parse_law(text: str) -> Law:
     """The law that `text` spells. A bare name, such as `G`, is a General law."""
-    text = _QUOTED_NAME.sub(r"(\2)", text)
-    tree = read_tree(text)
+    tree = _law_tree(text)
     with located(f"cannot read the law {quoted(text)}"):
         return _law(tree, Builder(text, _EXTENSIONS))
 
 
+def canonical_text(text: str) -> str:
+    """A law's text as it is if it has only the families' own names, and otherwise in those."""
+    for node in walk(_law_tree(text)):
+        if node.kind == "call" and (kind := family_named(node.text)):
+            keywords = {child.text for child in node.children if child.kind == "keyword"}
+            own = inspect.signature(kind).parameters.keys()
+            if node.text.lower() != kind.__name__.lower() or not keywords <= own:
+                return law_text(parse_law(text))
+    return text
+
+
 def _law(node: Node, builder: Builder) -> Law:
-    if node.kind == "name" and node.text.lower() not in laws_by_name():
+    if node.kind == "name" and not _is_reserved(node.text):
         return General(node.text)
     if node.kind != "call":
         raise ParseError(
@@ -59,9 +91,11 @@ def _law(node: Node, builder: Builder) -> Law:
         )
     if node.text.startswith("scipy_"):
         return _scipy_law(node, builder)
-    kind = laws_by_name().get(node.text.lower())
+    kind = family_named(node.text)
     if kind is None:
-        names = sorted(law.__name__ for law in laws_by_name().values())
+        if node.children == (Node("name", "t"),) and node.text.isidentifier():
+            return General(node.text)  # as a figure shows it
+        names = sorted(["Normal", *(law.__name__ for law in laws_by_name().values())])
         raise ParseError(
             f"there is no law {node.text}.{suggestion(node.text, names)} The laws are "
             f"{', '.join(names)}"
@@ -72,22 +106,48 @@ def _law(node: Node, builder: Builder) -> Law:
     try:
         if len(given) + len(named) < len(node.children):
             raise TypeError("an argument is given twice")
-        arguments = signature.bind(*given, **named).arguments
+        if hasattr(kind.__init__, "__wrapped__"):  # `with_usual_names` checks the keywords
+            signature.bind_partial(*given)
+        else:
+            signature.bind(*given, **named)
     except TypeError as error:
         raise ParseError(
             f"{error}; write {kind.__name__}({', '.join(signature.parameters)})"
         ) from None
+    inexact = any(n.kind == "number" and not n.text.isdigit() for n in walk(node))
 
     def value(child: Node, name: str) -> Any:
         if child.kind == "list":
             return [value(item, name) for item in child.children]
         if name == "name":
             return child.text if child.kind == "name" else ""
-        return _law(child, builder) if name == "laws" else builder.build(child)
+        return _law(child, builder) if name == "laws" else builder.build(with_products(child))
 
-    law = kind(**{name: value(child, name) for name, child in arguments.items()})
-    law._inexact |= any(n.kind == "number" and not n.text.isdigit() for n in walk(node))
+    arguments = list(map(value, given, signature.parameters))
+    keywords = {name: value(child, name) for name, child in named.items()}
+    if inexact:  # so that what is derived from them has decimals too
+        keywords |= {k: with_decimals(x) for k, x in keywords.items() if isinstance(x, sp.Expr)}
+    try:
+        law = kind(*arguments, **keywords)
+    except InputTypeError as error:
+        raise ParseError(str(error)) from None
+    law._inexact |= inexact
+    if node.text.lower() in NORMAL_NAMES:
+        _require_negligible_cut(law, len(node.children))
     return law
+
+
+def _require_negligible_cut(law: Any, argument_count: int) -> None:
+    """A normal law is a time's only when cut off, which must be said unless it changes nothing."""
+    if argument_count > 2 and (law.high == sp.oo or argument_count > 3):  # low is given
+        return
+    ratio = law.mu / law.sigma
+    units = {x: unit[0] for x in ratio.free_symbols if (unit := in_formulas(x.name))}
+    ratio = ratio.subs(units)
+    below = math.erfc(float(ratio) / math.sqrt(2)) / 2 if ratio.is_number else None
+    if below is None or below > _NEGLIGIBLE_CUT:
+        chance = "may be negative" if below is None else f"is negative with probability {below:.2g}"
+        raise ParseError(f"this normal time {chance}; to cut it off at 0, write {law_text(law)}")
 
 
 def _scipy_law(node: Node, builder: Builder) -> Law:
@@ -185,6 +245,11 @@ _EXTENSIONS = {"lst": _lst, "moment": _moment, "integral": _integral, "inverse":
 def parse_gain(text: str) -> tuple[sp.Expr, dict[str, str]]:
     """The gain that `text` spells, and the General laws whose transforms it names."""
     if looks_like_law(text):
+        if text.partition("(")[0].strip().lower() in FIXED_NAMES:
+            raise ParseError(
+                f"as a gain, {quoted(text)} could be a constant or a delay; write the value "
+                "alone, or Deterministic(...)"
+            )
         gain = parse_law(text).lst_formula(s)
         return gain, laws_in(gain)
     tree = read_tree(text)

@@ -12,6 +12,7 @@ import sympy as sp
 from flowgraph.algebra.values import Value, sequence
 from flowgraph.errors import ModelError
 from flowgraph.laws.base import Law
+from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.time_functions import TimeFunction
 from flowgraph.numerics.densities import Densities, PointMasses
@@ -89,6 +90,7 @@ class Deterministic(Discrete):
         Zero or more.
     """
 
+    @with_usual_names
     def __init__(self, value: Value) -> None:
         self.value = self._parameter(value, "value", zero=True)
         self._arguments = self._positive = (self.value,)

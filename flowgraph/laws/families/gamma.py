@@ -13,6 +13,7 @@ import sympy as sp
 from flowgraph.algebra.values import LARGEST, Value
 from flowgraph.errors import ModelError
 from flowgraph.laws.base import LOG_SMALLEST
+from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.time_functions import TimeFunction
 from flowgraph.numerics.densities import GammaDensities
@@ -36,11 +37,16 @@ class Gamma(Parametric):
         Positive. The hazard rises if it is above 1, and falls if it is below.
     rate : number, text or SymPy expression
         Positive: the reciprocal of the scale.
+
+    Notes
+    -----
+    It also takes ``shape`` (``k``) with ``scale`` (``theta``) or ``mean``, or ``mean`` with ``sd``.
     """
 
     shape: sp.Expr
     rate: sp.Expr
 
+    @with_usual_names
     def __init__(self, shape: Value, rate: Value) -> None:
         super().__init__(shape=shape, rate=rate)
         self._rate = self.rate if self.shape == 1 else None
@@ -127,8 +133,13 @@ class Erlang(Gamma):
         The number of stages.
     rate : number, text or SymPy expression
         The rate of each stage.
+
+    Notes
+    -----
+    In place of the rate it takes the ``mean`` of the whole time, or a stage's as ``scale``.
     """
 
+    @with_usual_names
     def __init__(self, k: Value, rate: Value) -> None:
         super().__init__(k, rate)
         self.k = self.shape
@@ -144,8 +155,13 @@ class Exponential(Gamma):
     ----------
     rate : number, text or SymPy expression
         Events per unit of time.
+
+    Notes
+    -----
+    In place of the rate it takes ``mean`` (``MTTF``, ``MTBF``, ``MTTR``) or ``scale``.
     """
 
+    @with_usual_names
     def __init__(self, rate: Value) -> None:
         super().__init__(1, rate)
         self._arguments = (self.rate,)

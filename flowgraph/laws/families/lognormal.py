@@ -7,6 +7,7 @@ import scipy
 import sympy as sp
 
 from flowgraph.algebra.values import Value
+from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.numerics.panels import Array
 
@@ -22,12 +23,18 @@ class LogNormal(Parametric):
         The mean of X, the logarithm of the time. It may be negative.
     sigma : number, text or SymPy expression
         The standard deviation of X.
+
+    Notes
+    -----
+    It also takes the time's own ``mean`` and ``sd``, or its ``median`` or ``mean`` with
+    ``error_factor``, which is the 95th percentile over the median.
     """
 
     mu: sp.Expr
     sigma: sp.Expr
     signed = ("mu",)
 
+    @with_usual_names
     def __init__(self, mu: Value, sigma: Value) -> None:
         super().__init__(mu=mu, sigma=sigma)
 

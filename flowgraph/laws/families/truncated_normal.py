@@ -11,6 +11,7 @@ import sympy as sp
 
 from flowgraph.algebra.values import Value, is_negative
 from flowgraph.errors import ModelError
+from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.numerics.panels import Array
 
@@ -30,6 +31,7 @@ class TruncatedNormal(Parametric):
         By default there is no upper end.
     """
 
+    @with_usual_names
     def __init__(self, mu: Value, sigma: Value, low: Value = 0, high: Value | None = None) -> None:
         self.mu, self.sigma = (
             self._parameter(mu, "mu", signed=True),

@@ -9,6 +9,7 @@ import sympy as sp
 
 from flowgraph.algebra.values import Value, is_negative
 from flowgraph.errors import ModelError
+from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.time_functions import TimeFunction
 from flowgraph.numerics.panels import Array
@@ -25,6 +26,7 @@ class Uniform(Parametric):
         With 0 ≤ low < high.
     """
 
+    @with_usual_names
     def __init__(self, low: Value, high: Value) -> None:
         self.low, self.high = self._parameter(low, "low", zero=True), self._parameter(high, "high")
         self._arguments = (self.low, self.high)

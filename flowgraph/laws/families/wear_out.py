@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.values import Value
+from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.numerics.panels import Array
 
@@ -42,8 +43,13 @@ class Weibull(_ByCumulativeHazard):
         Often written β. Above 1 the unit wears out; at 1 the law is exponential.
     scale : number, text or SymPy expression
         Often written η: the time by which 63% have failed.
+
+    Notes
+    -----
+    It also takes ``beta`` and ``eta``, or ``mean`` in place of the scale.
     """
 
+    @with_usual_names
     def __init__(self, shape: Value, scale: Value) -> None:
         super().__init__(shape=shape, scale=scale)
         self._rate = 1 / self.scale if self.shape == 1 else None
