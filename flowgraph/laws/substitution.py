@@ -8,22 +8,27 @@ from typing import Any
 
 import sympy as sp
 
+from flowgraph.algebra.parser import MAX_POWER
+from flowgraph.algebra.printer import to_text
 from flowgraph.algebra.symbols import (
     as_transform,
     canonical_name,
     derivative_at,
     law_transform,
+    names_in,
     s,
     unknown_functions,
 )
 from flowgraph.algebra.values import exact, is_inexact
-from flowgraph.errors import InputTypeError, ModelError, located
+from flowgraph.errors import InputTypeError, ModelError, TooLargeError, located
 from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law
 from flowgraph.laws.symbolic import LawFunction, LawRef, general_name, weighted
 from flowgraph.laws.time_functions import TimeIntegral, laws_in
 
 _MOMENT = re.compile(r"m([2-9]|[1-9][0-9])?_(\w+)")
+# An exact power of more bits than this takes many seconds to work out.
+_MAX_POWER_BITS = 10**7
 
 
 def parameter_name(key: object) -> str:
@@ -52,6 +57,7 @@ class Substitution:
         self.formulas: dict[str, sp.Expr] = {}
         self.laws: dict[str, Law] = {}  # by the name of the transform, which G and g share
         self._inexact: set[str] = set()
+        self._constants: set[str] = set()  # the formulas that were not given as functions of s
         for key, value in mapping.items():
             name = parameter_name(key)
             with located(f"the value of {name}"):
@@ -62,6 +68,10 @@ class Substitution:
                 else:
                     self.formulas[name] = exact(value(s) if isinstance(value, sp.Lambda) else value)
                     inexact = is_inexact(value)
+                    if not isinstance(value, sp.Lambda) and "s" not in names_in(
+                        self.formulas[name]
+                    ):
+                        self._constants.add(name)
             if inexact:
                 self._inexact.add(name)
 
@@ -113,10 +123,21 @@ class Substitution:
             return expr if expr.is_Dummy else self._symbol(expr)
         if transform := as_transform(expr):
             function, order, point = transform
+            self._refuse_lost_bracket(function, order, point)
             return self._transform(function, order, sp.expand(self._walk(point, done)))
         arguments = [self._walk(argument, done) for argument in expr.args]
         if all(new == old for new, old in zip(arguments, expr.args, strict=True)):
             return expr
+        if expr.is_Pow and all(x.is_Rational for x in arguments):
+            base, power = arguments
+            if (max(abs(base.p), base.q).bit_length() - 1) * abs(power) > _MAX_POWER_BITS:
+                raise TooLargeError(f"these values give {expr} millions of digits; round them")
+        if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) > MAX_POWER:
+            base = arguments[0]
+            # A long delay at a complex z, given in floats, would take minutes to multiply out.
+            if base.is_number and not base.is_Rational and self.is_inexact(names_in(expr)):
+                parts = sp.Pow(base, expr.exp, evaluate=False).evalf(17).as_real_imag()
+                return sp.Rational(parts[0]) + sp.I * sp.Rational(parts[1])
         result = expr.func(*arguments)
         if isinstance(result, TimeIntegral) and not result.upper.is_Dummy:
             closed = result.closed()
@@ -125,6 +146,18 @@ class Substitution:
         if in_time and not result.args[1].is_Dummy and not general_name(result.law):
             return exact(getattr(result.law, result.word)(result.args[1]))
         return result
+
+    def _refuse_lost_bracket(self, function: sp.FunctionClass, order: int, point: sp.Expr) -> None:
+        """A constant may stand for G(s), but in K(s + 1) it would swallow what may be a factor."""
+        name = canonical_name(function.name)
+        surely_a_function = order or point.is_Symbol or point == 0 or hasattr(function, "law_name")
+        if name in self._constants and not surely_a_function:
+            inside = to_text(point)
+            raise ModelError(
+                f"{name}({inside}) was read as a function {name}, but {name} is given a constant; "
+                f"for a product write {name}*({inside}), and for a function give {name} a law or "
+                "a formula in s"
+            )
 
     def _symbol(self, symbol: sp.Symbol) -> sp.Expr:
         name = canonical_name(symbol.name)
