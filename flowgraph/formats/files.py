@@ -10,10 +10,9 @@ from typing import Any, TypeAlias, TypeGuard
 import networkx as nx
 import sympy as sp
 
-from flowgraph.algebra.symbols import canonical_name
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located
 from flowgraph.formats.catalogue import ReadOptions, readable, writable
-from flowgraph.formats.equations import read_equations
+from flowgraph.formats.equations import read_equations, signal_name
 from flowgraph.formats.frames import is_frame, read_frame
 from flowgraph.formats.matrices import Matrix, attribute_of, read_matrix
 from flowgraph.formats.reading import GraphBeingRead, check_amounts
@@ -180,7 +179,9 @@ def _name_for_messages(given: Readable, states: Sequence[Hashable] | None) -> st
 
 def _as_signal(terminal: Source | Target) -> Any:
     """A source or a target under the name that `read_equations` gives its signal."""
-    return canonical_name(str(terminal)) if isinstance(terminal, str | sp.Symbol) else terminal
+    return (
+        signal_name(terminal) if isinstance(terminal, str | sp.Symbol | sp.Function) else terminal
+    )
 
 
 def write(G: nx.DiGraph, path: FilePath, *, dialect: str | None = None) -> None:
