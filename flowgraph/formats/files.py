@@ -17,6 +17,7 @@ from flowgraph.formats.frames import is_frame, read_frame
 from flowgraph.formats.matrices import Matrix, attribute_of, read_matrix
 from flowgraph.formats.reading import GraphBeingRead, check_amounts
 from flowgraph.formats.sheets.headings import check_columns
+from flowgraph.graph.branches import is_blank
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target
@@ -221,8 +222,24 @@ def write(G: nx.DiGraph, path: FilePath, *, dialect: str | None = None) -> None:
     with located(f"cannot write {path}"):
         # What is saved must open again.
         Model.of(G)
+        G = _without_blanks(G)
         Substitution(G.graph.get("parameters", {}))
         for *_, data in (*G.nodes(data=True), *G.edges(data=True)):
             check_amounts(data)
         contents = formats[suffix].contents(G, path, dialect)
     save(contents)
+
+
+def _without_blanks(graph: nx.DiGraph) -> nx.DiGraph:
+    """pandas fills the attributes that a branch lacks with NaN."""
+
+    def attributes(of: nx.DiGraph) -> list[dict[Any, Any]]:
+        return [data for *_, data in (*of.nodes(data=True), *of.edges(data=True))]
+
+    if not any(is_blank(value) for data in attributes(graph) for value in data.values()):
+        return graph
+    copy = (nx.MultiDiGraph if graph.is_multigraph() else nx.DiGraph)(graph)
+    for data in attributes(copy):
+        for name in [name for name, value in data.items() if is_blank(value)]:
+            del data[name]
+    return copy

@@ -287,3 +287,18 @@ def test_blanks_from_pandas():
 def test_only_text_in_a_workbook_can_group_thousands():
     G = fg.read(book([ROWS[0], [0, 1, "1.250,5"], [1, 2, "8.760"], [2, 3, 1.125]]))
     assert [rate for *_, rate in G.edges(data="rate")] == [1250.5, 8760, 1.125]
+
+
+def test_a_point_in_a_law_beside_semicolons():
+    Path("m.csv").write_text("from;to;law\nup;down;Weibull(1.125, 2)\n")
+    assert fg.read("m.csv")["up"]["down"][0]["law"] == "Weibull(1.125, 2)"
+    Path("m.csv").write_text("from;to;law\nup;down;Weibull(2, 8.760)\n")
+    with pytest.raises(fg.ModelError, match="8760 or 8.760"):
+        fg.read("m.csv")
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".csv"])
+def test_blanks_from_pandas_are_not_saved(suffix):
+    G = fg.FlowGraph([(0, 1, {"rate": 2, "law": float("nan"), "cost": float("nan")})])
+    fg.write(G, "m" + suffix)
+    assert fg.read("m" + suffix)[0][1][0] == {"rate": 2}

@@ -112,7 +112,9 @@ class AmountReader:
                 continue
             plain = _without(mark, pattern, text)
             if mark == ".":
-                own_points = has_arguments and "." in decimal and "," not in decimal
+                # Whoever parts arguments by commas writes decimal points, though hardly in 8.760.
+                english = "." in decimal or (", " in text and not number[0].endswith("0"))
+                own_points = has_arguments and english and "," not in decimal
                 doubtful = commas and not own_points and not _shows_decimal(".", text)
             elif has_arguments:  # Weibull(2,100) has two arguments, but Weibull(2, 1,000)?
                 doubtful = (
