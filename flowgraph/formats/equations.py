@@ -54,11 +54,9 @@ def read_equations(
         inputs += more
     reading.graph.add_nodes_from(signals)
     if inputs:
-        reading.understood.append(f"Inputs: {', '.join(inputs)}.")
+        reading.understood.append(f"took as inputs: {', '.join(inputs)}")
     if factors := sorted(set().union(*map(names_in, rights)) - symbols.keys() - signals.keys()):
-        reading.understood.append(
-            f"Factors of their brackets, not functions: {', '.join(factors)}."
-        )
+        reading.understood.append(f"took as factors, and not as functions: {', '.join(factors)}")
 
     for number, ((name, _, inexact), right) in enumerate(zip(equations, rights, strict=True), 1):
         place = f"equation {number}"
