@@ -46,8 +46,9 @@ def read_frame(
     table = frame.reset_index(allow_duplicates=True) if named else frame
     header = Row(0, [str(heading).strip() for heading in table.columns])
     sheet = _FrameSheet([header], None, labels=labels)
+    shares_labels = not set(map(str, labels)).isdisjoint(header.cells)
     if not (options.columns or is_table(sheet)) and (
-        square or all(isinstance(x, int) for x in frame.columns)
+        square or shares_labels or all(isinstance(x, int) for x in frame.columns)
     ):
         return read_matrix(frame, reading, options.kind, states)
     if states is not None:

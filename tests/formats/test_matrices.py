@@ -151,7 +151,7 @@ def test_data_frames():
     assert list(fg.read(frame, states="abc")) == ["a", "b", "c"]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        assert weights(fg.read(frame.iloc[:2])) == RATES
+        assert weights(fg.read(frame.iloc[[1, 0]])) == RATES
     assert "no row for 'down'" in str(caught[0].message)
     with pytest.raises(fg.ModelError, match="top has 'won'.*side has 'one'"):
         fg.read(frame.rename(columns={"one": "won"}))
