@@ -71,6 +71,8 @@ def test_layouts(text):
             ",up,one,down,Total\n" + STEPS.replace("\n", ",1\n") + "Total,1.48,0.51,1.01,3\n",
             "holds totals",
         ),
+        (TOP + ",1/h,1/h,1/h\n" + BODY, "taken for units"),
+        (",up,one,down,Remarks\n" + BODY.replace("\n", ",checked\n"), "'Remarks' was ignored"),
         (TOP + BODY + "Source: a handbook\n", "under the matrix"),
         (TOP + "up,-0.0200,0.0200,0\none,0.5000,-0.5101,0.0100\ndown,0,0,0\n", "'one'.*rounding"),
     ],

@@ -26,6 +26,7 @@ from flowgraph.formats.value_text import DECIMAL
 _TITLE_ROWS = 10  # searched for the names along the top
 _FRACTION = re.compile(r"([0-9]{1,18})/([1-9][0-9]{0,17})")
 _FORMULA = re.compile(r"^[-−–]|[+*/^]|^[0-9.]+\s*[-−–]")
+_REMARKS = re.compile(r"(?:note|comment|remark|description|reference)s?", re.I)
 _WORD = re.compile(r"[^\W\d_]{3,}")
 
 
@@ -108,12 +109,20 @@ def _under(above: list[Row], header: Row, below: list[Row]) -> Layout | None:
         corner, top = "", [corner, *top[:-1]]
     if len(top) < 2 or not all(top):
         return None
-    footnotes = []
+    notes, footnotes = [], []
+    if len(body) > 2 and _is_units_row(body[0], left):
+        body = body[1:]
+        notes.append(
+            "the row under the names was taken for units, and ignored; nothing was converted"
+        )
+    named = {loose_spelling(cell_at(row, left)) for row in body}
+    while len(top) > 2 and _REMARKS.fullmatch(top[-1]) and loose_spelling(top[-1]) not in named:
+        notes.append(f"the column {top.pop()!r} was ignored")
     known = set(map(loose_spelling, top))
     while len(body) > 2 and _is_footnote(body[-1], known):
         footnotes.append(body.pop())
     side = [cell_at(row, left) for row in body]
-    plain = all(_is_plain(cell) for row in body for cell in row.cells[left + 1 :])
+    plain = all(_is_plain(cell) for row in body for cell in row.cells[left + 1 :][: len(top)])
     if _is_entry(corner) and not (DASHES.fullmatch(corner) and _are_names(top) and plain):
         return None
     matched = match_names(side, top, lambda i, j: _value(cell_at(body[i], left + 1 + j)))
@@ -127,7 +136,7 @@ def _under(above: list[Row], header: Row, below: list[Row]) -> Layout | None:
         [None if i is None else body[i] for i, _ in matched.states],
         [None if j is None else left + 1 + j for _, j in matched.states],
         [top[j or 0] if i is None else side[i] for i, j in matched.states],
-        matched.notes,
+        notes + matched.notes,
     )
     if footnotes:
         texts = [row.cells[_start(row)] for row in reversed(footnotes)]
@@ -175,7 +184,7 @@ def _named_on_one_side(rows: list[Row], columns: range, gains: bool) -> Layout |
             return Layout(body, columns[:-1], top[:-1], [note])
         words = any(x.lower() not in GREEK.values() for x in _WORD.findall(" ".join(top)))
         plain = all(_is_plain(cell) for row in body for cell in row.cells)
-        if plain and (words or _diagonal_places(body, columns)):
+        if plain and any(side[1:]) and (words or _diagonal_places(body, columns)):
             return _with_row_left_out(body, columns, top, rows[0].number)
     if 1 < len(rows) == len(columns) - 1:
         entries = [cell for row in rows for cell in _cells(row, columns[1:])]
@@ -300,9 +309,16 @@ def _is_caption_row(row: Row) -> bool:
     return all(map(caption, filter(None, row.cells)))
 
 
+def _is_units_row(row: Row, left: int) -> bool:
+    """Whether a row names no state, and has the same text, which is no number, in every cell."""
+    texts = set(filter(None, row.cells[left + 1 :]))
+    unnamed = cell_at(row, left).lower() in ("", "unit", "units")
+    return unnamed and len(texts) == 1 and _number(texts.pop()) is None
+
+
 def _is_footnote(row: Row, names: set[str]) -> bool:
     text, *more = filter(None, row.cells)
-    return not more and " " in text and not _is_plain(text) and loose_spelling(text) not in names
+    return not more and not _is_plain(text) and loose_spelling(text) not in names
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
