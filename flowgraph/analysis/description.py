@@ -13,6 +13,7 @@ from flowgraph.graph.flowgraph import own_parameters, parameters_of
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import markov_moves
 from flowgraph.laws.arguments import as_law, is_law_like
+from flowgraph.laws.catalogue import is_family_name
 from flowgraph.laws.contract import traits
 from flowgraph.laws.substitution import parameter_name, unknowns_in
 
@@ -73,6 +74,11 @@ def doubtful_names(graph: nx.DiGraph, model: Model) -> list[str]:
         notes.append(
             f"{_listed(units)} {'stays a symbol' if len(units) == 1 else 'stay symbols'}, as the "
             'model has no unit of time; to convert, give it one, with --unit h or unit = "h"'
+        )
+    for name in filter(is_family_name, sorted(set(model.laws.values()) - given)):
+        notes.append(
+            f"{name} has no parameters, so it stands for any law, as G would; for that family "
+            f"write {name}(...)"
         )
     for name, meant in _DOUBTFUL_UNITS.items():
         if name in names and model.unit.name:

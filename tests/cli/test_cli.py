@@ -175,3 +175,15 @@ def test_with_no_target_the_question_is_the_steady_state(run):
     data = json.loads(run("solve", "weather.csv", "--json", "--at", 1).out)
     assert data["shares"] == approx({"rain": 0.4, "nice": 0.2, "snow": 0.4})
     assert data["curves"]["states"]["nice"] == approx([0.25])
+
+
+def test_a_family_with_no_parameters_gets_a_note(run):
+    Path("m.csv").write_text("from,to,law\nup,down,Exp\n")
+    assert "Exp has no parameters, so it stands for any law" in run("solve", "m.csv").err
+
+
+def test_a_number_for_a_function_is_refused(run):
+    Path("m.csv").write_text("from,to,gain\nu,y,K(s+1)/s\n")
+    assert "K*(" in run("solve", "m.csv", "--set", "K=10", status=1).err
+    Path("m.csv").write_text("from,to,gain,parameter,value\nu,y,K(s+1)/s,K,10\n")
+    assert "K*(" in run("check", "m.csv", status=1).err

@@ -104,7 +104,7 @@ def test_json_has_single_expressions(run):
     data = json.loads(run("solve", pool_model(2), "--json"))
     assert set(data) == {
         *("source", "target", "paths", "loops", "delta", "cofactors"),
-        *("transform", "mean", "variance", "formulas", "notes"),
+        *("transform", "mean", "variance", "formulas", "notes", "understood"),
     }
     assert printed_value(f"mean = {data['mean']}", "mean", RATES) == approx(
         fg.first_passage(*pools(2, *RATES.values())).mean()
