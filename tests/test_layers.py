@@ -11,6 +11,7 @@ from systems import ROOT
 ROWS = [
     "errors",
     "saving",
+    "progress",
     "algebra numerics",
     "engine",
     "laws",

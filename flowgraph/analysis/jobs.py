@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import pickle
-import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
 from itertools import accumulate
@@ -13,19 +12,6 @@ from flowgraph.errors import InputTypeError, collected_warnings, warn_accuracy
 
 if TYPE_CHECKING:
     from tqdm import tqdm
-
-_QUIET_SECONDS = 2
-
-
-def progress_bar(total: int, unit: str, progress: bool | None) -> tqdm:
-    """By default it shows on a terminal or in a notebook, and only if the work takes long."""
-    from tqdm import tqdm
-
-    if progress is None and "ipykernel" in sys.modules:
-        return tqdm(total=total, unit=unit, delay=_QUIET_SECONDS, leave=False, file=sys.stdout)
-    if progress is None:
-        return tqdm(total=total, unit=unit, delay=_QUIET_SECONDS, leave=False, disable=None)
-    return tqdm(total=total, unit=unit, disable=not progress)
 
 
 def _collecting_warnings(

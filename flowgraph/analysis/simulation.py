@@ -14,13 +14,14 @@ import scipy
 from numpy.typing import ArrayLike
 
 from flowgraph.algebra.values import whole_number
-from flowgraph.analysis.jobs import progress_bar, run_jobs
+from flowgraph.analysis.jobs import run_jobs
 from flowgraph.analysis.simulator import NONE, Runs, Simulator, up_to_rounding
 from flowgraph.errors import InputTypeError, ModelError, TooLargeError, warn_accuracy
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_source, resolve_target
 from flowgraph.laws.base import MAX_SAMPLES, Values, as_numbers, plain
 from flowgraph.numerics.panels import Array
+from flowgraph.progress import progress_bar
 from flowgraph.solvers.base import Question
 
 if TYPE_CHECKING:

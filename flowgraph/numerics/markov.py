@@ -2,7 +2,7 @@
 
 *Uniformisation* views a chain with the generator Q as one that takes steps at the times of a
 Poisson process, at a rate q no lower than any state's own, by the matrix I + Q/q (Jensen, "Markoff
-Chains as an Aid in the Study of Markoff Processes"). Large chains are walked in that way.
+Chains as an Aid in the Study of Markoff Processes"). `large_chains` walks in that way.
 
 Small chains use it only for one short unit of time, and then square the transition matrix (Moler
 and Van Loan, "Nineteen Dubious Ways to Compute the Exponential of a Matrix"), so a time of 1e37
@@ -32,13 +32,8 @@ _MAX_TERMS = 170
 # A term below this share of the sum no longer changes it. The test costs as much as a term, so it
 # is made only now and then.
 _ROUNDING, _TERMS_PER_TEST = 1e-17, 4
-# A Poisson law has about 1e-33 of its mass more than 12 standard deviations above a large mean.
-# The extra steps cover a small mean, whose tail is longer.
-_DEVIATIONS, _EXTRA_STEPS = 12, 100
 # For each entry, a product of matrices is about this much quicker than one with a vector.
 _PRODUCT_SPEED = 5
-# The steps whose Poisson weights are found at once. It sets only the speed and the memory.
-_STEPS_PER_BATCH = 64
 
 
 def _rescaled(matrix: Array) -> Array:
@@ -57,6 +52,17 @@ def after_steps(step: Array, vectors: Array, counts: Array) -> Array:
     for done in range(int(counts.max(initial=0))):
         vectors[counts > done] = vectors[counts > done] @ step
     return vectors
+
+
+def summed_over_steps(step: Array, gains: Array, vectors: Array, counts: Array) -> Array:
+    """Each row of `vectors` times step^k times `gains`, summed over k below its own count."""
+    vectors, total = vectors.copy(), np.zeros((len(vectors), gains.shape[1]))
+    while counts.any():
+        counts, odd = np.divmod(counts, 2)
+        total[odd > 0] += vectors[odd > 0] @ gains
+        vectors[odd > 0] = vectors[odd > 0] @ step
+        gains, step = gains + step @ gains, _rescaled(step @ step)
+    return total
 
 
 class Propagator:
@@ -104,6 +110,26 @@ class Propagator:
         """Each row of `vectors` after its own time. One row serves all the times."""
         if self._decay_rates is not None:
             return vectors * np.exp(-np.outer(times, self._decay_rates))
+        counts, rest, padded = self._in_units(vectors, times)
+        return after_steps(self._step, self._briefly(padded, rest), counts)[:, :-1]
+
+    def integral(self, vectors: Array, outputs: Array, times: Array) -> Array:
+        """The integral of the same, times `outputs`, from 0 to each time."""
+        if self._decay_rates is not None:
+            stays = times[:, None] * scipy.special.exprel(-np.outer(times, self._decay_rates))
+            return (vectors * stays) @ outputs
+        counts, rest, padded = self._in_units(vectors, times)
+        term = np.vstack([outputs, np.zeros(outputs.shape[1])])
+        brief, per_unit = np.zeros((len(times), outputs.shape[1])), np.zeros(term.shape)
+        for k in range(_MAX_TERMS):  # the time after step k, up to the next, or to the end
+            brief += scipy.special.gammainc(k + 1, rest)[:, None] * (padded @ term)
+            per_unit += scipy.special.gammainc(k + 1, 1) * term
+            term = self._jump @ term
+        whole = summed_over_steps(self._step, per_unit, self._briefly(padded, rest), counts)
+        return (brief + whole) * self._unit
+
+    def _in_units(self, vectors: Array, times: Array) -> tuple[Array, Array, Array]:
+        """The whole units in each time, the rest, and the vectors with the state of the leaks."""
         if math.isinf(float(times.max(initial=0)) / float(self._unit)):
             raise TooLargeError(
                 f"t = {times.max():g} times the rate {self.fastest:g} is beyond floating point"
@@ -111,38 +137,4 @@ class Propagator:
         counts, rest = np.divmod(times / self._unit, 1)
         padded = np.zeros((len(times), len(self._jump)))
         padded[:, :-1] = vectors
-        return after_steps(self._step, self._briefly(padded, rest), counts)[:, :-1]
-
-
-def steps_needed(mean: float) -> int:
-    """How far a Poisson sum with this mean must run."""
-    return int(mean + _DEVIATIONS * np.sqrt(mean) + _EXTRA_STEPS)
-
-
-def walk(
-    step: scipy.sparse.sparray,
-    start: Array,
-    outputs: scipy.sparse.sparray,
-    counts: Array,
-    poisson: bool,
-) -> Array:
-    """start · step^n · outputs, for each n in `counts` or for Poisson n with those means."""
-    last = steps_needed(counts.max()) if poisson else int(counts.max())
-    forward, readout = step.T.tocsr(), outputs.T.tocsr()
-    found, total = np.zeros((len(counts), outputs.shape[1])), np.zeros((len(counts), 1))
-    for first in range(0, last + 1, _STEPS_PER_BATCH):
-        numbers = np.arange(first, min(first + _STEPS_PER_BATCH, last + 1))
-        rows = []
-        for _ in numbers:
-            rows.append(readout @ start)
-            start = forward @ start
-        means = counts[:, None]
-        if poisson:
-            weights = np.exp(
-                scipy.special.xlogy(numbers, means) - means - scipy.special.gammaln(numbers + 1)
-            )
-        else:
-            weights = (means == numbers).astype(float)
-        found += weights @ np.array(rows)
-        total += weights.sum(axis=1, keepdims=True)
-    return found / total
+        return counts, rest, padded

@@ -1,19 +1,29 @@
 """The linear systems of a transient chain at any size, with their accuracy checked.
 
 A chain is *transient* if every path leaves it in the end. Moves, weights, leaks and the matrix
-D - K are as in `gth`. The error bound of the sparse LU is the usual one from the residual (Higham,
-"Accuracy and Stability of Numerical Algorithms").
+D - K are as in `gth`. There are three methods:
+
+- GTH elimination, which is accurate by its nature, for few states.
+- A sparse LU, where the factors stay sparse, as for a grid. Its error is bounded from the residual
+  (Higham, "Accuracy and Stability of Numerical Algorithms").
+- Iteration, with the same kind of bound, where the factors would fill in.
+
+Where leaks are rare, the last two lose the leaks in rounding. The chain is then cut at its
+likeliest state, the *anchor*. The rest is left quickly, so it is well conditioned, and the chance
+of a leak between two returns to the anchor is a sum with no subtraction.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import scipy
 
-from flowgraph.errors import warn_accuracy
+from flowgraph.errors import collected_warnings, warn_accuracy
 from flowgraph.numerics.gth import Factors, Plan
+from flowgraph.numerics.large_chains.krylov import KrylovSolver, Solution
 from flowgraph.numerics.panels import Array
 
 # Up to this many states even a dense front is affordable: 72 MB, and 1e10 multiplications.
@@ -30,117 +40,221 @@ _ROUNDING = 2e-16
 # An unknown below this is close to underflow, and is held to an absolute error instead.
 _UNDERFLOW = 1e-280
 
-# The limit on the steps that guess the likeliest state, and on the other states then tried.
-_GUESSING_STEPS, _RETRIES = 2_000, 8
-# A count of visits from here up has overflowed, or is about to.
-_OVERFLOW = 1e300
+# Factors of a chain this narrow take under a second. Those of one wider than the second figure
+# would not fit in memory, so they are not even a last resort.
+_NARROW, _TOO_WIDE = 700, 5_000
+# An iteration costs about as much for each move as this many multiplications of a factoring.
+_COST_PER_MOVE = 20
+# The steps that guess the likeliest state: of a chain that is factored, and of one that is not.
+_GUESSING_STEPS, _FEW_GUESSING_STEPS = 2_000, 100
+# An anchor is set if it is met this many times as often as a leak. Each doubles the solves.
+_OFTENER, _MAX_ANCHORS = 30, 3
+# The other anchors tried for the long run, and a count of visits that is about to overflow.
+_RETRIES, _OVERFLOW = 8, 1e300
+
+
+def width(moves: scipy.sparse.sparray) -> int:
+    """About the most states that lie at one distance from an end of the chain.
+
+    Eliminating the states on one side joins all of these to each other, so factoring takes about
+    its cube in multiplications.
+    """
+    pattern, first = scipy.sparse.csr_array(moves + moves.T), 0
+    for _ in range(2):
+        order, parents = scipy.sparse.csgraph.breadth_first_order(pattern, first)
+        first = order[-1]
+    place = np.zeros(len(parents), int)
+    place[order] = np.arange(len(order))
+    gaps = np.arange(1, len(order)) - place[parents[order[1:]]]
+    # The first state may lie in a part of its own, and then nothing is known of the rest.
+    return int(gaps.max(initial=1)) if 2 * len(order) > len(parents) else len(parents) // 8
 
 
 class TransientSolver:
-    """Solves with D - K (see `gth`), to a relative error of 1e-10 in every unknown.
+    """Solves with D - K (see `gth`), to a relative error of 1e-10 in every unknown."""
 
-    Large systems try a sparse LU first. The inverse of D - K has no negative entry, so one more
-    solve bounds the error; where the bound is too big, the slower GTH elimination takes over.
-    """
-
-    def __init__(self, size: int, tails: Array, heads: Array, weights: Array, leaks: Array) -> None:
+    def __init__(
+        self, size: int, tails: Array, heads: Array, weights: Array, leaks: Array, anchors: int = 0
+    ) -> None:
         moves = tails != heads
-        self.size, self.leaks = size, leaks
+        self.size, self.leaks, self._anchors = size, leaks, anchors
         self.tails, self.heads, self.weights = tails[moves], heads[moves], weights[moves]
-        self._fast = size > ALWAYS_GTH
+        self._methods = [self._by_gth] if size <= ALWAYS_GTH else self._methods_in_turn()
+        self._krylov: dict[bool, KrylovSolver] = {}
+        self._cycles: dict[bool, Solution] = {}
 
     @cached_property
-    def _plan(self) -> Plan:
-        return Plan(self.size, self.tails, self.heads)
+    def _moves(self) -> scipy.sparse.csr_array:
+        return scipy.sparse.csr_array((self.weights, (self.tails, self.heads)), (self.size,) * 2)
 
-    @cached_property
-    def _factors(self) -> Factors:
-        return Factors(self._plan, self.weights[None], self.leaks[None])
-
-    @cached_property
-    def _sparse(self) -> tuple[scipy.sparse.csc_array, Array, scipy.sparse.linalg.SuperLU]:
-        """K, the diagonal of D, and the LU factors of D - K."""
-        shape = (self.size, self.size)
-        moves = scipy.sparse.csc_array((self.weights, (self.tails, self.heads)), shape=shape)
-        diagonal = self.leaks + np.bincount(self.tails, self.weights, self.size)
-        matrix = (scipy.sparse.diags_array(diagonal) - moves).tocsc()
-        # The matrix is diagonally dominant, so it needs no row exchanges.
-        options = {"SymmetricMode": True}
-        return (
-            moves,
-            diagonal,
-            scipy.sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0, options=options),
-        )
+    def _methods_in_turn(self) -> list[Callable[[Array, bool], Solution]]:
+        wide = width(self._moves)
+        anchored = [self._by_anchor] * (self._anchors < _MAX_ANCHORS)
+        # Iteration takes at least as many steps as the chain is long.
+        iterating = _COST_PER_MOVE * len(self.weights) * self.size / wide
+        self.is_factored = wide <= _NARROW or wide**3 <= iterating
+        if self.is_factored:
+            return [self._by_lu, self._by_gth, *anchored]
+        iterative = [self._by_iteration, *anchored]
+        if anchored and self._likeliest[1] > _OFTENER:
+            iterative = iterative[::-1]
+        return iterative + [self._by_lu, self._by_gth] * (wide <= _TOO_WIDE and not self._anchors)
 
     def solve(self, values: Array, left: bool = False) -> Array:
         """x with (D - K) x = values; or with x (D - K) = values, if `left`."""
-        if self.size == 0:
-            return values
-        if self._fast:
-            solution, error = self._by_lu(values, left)
-            if error <= TOLERANCE:
-                return solution
-            if self._plan.storage > _MAX_GTH_STORAGE or self._plan.work > _MAX_GTH_WORK:
-                size = f"{error:.0e} relative" if error < _MEANINGLESS else "any amount"
-                warn_accuracy(
-                    f"the result may be off by {size}: the model of {self.size:,} states is "
-                    "ill-conditioned, and too large for elimination without subtraction"
-                )
-                return solution
-            self._fast = False
-        with np.errstate(all="ignore"):
-            factors = self._factors
-            return (factors.solve_left(values) if left else factors.solve(values))[0]
+        solution, error = self.attempt(values, left)
+        if error > TOLERANCE:
+            size = f"{error:.0e} relative" if error < _MEANINGLESS else "any amount"
+            warn_accuracy(
+                f"the result may be off by {size}: the model of {self.size:,} states is "
+                "ill-conditioned, and too large for elimination without subtraction"
+            )
+        return solution
 
-    def _by_lu(self, values: Array, left: bool) -> tuple[Array, float]:
-        """The solution, and a bound on the relative error of its worst unknown."""
+    def attempt(self, values: Array, left: bool) -> Solution:
+        """The best that the methods give. One that fails is not tried again."""
+        if self.size == 0 or not values.any():
+            return Solution(values, 0.0)
+        if self.size > ALWAYS_GTH and (values < 0).any():
+            gains, losses = (self.attempt(np.maximum(x, 0), left) for x in (values, -values))
+            return Solution(gains.values - losses.values, max(gains.error, losses.error))
+        tried = []
+        for method in self._methods:
+            with np.errstate(all="ignore"):
+                tried.append((method(values, left), method))
+            if tried[-1][0].error <= self._tolerance:
+                break
+        best, method = min(tried, key=lambda pair: pair[0].error)
+        self._methods = [method, *self._methods[len(tried) :]]
+        return best
+
+    @property
+    def _tolerance(self) -> float:
+        """The errors of the solves under an anchor add up."""
+        return TOLERANCE / 4**self._anchors
+
+    @cached_property
+    def _factors(self) -> Factors | None:
+        plan = Plan(self.size, self.tails, self.heads)
+        if self.size > ALWAYS_GTH and (
+            plan.storage > _MAX_GTH_STORAGE or plan.work > _MAX_GTH_WORK
+        ):
+            return None
+        return Factors(plan, self.weights[None], self.leaks[None])
+
+    def _by_gth(self, values: Array, left: bool) -> Solution:
+        if (factors := self._factors) is None:
+            return Solution(np.full(self.size, np.nan), np.inf)
+        return Solution((factors.solve_left(values) if left else factors.solve(values))[0], 0.0)
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        return self.leaks + np.bincount(self.tails, self.weights, self.size)
+
+    @cached_property
+    def _lu(self) -> scipy.sparse.linalg.SuperLU:
+        matrix = (scipy.sparse.diags_array(self._diagonal) - self._moves).tocsc()
+        # The matrix is diagonally dominant, so it needs no row exchanges.
+        options = {"SymmetricMode": True}
+        return scipy.sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0, options=options)
+
+    def _by_lu(self, values: Array, left: bool) -> Solution:
         try:
-            moves, diagonal, factors = self._sparse
+            factors = self._lu
         except RuntimeError:  # singular to working precision
-            return np.full(self.size, np.nan), np.inf
+            return Solution(np.full(self.size, np.nan), np.inf)
         side = "T" if left else "N"
         solution = factors.solve(values, side)
-        inflow = (moves.T if left else moves) @ solution
-        residual = values + inflow - diagonal * solution
-        bound = factors.solve(abs(residual) + _ROUNDING * abs(diagonal * solution), side)
+        outflow = self._diagonal * solution
+        residual = values + (self._moves.T if left else self._moves) @ solution - outflow
+        bound = factors.solve(abs(residual) + _ROUNDING * abs(outflow), side)
         if not np.isfinite(solution).all() or (solution < 0).any():
-            return solution, np.inf
-        return solution, float((abs(bound) / np.maximum(solution, _UNDERFLOW)).max())
+            return Solution(solution, np.inf)
+        return Solution(solution, float((abs(bound) / np.maximum(solution, _UNDERFLOW)).max()))
+
+    def _by_iteration(self, values: Array, left: bool) -> Solution:
+        if left not in self._krylov:
+            self._krylov[left] = KrylovSolver(self._moves, self.leaks, left)
+        return self._krylov[left].solve(values, self._tolerance)
+
+    @cached_property
+    def _likeliest(self) -> tuple[int, float]:
+        """A guess at the state that is visited most, and how many times as often as a leak."""
+        step = scipy.sparse.diags_array(1 / self._diagonal) @ self._moves
+        guess = _likelihoods(step, _GUESSING_STEPS if self.is_factored else _FEW_GUESSING_STEPS)
+        leaking = guess @ (self.leaks / self._diagonal)
+        return int(guess.argmax()), guess.max() / leaking if leaking else np.inf
+
+    @cached_property
+    def _cut(self) -> _Cut:
+        parts = self.size, self.tails, self.heads, self.weights, self.leaks
+        return _Cut(self._likeliest[0], *parts, self._anchors + 1)
+
+    def _by_anchor(self, values: Array, left: bool) -> Solution:
+        """The solution is that of the rest, plus the anchor's own times that of one cycle."""
+        cut, anchor = self._cut, self._cut.anchor
+        given, taken = (cut.entries, cut.returns) if left else (cut.returns, cut.entries)
+        for side, right in {True: cut.entries, left: given}.items():
+            if side not in self._cycles:
+                self._cycles[side] = cut.rest.attempt(right, side)
+        leak = self.leaks[anchor] + self._cycles[True].values @ np.delete(self.leaks, anchor)
+        rest, cycle = cut.rest.attempt(np.delete(values, anchor), left), self._cycles[left]
+        own = (values[anchor] + rest.values @ taken) / leak
+        error = rest.error + cycle.error + self._cycles[True].error
+        return Solution(np.insert(rest.values + own * cycle.values, anchor, own), error)
+
+
+class _Cut:
+    """A chain without its anchor. The `entries` come from it, and the `returns` go to it."""
+
+    def __init__(
+        self,
+        anchor: int,
+        size: int,
+        tails: Array,
+        heads: Array,
+        weights: Array,
+        leaks: Array,
+        anchors: int,
+    ) -> None:
+        self.anchor, place = anchor, np.arange(size) - (np.arange(size) > anchor)
+        leaving, returning = tails == anchor, heads == anchor
+        inner, outward, inward = ~leaving & ~returning, leaving & ~returning, returning & ~leaving
+        self.entries = np.bincount(place[heads[outward]], weights[outward], size - 1).astype(float)
+        self.returns = np.bincount(place[tails[inward]], weights[inward], size - 1).astype(float)
+        ends = place[tails[inner]], place[heads[inner]]
+        leaks = np.delete(leaks, anchor) + self.returns
+        self.rest = TransientSolver(size - 1, *ends, weights[inner], leaks, anchors)
+
+
+def _likelihoods(step: scipy.sparse.sparray, steps: int) -> Array:
+    """Where the chain is after some steps from every state alike, up to a factor."""
+    forward, guess = scipy.sparse.csr_array(step.T), np.ones(step.shape[0])
+    for _ in range(min(len(guess), steps)):
+        guess = 0.1 * guess + forward @ guess  # some stays, so that a periodic chain settles too
+        guess /= guess.max()
+    return guess
 
 
 def stationary(size: int, tails: Array, heads: Array, weights: Array) -> Array:
     """The stationary distribution of an irreducible chain, from its probabilities.
 
-    It is in proportion to the visits to each state between two visits to one of them, the
-    *anchor*. The anchor must be a likely state, or those counts overflow.
+    It is in proportion to the visits to each state between two visits to an anchor. That must be
+    a likely state, or those counts overflow.
     """
-    step = scipy.sparse.csr_array((weights, (heads, tails)), shape=(size, size))
-    guess = np.ones(size)
-    for _ in range(min(size, _GUESSING_STEPS)):
-        guess = (guess + step @ guess) / 2  # half steps settle in a periodic chain too
+    step = scipy.sparse.csr_array((weights, (tails, heads)), shape=(size, size))
+    guess = _likelihoods(step, _GUESSING_STEPS if size <= ALWAYS_GTH else _FEW_GUESSING_STEPS)
     anchors = [int(guess.argmax())]
     while True:
-        visits = _visits_between_returns(anchors[-1], size, tails, heads, weights)
+        cut = _Cut(anchors[-1], size, tails, heads, weights, np.zeros(size), 0)
+        with collected_warnings() as doubts:
+            visits = np.insert(cut.rest.solve(cut.entries, left=True), cut.anchor, 1.0)
         if np.isfinite(visits.sum()):
+            for doubt in doubts:
+                warn_accuracy(doubt)
             return visits / visits.sum()
         overflowed = [i for i in np.flatnonzero(~(visits < _OVERFLOW)) if i not in anchors]
         if len(anchors) > _RETRIES or not overflowed:
             warn_accuracy("the long-run shares span more than the range of floats")
             return np.full(size, np.nan)
         anchors.append(int(max(overflowed, key=guess.__getitem__)))
-
-
-def _visits_between_returns(
-    anchor: int, size: int, tails: Array, heads: Array, weights: Array
-) -> Array:
-    """Without the anchor the chain is transient, and its leaks are the returns."""
-    place = np.arange(size) - (np.arange(size) > anchor)
-    inner = (tails != anchor) & (heads != anchor)
-    leaving = (tails == anchor) & (heads != anchor)
-    returning = (tails != anchor) & (heads == anchor)
-    leaks = np.bincount(place[tails[returning]], weights[returning], size - 1).astype(float)
-    entry = np.bincount(place[heads[leaving]], weights[leaving], size - 1).astype(float)
-    solver = TransientSolver(
-        size - 1, place[tails[inner]], place[heads[inner]], weights[inner], leaks
-    )
-    return np.insert(solver.solve(entry, left=True), anchor, 1.0)

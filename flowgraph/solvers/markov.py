@@ -16,6 +16,7 @@ from flowgraph.graph.chain import Chain
 from flowgraph.numerics.bounds import within
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import TIME_SPENT
+from flowgraph.numerics.transient import ALWAYS_GTH, width
 from flowgraph.solvers.base import Curve, CurveKind, Objection, Task
 from flowgraph.solvers.passage_curves import SMOOTH_ACCURACY
 from flowgraph.solvers.regenerative import RegenerativeSolver
@@ -26,6 +27,11 @@ from flowgraph.solvers.stepping import Stepper
 _ARRIVED, _ON_THE_WAY, _LOST, _DENSITY, _WILL_ARRIVE = range(5)
 # With fewer states, stepping is as quick as finding the slowest mode.
 _SETTLING_STATES = 300
+# Where solves are dear, a shorter walk than this is left to find the slowest mode by itself.
+_WORTH_SOLVING = 3e5
+# A walk of this cost takes seconds. A dearer one yields to inverting the transform, if that takes
+# fewer multiplications: about so many times those of one elimination, which has a limit too.
+_QUICK_WALK, _COST_OF_INVERSION, _MAX_ELIMINATION = 3e9, 100, 3e9
 # The other modes may add a tenth of the accuracy stated for R(t).
 _SETTLED_ERROR = 1e-9
 # Their share of the third moment must be this small for the iteration to have converged, and no
@@ -46,9 +52,22 @@ class MarkovSolver(RegenerativeSolver):
         if self.model.chain is None:
             return Objection("some time is not exponential")
         # Steps in discrete time have no other method, so there the stepper gives its own error.
-        if times is None or self.model.discrete or self._is_settled(times):
+        if times is None or self.model.discrete:
             return None
-        return None if self._stepper.can_reach(times) else Objection("too many steps are needed")
+        if (walking := self._stepper.walking_cost(times)) <= _QUICK_WALK or self._is_settled(times):
+            return None
+        elimination = self._weights.shape[0] * float(width(self._weights)) ** 2
+        if elimination <= _MAX_ELIMINATION and _COST_OF_INVERSION * elimination < walking:
+            return Objection("too many steps are needed")
+        return None
+
+    def moment(self, order: int, given_arrival: bool) -> float:
+        if order == 1 and self.sure:  # the times in the states add up to it, which spares a solve
+            system = self.arrival
+            holding = system.kernel.moments(0)[0][system.heads == TIME_SPENT]
+            with np.errstate(over="ignore"):
+                return float(np.nan_to_num(system.visits @ holding, nan=np.inf, posinf=np.inf))
+        return super().moment(order, given_arrival)
 
     @property
     def _chain(self) -> Chain:
@@ -130,6 +149,8 @@ class MarkovSolver(RegenerativeSolver):
         if not self.question.targets or self._chain.discrete or not times.any():
             return False
         if self.on_the_way.sum() <= _SETTLING_STATES or not self.sure:
+            return False
+        if self.on_the_way.sum() > ALWAYS_GTH and self._stepper.steps(times) < _WORTH_SOLVING:
             return False
         _, scale, others, slowest = self._slowest_mode
         if times.max() > _FAR_TAIL * scale and slowest > scale * (1 + _SAME_DECAY):

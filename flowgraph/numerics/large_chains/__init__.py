@@ -1,0 +1,1 @@
+"""Methods for Markov chains that are too large to hold, or to factor, as dense matrices."""

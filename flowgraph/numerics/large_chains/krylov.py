@@ -1,0 +1,163 @@
+"""The linear system of a large transient chain by iteration, with a bound on its error.
+
+The system is (D - K) x = b, as in `gth`, or its transpose. BiCGSTAB (van der Vorst, "Bi-CGSTAB: A
+Fast and Smoothly Converging Variant of Bi-CG") solves it, preconditioned by a Gauss-Seidel sweep
+forwards and one backwards. By itself that is accurate only beside the largest unknown. So it is
+run again for the correction, with each unknown scaled by its own size, until all are right.
+
+The inverse of D - K has no negative entry. Hence any v with (D - K) v ≥ |residual| bounds the
+error, and such a v needs only a rough solve.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from flowgraph.numerics.panels import Array
+from flowgraph.progress import progress_bar
+
+# An unknown below this is close to underflow, and is held to an absolute error instead.
+_UNDERFLOW = 1e-280
+# What is asked of the first solve, the most that is asked of a correction, and the bound's solve.
+_FIRST, _FINEST, _ROUGH = 1e-8, 1e-11, 0.3
+# Below this share of the largest unknown, the first solve is noise.
+_NOISE = 1e-6
+# The first solve is only for the sizes of the unknowns, so it gets little time.
+_FIRST_SWEEPS, _FIRST_ITERATIONS = 3, 60
+# Sweeps find the size of the smaller unknowns, until none changes by more than this share.
+_SETTLED, _MAX_SWEEPS = 0.2, 300
+# A correction may shrink an unknown by this factor at most, so that it stays positive.
+_MOST_SHRINKING = 1e-3
+# With a relative residual below this, the sizes are known well enough to find the bound.
+_NEARLY = 1e-4
+# A correction aims this much below the tolerance, as its norm is not the worst unknown's.
+_SPARE = 100
+_MAX_ROUNDS, _MAX_ITERATIONS = 12, 1_500
+# The residual is summed in the longest floats that the machine has.
+_LONG = np.longdouble
+
+
+class Solution(NamedTuple):
+    values: Array
+    error: float  # a bound on the relative error of the worst unknown
+
+
+def _triangular(matrix: scipy.sparse.sparray) -> scipy.sparse.linalg.SuperLU:
+    """SuperLU keeps a triangular matrix as it is, and solves with it in compiled code."""
+    return scipy.sparse.linalg.splu(
+        matrix.tocsc(), "NATURAL", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True}
+    )
+
+
+class KrylovSolver:
+    """`moves` is K, with no diagonal. If `left`, the unknowns are a row."""
+
+    def __init__(self, moves: scipy.sparse.csr_array, leaks: Array, left: bool) -> None:
+        long_moves = moves.astype(_LONG)
+        self._long_diagonal = long_moves @ np.ones(len(leaks), _LONG) + leaks
+        self._long_inflow = long_moves.T if left else long_moves
+        self._diagonal = self._long_diagonal.astype(float)
+        inflow = scipy.sparse.csr_array(moves.T if left else moves)
+        self._terms = np.diff(inflow.indptr) + np.diff(moves.indptr) + 3
+        # With the diagonal scaled to 1, the matrix is I - lower - upper.
+        self._inflow = scipy.sparse.diags_array(1 / self._diagonal) @ inflow
+        identity = scipy.sparse.eye_array(len(leaks))
+        self._below = scipy.sparse.tril(self._inflow, format="csr")
+        self._above = self._inflow - self._below
+        self._lower = _triangular(identity - self._below)
+        self._upper = _triangular(identity - self._above.T)
+
+    def _sweep(self, x: Array, right: Array) -> Array:
+        """One sweep each way. It only adds, so small unknowns keep their digits."""
+        forwards = self._lower.solve(right + self._above @ x)
+        return self._upper.solve(right + self._below @ forwards, "T")
+
+    def _iterated(
+        self, right: Array, scale: Array, tolerance: float, most: int = _MAX_ITERATIONS
+    ) -> Array:
+        """x with (I - inflow) x = right, to a `tolerance` in the norm of x/scale."""
+
+        def apply(z: Array) -> Array:
+            # Eisenstat's form of the preconditioned matrix needs no product with the matrix.
+            self._bar.update()
+            x = z * scale
+            half = self._upper.solve(x, "T")
+            return (half + self._lower.solve(x - half)) / scale
+
+        scaled = self._lower.solve(right) / scale
+        if not 0 < (size := abs(scaled).max()) < np.inf:
+            return np.zeros(len(right))
+        operator = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)
+        found, _ = scipy.sparse.linalg.bicgstab(
+            operator, scaled / size, rtol=tolerance, maxiter=most
+        )
+        return self._upper.solve(found * size * scale, "T")
+
+    def _first_guess(self, right: Array) -> Array:
+        x = np.zeros(len(right))
+        for _ in range(_FIRST_SWEEPS):  # BiCGSTAB can break down on a residual that is mostly 0
+            x = self._sweep(x, right)
+        x += self._iterated(
+            right + self._inflow @ x - x, np.ones(len(x)), _FIRST, _FIRST_ITERATIONS
+        )
+        x = np.where(x > _NOISE * x.max(), x, 0) if np.isfinite(x).all() else np.zeros(len(x))
+        return self._smoothed(x, right)
+
+    def _smoothed(self, x: Array, right: Array) -> Array:
+        for _ in range(_MAX_SWEEPS):
+            before, x = x, self._sweep(x, right)
+            x[x < _UNDERFLOW / 1e10] = 0
+            if (abs(x - before) <= _SETTLED * x + _UNDERFLOW).all():
+                break
+        return x
+
+    def _residual(self, x: Array, values: Array) -> tuple[Array, Array]:
+        """The residual over the diagonal, and a bound on its rounding."""
+        residual = (values + self._long_inflow @ x) / self._long_diagonal - x
+        return residual.astype(float), (np.finfo(_LONG).eps * np.sqrt(self._terms) * x).astype(
+            float
+        )
+
+    def _magnification(self, scale: Array) -> float:
+        """The most by which a residual of `scale` can show in the unknowns, relative to it."""
+        bound = self._iterated(scale, scale, _ROUGH / np.sqrt(len(scale)) / 10)
+        least = ((bound - self._inflow @ bound) / scale).min()
+        return float((bound / scale).max() / least) if least > 0 else np.inf
+
+    def solve(self, values: Array, tolerance: float) -> Solution:
+        """`values` has no negative entry."""
+        if not (unit := values.max()) > 0:
+            return Solution(values.copy(), 0.0)
+        with np.errstate(all="ignore"), progress_bar(None, "iteration") as self._bar:
+            found, error = self._refined(values / unit, tolerance)
+            return Solution(found * unit, error)
+
+    def _refined(self, values: Array, tolerance: float) -> Solution:
+        right = values / self._diagonal
+        x = self._first_guess(right).astype(_LONG)
+        error, before = np.inf, np.inf
+        # The magnification, and the scale for which it was found.
+        factor, measured = np.inf, np.ones(len(x))
+        for _ in range(_MAX_ROUNDS):
+            scale = np.maximum(x.astype(float), _UNDERFLOW)
+            residual, rounding = self._residual(x, values)
+            worst = float(((abs(residual) + rounding) / scale).max())
+            drift = float((scale / measured).max() * (measured / scale).max())
+            if worst < _NEARLY and not (factor < np.inf and drift < 2):
+                factor, measured, drift = self._magnification(scale), scale, 1.0
+            error = worst * factor * drift
+            if error <= tolerance or not np.isfinite(worst) or _NEARLY > worst > before / 2:
+                break
+            wanted = (
+                np.clip(tolerance / error / _SPARE, _FINEST, 1 / _SPARE)
+                if factor < np.inf
+                else _FINEST
+            )
+            correction = self._iterated(residual, scale, float(wanted))
+            x, before = np.maximum(x + correction, _MOST_SHRINKING * x), worst
+            if (abs(correction) > _SETTLED * scale).any():
+                x = self._smoothed(x.astype(float), right).astype(_LONG)
+        return Solution(x.astype(float), error if error >= 0 else np.inf)
