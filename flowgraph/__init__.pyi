@@ -7,7 +7,10 @@ from .analysis.formulas.formula import Formula as Formula
 from .analysis.formulas.formula import formula as formula
 from .analysis.gain import mason as mason
 from .analysis.gain import transfer as transfer
+from .analysis.in_time import accumulated_cost as accumulated_cost
+from .analysis.in_time import accumulated_reward as accumulated_reward
 from .analysis.in_time import availability as availability
+from .analysis.in_time import mean_availability as mean_availability
 from .analysis.in_time import state_probabilities as state_probabilities
 from .analysis.in_time import state_transforms as state_transforms
 from .analysis.long_run import LongRun as LongRun

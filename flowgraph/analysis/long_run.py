@@ -11,8 +11,9 @@ import sympy as sp
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.algebra.values import Result, to_number
-from flowgraph.analysis.whole_process import GivenAmounts, WholeProcess
+from flowgraph.analysis.whole_process import WholeProcess
 from flowgraph.errors import OverlapError
+from flowgraph.graph.amounts import Amounts, GivenAmounts
 from flowgraph.graph.terminals import (
     Source,
     Target,
@@ -20,7 +21,6 @@ from flowgraph.graph.terminals import (
 from flowgraph.laws.substitution import unknowns_in
 from flowgraph.solvers.base import Task
 from flowgraph.solvers.formulas.conditional import one_expression_by_cases
-from flowgraph.solvers.formulas.long_run import Amounts
 from flowgraph.solvers.stationary import never_fails_again
 
 

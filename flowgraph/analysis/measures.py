@@ -16,17 +16,24 @@ import networkx as nx
 
 from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.values import Result
-from flowgraph.analysis.in_time import availability
+from flowgraph.analysis.in_time import (
+    accumulated_cost,
+    accumulated_reward,
+    availability,
+    mean_availability,
+)
 from flowgraph.analysis.long_run import LongRun, long_run
-from flowgraph.analysis.passage import Passage, first_passage, solvers_of
-from flowgraph.analysis.whole_process import WholeProcess, attached
+from flowgraph.analysis.passage import Passage, first_passage, own_amounts, solvers_of
+from flowgraph.analysis.whole_process import WholeProcess
 from flowgraph.errors import ModelError, suggestion
+from flowgraph.graph.amounts import attached
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import Points
 from flowgraph.solvers.base import Task
 from flowgraph.solvers.exact_passage import ExactPassage
 from flowgraph.solvers.formulas.derivation import Derivation
 from flowgraph.solvers.formulas.passage import (
+    earned_derivation,
     mean_derivation,
     probability_derivation,
     variance_derivation,
@@ -71,6 +78,24 @@ def _of_passage(
         lambda x: getattr(x.passage, method)(),
         Task.MOMENTS,
         derivation=lambda x: solvers_of(x.passage).in_symbols().passages.map(derive),
+        **options,
+    )
+
+
+def _until_arrival(name: str, **options: Any) -> Measure:
+    def derivation(x: Solved) -> Cases[Derivation]:
+        amounts, passages = (
+            own_amounts(x.passage, name),
+            solvers_of(x.passage).in_symbols().passages,
+        )
+        return passages.map(lambda passage: earned_derivation(passage, amounts))
+
+    return Measure(
+        f"expected {name} until arrival",
+        lambda x: getattr(x.passage, f"expected_{name}")(),
+        Task.MOMENTS,
+        _has(name),
+        derivation=derivation,
         **options,
     )
 
@@ -122,10 +147,30 @@ MEASURES: dict[str, Measure] = {
         _may_miss,
         power=1,
     ),
+    "expected_reward": _until_arrival("reward"),
+    "expected_cost": _until_arrival("cost", minimised=True),
     "sf": _in_time("sf", "reliability"),
     "cdf": _in_time("cdf", "probability of failure", minimised=True),
     "pdf": _in_time("pdf", "density", power=-1),
     "hazard": _in_time("hazard", "hazard", minimised=True, power=-1),
+    "mean_availability": Measure(
+        "mean availability",
+        lambda x: mean_availability(x.graph, x.t, x.source, x.target),
+        Task.CURVES,
+    ),
+    "accumulated_reward": Measure(
+        "accumulated reward",
+        lambda x: accumulated_reward(x.graph, x.t, x.source),
+        Task.CURVES,
+        _has("reward"),
+    ),
+    "accumulated_cost": Measure(
+        "accumulated cost",
+        lambda x: accumulated_cost(x.graph, x.t, x.source),
+        Task.CURVES,
+        _has("cost"),
+        minimised=True,
+    ),
     "availability": _of_long_run(
         "availability", "long-run availability", reported=_always, may_take_t=True
     ),

@@ -17,9 +17,10 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.algebra.inverse import inverse_laplace
 from flowgraph.algebra.symbols import s
-from flowgraph.algebra.values import Result, check_probabilities, exact
+from flowgraph.algebra.values import Result, check_probabilities, exact, to_number
 from flowgraph.analysis.remembered import Remembered
 from flowgraph.errors import ModelError, collected_warnings, warn_accuracy, warn_user
+from flowgraph.graph.amounts import Amounts, Attached, GivenAmounts
 from flowgraph.graph.states import Choice, Race, simplest
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.kernel.gain_checks import NegativeDensityError
@@ -98,7 +99,7 @@ def first_passage(
     >>> fg.first_passage(G).mean()
     (3*lambda + mu)/(2*lambda**2)
     """
-    return Passage(Question.of_passage(G, source, target, method))
+    return Passage(Question.of_passage(G, source, target, method), attached=Attached.of(G))
 
 
 class Passage(Law):
@@ -108,7 +109,10 @@ class Passage(Law):
     and `conditional()` is the law given arrival.
     """
 
-    def __init__(self, question: Question, given_arrival: bool = False) -> None:
+    def __init__(
+        self, question: Question, given_arrival: bool = False, attached: Attached | None = None
+    ) -> None:
+        self._attached = attached or Attached({})
         self._question, self._given_arrival = question, given_arrival
         self._model = question.model
         self._unit = self._model.unit.name
@@ -190,7 +194,7 @@ class Passage(Law):
         """
         if self.probability() in (0, 0.0):
             raise unreachable_target()
-        passage = Passage(self._question, given_arrival=True)
+        passage = Passage(self._question, given_arrival=True, attached=self._attached)
         passage._solvers = self._solvers
         return passage
 
@@ -207,11 +211,79 @@ class Passage(Law):
             By state. It is infinite for a state that is visited again and again on a way that
             never arrives.
         """
+        self._require_all_paths("expected_visits")
+        return self._on_the_way(self._solvers.answer(Task.MOMENTS, lambda x: x.visits()).value)
+
+    def expected_times(self) -> dict[Hashable, Result]:
+        """The expected time in each state before arrival. If that is sure, they sum to the mean.
+
+        Returns
+        -------
+        dict
+            By state. It is infinite for a state that is never left, or is visited again and
+            again, on a way that never arrives.
+        """
+        self._require_all_paths("expected_times")
+        return self._on_the_way(self._solvers.answer(Task.MOMENTS, lambda x: x.times()).value)
+
+    def expected_reward(self, states: GivenAmounts = None, branches: GivenAmounts = None) -> Result:
+        """The expected reward until arrival. With no argument, the `reward` attributes give it.
+
+        Parameters
+        ----------
+        states : mapping, optional
+            From states to rewards per unit of time, or per step in discrete time.
+        branches : mapping, optional
+            From (tail, head) or (tail, head, key) to rewards per move. The move that arrives
+            counts too.
+
+        Returns
+        -------
+        float or SymPy expression
+            A path that never arrives counts for ever, so it is infinite if such a path goes on
+            earning.
+
+        Raises
+        ------
+        ModelError
+            If both gains and losses mount up without end.
+
+        Examples
+        --------
+        >>> G = fg.models.k_out_of_n(1, 1, "lambda", "G")
+        >>> fg.first_passage(G).expected_reward({0: "r"}, {(0, 1): -5})
+        (-5*lambda + r)/lambda
+        """
+        return self._earned("reward", states, branches)
+
+    def expected_cost(self, states: GivenAmounts = None, branches: GivenAmounts = None) -> Result:
+        """The expected cost until arrival. With no argument, the `cost` attributes give it.
+
+        Parameters
+        ----------
+        states, branches : mapping, optional
+            As for `expected_reward`.
+
+        Returns
+        -------
+        float or SymPy expression
+        """
+        return self._earned("cost", states, branches)
+
+    def _earned(self, name: str, states: GivenAmounts, branches: GivenAmounts) -> Result:
+        self._require_all_paths(f"expected_{name}")
+        amounts, inexact = self._attached.amounts(self._model, name, states, branches)
+        total = self._solvers.answer(Task.MOMENTS, lambda solver: solver.earned(amounts)).value
+        is_exact_number = isinstance(total, sp.Expr) and total.is_number
+        return to_number(total) if is_exact_number and inexact else total
+
+    def _require_all_paths(self, method: str) -> None:
         if self._given_arrival:
-            raise ModelError("expected_visits counts all paths; call it before conditional()")
-        visits = self._solvers.answer(Task.MOMENTS, lambda solver: solver.visits()).value
+            raise ModelError(f"{method} counts all paths; call it before conditional()")
+
+    def _on_the_way(self, by_state: dict[Hashable, Result]) -> dict[Hashable, Result]:
         left_out = set(self._question.targets).difference(self._question.start)
-        return {state: count for state, count in visits.items() if state not in left_out}
+        return {state: value for state, value in by_state.items() if state not in left_out}
 
     @property
     def free_symbols(self) -> frozenset[sp.Symbol]:
@@ -226,7 +298,10 @@ class Passage(Law):
         return self._model.laws
 
     def subs(self, mapping: Mapping[Any, Any]) -> Passage:
-        return self._substituted(Substitution(mapping))
+        values = Substitution(mapping)
+        if values.touches(self._unknowns) or not self._attached.given:
+            return self._substituted(values)
+        return Passage(self._question, self._given_arrival, self._attached.substituted(values))
 
     def _substituted(self, values: Substitution) -> Passage:
         if not values.touches(self._unknowns):
@@ -236,7 +311,8 @@ class Passage(Law):
         weights = [values(weight) for weight in start.values()]
         weights = check_probabilities(weights, model.inexact, "the starting probabilities")
         model, start = model.with_start(dict(zip(start, weights, strict=True)))
-        return Passage(replace(self._question, model=model, start=start), self._given_arrival)
+        question = replace(self._question, model=model, start=start)
+        return Passage(question, self._given_arrival, self._attached.substituted(values))
 
     def _is_proper(self) -> bool:
         if self._given_arrival:
@@ -527,6 +603,11 @@ _DEFAULT_VARIABLE = s
 def solvers_of(passage: Passage) -> Solvers:
     """What a passage was asked, and what has been worked out for it, for files and lessons."""
     return passage._solvers
+
+
+def own_amounts(passage: Passage, name: str) -> Amounts:
+    """The "reward" or the "cost" of a passage's graph."""
+    return passage._attached.amounts(passage._model, name)[0]
 
 
 def is_given_arrival(passage: Passage) -> bool:

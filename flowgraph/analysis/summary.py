@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import networkx as nx
+import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.values import Result, Value
 from flowgraph.analysis.formulas.formula import Formula, formula
 from flowgraph.analysis.gain import mason, transfer
-from flowgraph.analysis.in_time import availability
-from flowgraph.analysis.measures import MEASURES, Solved
+from flowgraph.analysis.in_time import availability, mean_availability
+from flowgraph.analysis.measures import MEASURES, Measure, Solved
 from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import Mason
@@ -22,6 +23,7 @@ from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import LawLike, needs_values
 from flowgraph.laws.contract import traits
 from flowgraph.solvers.base import Task
+from flowgraph.solvers.stationary import UndefinedTotalError
 
 MOST_STATES_IN_FORMULAS = 20
 # What `solve --json` calls a measure, where that is not its name.
@@ -59,7 +61,8 @@ class Summary:
 
     @property
     def curve_headings(self) -> list[str]:
-        return [key + f" ({self.unit_of(key)})" * bool(self.unit_of(key)) for key in self.curves]
+        units = {key.replace("_", " "): self.unit_of(key) for key in self.curves}
+        return [name + f" ({unit})" * bool(unit) for name, unit in units.items()]
 
     def attempt(self, what: str, work: Callable[[], object]) -> None:
         """Do some work, or note why it cannot be done for this model."""
@@ -157,17 +160,33 @@ def _add_expressions(summary: Summary, concrete: Problem) -> None:
     formulas |= {name: value for name, value in found.items() if isinstance(value, sp.Expr)}
 
 
-def _reported(solved: Solved, task: Task) -> dict[str, float]:
-    chosen = {
+def _reported(solved: Solved, task: Task) -> dict[str, Measure]:
+    return {
         n: m for n, m in MEASURES.items() if m.task is task and m.reported and m.reported(solved)
     }
-    values = {_KEYS.get(name, name): measure.value(solved) for name, measure in chosen.items()}
-    return {key: value for key, value in values.items() if isinstance(value, float)}
+
+
+def _add_measures(summary: Summary, solved: Solved, task: Task) -> None:
+    for name, measure in _reported(solved, task).items():
+        try:
+            if isinstance(value := measure.value(solved), float):
+                summary.numbers[_KEYS.get(name, name)] = value
+        except UndefinedTotalError as error:
+            summary.notes.append(f"No {measure.meaning}: {error}.")
+
+
+def _add_totals(summary: Summary, solved: Solved) -> None:
+    """They run on past the target, so they may fail where the passage does not."""
+    for name, measure in _reported(solved, Task.CURVES).items():
+        try:
+            summary.curves[name] = np.asarray(measure.value(solved)).tolist()
+        except (ModelError, OverlapError, TooLargeError) as error:
+            summary.notes.append(f"No {measure.meaning}: {error}.")
 
 
 def _add_numbers(summary: Summary, problem: Problem, times: Sequence[float]) -> None:
     solved = Solved(problem.graph, problem.start, problem.targets, "numeric")
-    summary.numbers |= _reported(solved, Task.MOMENTS)
+    _add_measures(summary, solved, Task.MOMENTS)
     passage = solved.passage
     if times:
         summary.curves |= {"t": list(times), "reliability": passage.sf(times).tolist()}
@@ -178,6 +197,8 @@ def _add_numbers(summary: Summary, problem: Problem, times: Sequence[float]) -> 
             summary.attempt(
                 "availability in time", lambda: _add_availability(summary, problem, times)
             )
+    if times:
+        _add_totals(summary, replace(solved, t=list(times)))
 
 
 def is_repaired(problem: Problem) -> bool:
@@ -188,10 +209,9 @@ def is_repaired(problem: Problem) -> bool:
 
 def _add_long_run(summary: Summary, solved: Solved) -> None:
     summary.shares = solved.long_run.shares()
-    summary.numbers |= _reported(solved, Task.LONG_RUN)
+    _add_measures(summary, solved, Task.LONG_RUN)
 
 
 def _add_availability(summary: Summary, problem: Problem, times: Sequence[float]) -> None:
-    summary.curves["availability"] = availability(
-        problem.graph, times, problem.start, problem.targets
-    ).tolist()
+    for name, curve in (("availability", availability), ("mean_availability", mean_availability)):
+        summary.curves[name] = curve(problem.graph, times, problem.start, problem.targets).tolist()

@@ -146,7 +146,8 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
             "named_measure",
             nargs="?",
             metavar="MEASURE",
-            help="mean, var, lst, probability, gain, availability, unavailability, "
+            help="mean, var, lst, probability, expected_reward, expected_cost, gain, "
+            "availability, unavailability, "
             "failure_frequency, mean_up, mean_down, reward_rate or cost_rate; by default the "
             "mean, or the gain of a signal flow graph",
         )

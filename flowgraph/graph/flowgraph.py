@@ -41,7 +41,7 @@ class FlowGraph(nx.MultiDiGraph):
       `copies` runs several independent copies of it. `restart` names the clocks that a branch
       sets back to zero.
 
-    States and branches may have a `reward` or a `cost`, for `long_run`, and a `label`.
+    States and branches may have a `reward` or a `cost`, per unit of time or move, and a `label`.
 
     Parameters
     ----------

@@ -14,6 +14,7 @@ import sympy as sp
 
 from flowgraph.algebra.symbols import s
 from flowgraph.errors import NoClosedFormError, TooLargeError
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Choice, Gains, Race, Weighted, markov_moves, simplest
@@ -39,6 +40,12 @@ class Entry:
     branch: Branch | None
     transform: Callable[[], sp.Expr]
     moment: Callable[[int], sp.Expr]
+
+    def worth(self, amounts: Amounts) -> sp.Expr:
+        """What is gained by the move, or per unit of time of the stay."""
+        if self.branch is None:
+            return amounts.states.get(self.place, sp.S.Zero)
+        return amounts.branches.get((self.branch.tail, self.place, self.branch.key), sp.S.Zero)
 
 
 class SymbolicKernel:

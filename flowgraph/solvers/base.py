@@ -15,6 +15,7 @@ import scipy
 from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.values import Result
 from flowgraph.errors import FlowGraphError
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.model import Model, Start
 from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
 from flowgraph.kernel.periods import Overlap
@@ -26,7 +27,7 @@ from flowgraph.solvers.stationary import Stationary
 class Task(Enum):
     """The groups of results. A solver gives all of a group, or none of it."""
 
-    MOMENTS = "the probability, moments and visits of a passage"
+    MOMENTS = "the probability, moments, visits and rewards of a passage"
     CURVES = "probabilities at given times"
     LONG_RUN = "the long run"
 
@@ -124,6 +125,14 @@ class Solver(ABC):
         """The expected number of entries into each state, the start included."""
         raise NotImplementedError
 
+    def times(self) -> dict[Hashable, Result]:
+        """The expected time in each state before arrival."""
+        raise NotImplementedError
+
+    def earned(self, amounts: Amounts) -> Result:
+        """The expected total until arrival, and for ever on the paths that never arrive."""
+        raise NotImplementedError
+
     # Task.CURVES, at finite times from 0 up
 
     def passage_curve(self, kind: CurveKind, times: Array, given_arrival: bool) -> Curve:
@@ -131,6 +140,10 @@ class Solver(ABC):
 
     def state_curves(self, groups: scipy.sparse.sparray, times: Array) -> Array:
         """(The probability of each state) · groups, with a row for each time."""
+        raise NotImplementedError
+
+    def accumulated(self, amounts: Amounts, times: Array) -> Array:
+        """The expected total over [0, t] for each time, of amounts that are numbers above 0."""
         raise NotImplementedError
 
     # Task.LONG_RUN

@@ -12,16 +12,22 @@ import sympy as sp
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.formulas.collecting import with_terms_collected
 from flowgraph.algebra.regions import Cases
+from flowgraph.algebra.symbols import s
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.states import Race
 from flowgraph.kernel.cases import kernel_cases
 from flowgraph.kernel.periods import Overlap, Role, without_overlap
-from flowgraph.kernel.symbolic import SymbolicKernel
+from flowgraph.kernel.symbolic import Entry, SymbolicKernel
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Objection, Solver, Task
-from flowgraph.solvers.exact_classes import exact_long_run, exact_visits
+from flowgraph.solvers.exact_classes import exact_earned, exact_long_run, exact_times, exact_visits
 from flowgraph.solvers.exact_passage import ExactPassage
-from flowgraph.solvers.formulas.passage import mean_derivation, variance_derivation
+from flowgraph.solvers.formulas.passage import (
+    earned_derivation,
+    mean_derivation,
+    variance_derivation,
+)
 from flowgraph.solvers.stationary import Stationary
 
 
@@ -113,6 +119,19 @@ class ExactSolver(Solver):
     def visits(self) -> dict[Hashable, sp.Expr]:
         return _by_key(self._kernels.map(lambda x: exact_visits(x, self.question.start)))
 
+    def times(self) -> dict[Hashable, sp.Expr]:
+        return _by_key(self._kernels.map(lambda x: exact_times(x, self.question.start)))
+
+    def earned(self, amounts: Amounts) -> sp.Expr:
+        def of(passage: ExactPassage) -> sp.Expr:
+            cancelled = partial(exact_earned, passage.kernel, passage.start, amounts)
+            if not self._has_short_moments(passage, given_arrival=False):
+                return with_terms_collected(cancelled())
+            derivation = earned_derivation(passage, amounts)
+            return derivation.one_expression(cancelled, literal=bool(derivation.zero))
+
+        return self.passages.map(of).piecewise()
+
     def long_run(self) -> Stationary:
         found = self._kernels.map(lambda kernel: exact_long_run(kernel, self.question.start))
         return Stationary(
@@ -121,10 +140,19 @@ class ExactSolver(Solver):
             _by_key(found.map(lambda x: x.embedded or {})),
         )
 
+    @cached_property
+    def _beginnings(self) -> list[tuple[Entry, sp.Expr]]:
+        return self.kernel.entries_transform(self.question.start)
+
+    def accumulated_transform(self, amounts: Amounts) -> sp.Expr:
+        """The Laplace transform of the expected total over [0, t]."""
+        worths = ((entry.worth(amounts), entry, rate) for entry, rate in self._beginnings)
+        return tidy(sp.Add(*(x * rate * e.transform() for x, e, rate in worths if x != 0)) / s)
+
     def state_transforms(self) -> dict[Hashable, sp.Expr]:
         """The Laplace transform of the probability of each state."""
         sums = dict.fromkeys(self.model.states, sp.S.Zero)
-        for entry, beginnings in self.kernel.entries_transform(self.question.start):
+        for entry, beginnings in self._beginnings:
             if entry.role == Role.STAY:
                 sums[entry.place] += beginnings * entry.transform()
         return {state: with_terms_collected(tidy(total)) for state, total in sums.items()}

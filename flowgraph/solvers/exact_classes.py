@@ -10,11 +10,19 @@ import sympy as sp
 
 from flowgraph.algebra.field import Field, tidy
 from flowgraph.algebra.ratio import Ratio
+from flowgraph.algebra.values import is_infinite
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.model import Start
 from flowgraph.kernel.periods import Role
 from flowgraph.kernel.renewal_equations import left_solve
-from flowgraph.kernel.symbolic import SymbolicKernel
-from flowgraph.solvers.stationary import Stationary, leaking_state, several_classes, timeless_cycles
+from flowgraph.kernel.symbolic import Entry, SymbolicKernel
+from flowgraph.solvers.stationary import (
+    Stationary,
+    endless_total,
+    leaking_state,
+    several_classes,
+    timeless_cycles,
+)
 
 
 def closed_classes(kernel: SymbolicKernel) -> list[list[Hashable]]:
@@ -28,22 +36,31 @@ def closed_classes(kernel: SymbolicKernel) -> list[list[Hashable]]:
     return sorted(classes, key=lambda part: order(part[0]))
 
 
-def transient_entries(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
-    """The expected entries into each state, the start included, until a closed class is reached."""
+def transient_periods(kernel: SymbolicKernel) -> list[Hashable]:
     closed = {state for part in closed_classes(kernel) for state in part}
-    index = {state: i for i, state in enumerate(x for x in kernel.periods if x not in closed)}
+    return [state for state in kernel.periods if state not in closed]
+
+
+def _period_counts(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
+    """How often each period outside the closed classes begins."""
+    index = {state: i for i, state in enumerate(transient_periods(kernel))}
     moves = [
         (i, index[entry.place], entry.moment(0))
         for state, i in index.items()
         for entry in kernel.ends(state)
         if entry.place in index and entry.place not in kernel.stop
     ]
-    periods = left_solve(moves, [start.get(state, sp.S.Zero) for state in index])
+    counts = left_solve(moves, [start.get(state, sp.S.Zero) for state in index])
+    return dict(zip(index, counts, strict=True))
+
+
+def transient_entries(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
+    """The expected entries into each state, the start included, until a closed class is reached."""
     entries = {state: start.get(state, sp.S.Zero) for state in kernel.model.states}
-    for state, i in index.items():
+    for state, count in _period_counts(kernel, start).items():
         for entry in kernel.periods[state]:
             if entry.role <= Role.PASS and entry.place not in kernel.stop:
-                entries[entry.place] += periods[i] * entry.moment(0)
+                entries[entry.place] += count * entry.moment(0)
     return {state: tidy(count) for state, count in entries.items()}
 
 
@@ -53,6 +70,43 @@ def exact_visits(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr
         moves = (entry for state in part for entry in kernel.periods[state] if entry.branch)
         visits |= {entry.place: sp.oo for entry in moves}
     return visits
+
+
+def _endless_entries(kernel: SymbolicKernel) -> list[Entry]:
+    """The stays and moves whose expected total is infinite."""
+    transient = set(transient_periods(kernel))
+    return [
+        entry
+        for state, entries in kernel.periods.items()
+        for entry in entries
+        if (is_infinite(entry.moment(0)) if state in transient else entry.moment(0) != 0)
+    ]
+
+
+def endless_worths(kernel: SymbolicKernel, amounts: Amounts) -> list[sp.Expr]:
+    """The amounts that are gained without end."""
+    return [x for entry in _endless_entries(kernel) if (x := entry.worth(amounts)) != 0]
+
+
+def exact_times(kernel: SymbolicKernel, start: Start) -> dict[Hashable, sp.Expr]:
+    times = dict.fromkeys(kernel.model.states, sp.S.Zero)
+    for state, count in _period_counts(kernel, start).items():
+        for entry in kernel.stays(state):
+            times[entry.place] += count * entry.moment(0)
+    endless = {entry.place for entry in _endless_entries(kernel) if entry.role == Role.STAY}
+    return {state: sp.oo if state in endless else tidy(time) for state, time in times.items()}
+
+
+def exact_earned(kernel: SymbolicKernel, start: Start, amounts: Amounts) -> sp.Expr:
+    if endless := endless_worths(kernel, amounts):
+        return endless_total(endless)
+    terms = (
+        count * worth * entry.moment(0)
+        for state, count in _period_counts(kernel, start).items()
+        for entry in kernel.periods[state]
+        if (worth := entry.worth(amounts)) != 0
+    )
+    return tidy(sp.Add(*terms))
 
 
 def exact_stationary(

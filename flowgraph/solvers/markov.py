@@ -12,12 +12,14 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.chain import Chain
 from flowgraph.numerics.bounds import within
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import TIME_SPENT
 from flowgraph.numerics.transient import ALWAYS_GTH, width
 from flowgraph.solvers.base import Curve, CurveKind, Objection, Task
+from flowgraph.solvers.earnings import move_weights, state_weights
 from flowgraph.solvers.passage_curves import SMOOTH_ACCURACY
 from flowgraph.solvers.regenerative import RegenerativeSolver
 from flowgraph.solvers.stepping import Stepper
@@ -96,6 +98,17 @@ class MarkovSolver(RegenerativeSolver):
 
     def state_curves(self, groups: scipy.sparse.sparray, times: Array) -> Array:
         return self._stepper.curves(self.start, groups, times)
+
+    def accumulated(self, amounts: Amounts, times: Array) -> Array:
+        chain, staying = self._chain, state_weights(self.model, amounts)
+        per_move = move_weights(self.model, amounts, chain.tails, chain.heads, chain.keys)
+        rates = staying + np.bincount(chain.tails, chain.weights * per_move, len(staying))
+        outputs = scipy.sparse.csr_array(rates[:, None])
+        totals = self._stepper.curves(self.start, outputs, times, cumulative=True)[:, 0]
+        if chain.discrete and (times % 1).any():  # the stay since the last step counts too
+            last = self.state_curves(scipy.sparse.csr_array(staying[:, None]), times)
+            totals = totals + times % 1 * last[:, 0]
+        return totals
 
     def passage_curve(self, kind: CurveKind, times: Array, given_arrival: bool) -> Curve:
         if not self.possible:

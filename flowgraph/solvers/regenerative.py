@@ -15,7 +15,9 @@ import numpy as np
 import scipy
 import sympy as sp
 
+from flowgraph.algebra.values import Result
 from flowgraph.errors import warn_accuracy
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.states import Race
 from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Overlap, Role, without_overlap
@@ -25,6 +27,13 @@ from flowgraph.numerics.inversion import Inversion
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import Renewal
 from flowgraph.solvers.base import Arithmetic, Curve, CurveKind, Objection, Solver, Task
+from flowgraph.solvers.earnings import (
+    inverted_total,
+    numeric_earned,
+    numeric_times,
+    period_counts,
+    row_totals,
+)
 from flowgraph.solvers.numeric_classes import numeric_long_run, numeric_visits
 from flowgraph.solvers.passage_curves import (
     ROUGH_ACCURACY,
@@ -126,6 +135,21 @@ class RegenerativeSolver(Solver):
     def visits(self) -> dict[Hashable, float]:
         return numeric_visits(self.kernel, self.start)
 
+    @cached_property
+    def _row_totals(self) -> Array:
+        if self.sure:  # the mean needs the same system
+            counts = np.zeros(self.kernel.size)
+            counts[self.on_the_way] = self.arrival.visits
+        else:
+            counts = period_counts(self.kernel, self.start, self.reached)
+        return row_totals(self.kernel, counts, self.reached)
+
+    def times(self) -> dict[Hashable, float]:
+        return numeric_times(self.kernel, self._row_totals)
+
+    def earned(self, amounts: Amounts) -> Result:
+        return numeric_earned(self.kernel, self._row_totals, amounts)
+
     def transform(self, points: Array) -> Array:
         """E e^(-sT) at each point s."""
         values = np.full(len(points), self.probability(), complex)
@@ -150,6 +174,9 @@ class RegenerativeSolver(Solver):
         allowed = ROUGH_ACCURACY if system.delays else SMOOTH_ACCURACY
         warn_if_missed("a state's probability", times, curve, ~(curve.errors <= allowed))
         return curve.values
+
+    def accumulated(self, amounts: Amounts, times: Array) -> Array:
+        return inverted_total(self.kernel, self.start, self.reached, amounts, times)
 
     def long_run(self) -> Stationary:
         return numeric_long_run(self.kernel, self.question.start)

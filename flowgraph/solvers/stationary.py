@@ -7,10 +7,12 @@ amount per period times how often that period begins.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-from flowgraph.algebra.values import Result
+import sympy as sp
+
+from flowgraph.algebra.values import Result, is_negative
 from flowgraph.errors import ModelError
 
 Edge = tuple[Hashable, Hashable, Hashable]
@@ -49,3 +51,19 @@ def never_fails_again() -> ModelError:
         "in the long run the target is never entered anew, so there are no up and down "
         "periods; add a repair, or use first_passage for the time to the first failure"
     )
+
+
+class UndefinedTotalError(ModelError):
+    """A total is infinite, and of no one sign."""
+
+
+def endless_total(worths: Iterable[sp.Expr]) -> sp.Expr:
+    """The total of amounts that are each gained without end. Symbols are taken to be above 0."""
+    signs = {is_negative(-worth) - is_negative(worth) for worth in worths}
+    if signs not in ({1}, {-1}):
+        raise UndefinedTotalError(
+            "arrival may never come, or takes an infinite mean time, and the amounts that mount up "
+            "meanwhile may have either sign, so their total is undefined; ask for gains and losses "
+            "apart, or for the total by a time t"
+        )
+    return signs.pop() * sp.oo

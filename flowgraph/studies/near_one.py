@@ -6,15 +6,15 @@ the unavailability are not. Derivatives and optima are therefore found from the 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
 from flowgraph.algebra.values import exact, to_number
-from flowgraph.analysis.in_time import availability
+from flowgraph.analysis.in_time import availability, mean_availability
 from flowgraph.analysis.measures import MEASURES, Solved
 from flowgraph.analysis.passage import solvers_of
-from flowgraph.analysis.whole_process import attached
+from flowgraph.graph.amounts import attached
 from flowgraph.graph.terminals import resolve_target
 from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.kernel.periods import Role
@@ -44,9 +44,16 @@ def split(measure: str, solved: Solved, value: float) -> Split:
 def _unavailability(solved: Solved) -> float:
     if solved.t is None:
         return solved.long_run.unavailability()
+    return availability(solved.graph, solved.t, solved.source, _up_states(solved))
+
+
+def _mean_unavailability(solved: Solved) -> float:
+    return mean_availability(solved.graph, solved.t, solved.source, _up_states(solved))
+
+
+def _up_states(solved: Solved) -> list[Hashable]:
     down = set(resolve_target(solved.graph, solved.target))
-    up = [state for state in solved.graph if state not in down]
-    return availability(solved.graph, solved.t, solved.source, up)
+    return [state for state in solved.graph if state not in down]
 
 
 def _probability_of_missing(solved: Solved) -> float:
@@ -77,6 +84,7 @@ _AMOUNTS = {"reward_rate": "reward", "cost_rate": "cost"}
 _COMPLEMENTS: dict[str, Callable[[Solved], float]] = {
     "availability": _unavailability,
     "unavailability": partial(_other, "availability"),
+    "mean_availability": _mean_unavailability,
     "sf": partial(_other, "cdf"),
     "cdf": partial(_other, "sf"),
     "probability": _probability_of_missing,

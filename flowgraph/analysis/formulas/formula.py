@@ -61,9 +61,9 @@ def formula(
     G : networkx.DiGraph or MultiDiGraph
         The states and their branches. There may be a thousand states or more.
     measure : str
-        "gain", as from `transfer`. Of the first passage: "lst", "probability", "mean", "var". Of
-        the long run: "availability", "unavailability", "failure_frequency", "mean_up",
-        "mean_down", "reward_rate", "cost_rate".
+        "gain", as from `transfer`. Of the first passage: "lst", "probability", "mean", "var",
+        "expected_reward", "expected_cost". Of the long run: "availability", "unavailability",
+        "failure_frequency", "mean_up", "mean_down", "reward_rate", "cost_rate".
     source, target : optional
         As for `first_passage`.
 

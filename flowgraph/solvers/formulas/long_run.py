@@ -16,6 +16,7 @@ import sympy as sp
 from flowgraph.algebra.formulas.circuit import ONE_WIRE, ZERO_WIRE, Circuit, CircuitBuilder, Wire
 from flowgraph.algebra.values import is_infinite
 from flowgraph.engine.elimination import SOURCE, Order, Rows, least_fill_order
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.model import Start
 from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.solvers.exact_classes import long_run_classes
@@ -27,13 +28,6 @@ _UP, _DOWN, _COUNT = -4, -5, -6
 _COLUMNS = {"up": _UP, "down": _DOWN, "count": _COUNT}
 # Closed class number k has the column _FIRST_CLASS - k while the way into it is found.
 _FIRST_CLASS = -7
-
-
-class Amounts(NamedTuple):
-    """What is gained per unit of time in some states, and per move on some branches."""
-
-    states: Mapping[Hashable, sp.Expr]
-    branches: Mapping[tuple[Hashable, Hashable, Hashable], sp.Expr]
 
 
 class Quotient(NamedTuple):
@@ -97,10 +91,8 @@ def _row(
             worth = int(
                 entry.branch is not None and entry.branch.tail in up and entry.place in down
             )
-        elif entry.branch is None:
-            worth = amounts.states.get(entry.place, 0)
         else:
-            worth = amounts.branches.get((entry.branch.tail, entry.place, entry.branch.key), 0)
+            worth = entry.worth(amounts)
         counted += [worth * entry.moment(0)] if worth != 0 else []
     times = {_UP: periods.time(state, up), _DOWN: periods.time(state, down)}
     return {**periods.moves(state, 0), **times, _COUNT: periods.sum(counted)}

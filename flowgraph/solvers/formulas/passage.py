@@ -1,4 +1,4 @@
-"""The formulas of a first passage: its transform, probability, mean and variance.
+"""The formulas of a first passage: its transform, probability, mean, variance and rewards.
 
 The passage falls into stretches between the states that every path must pass. Their times are
 independent, so the transforms multiply, and the means and the variances add.
@@ -15,12 +15,23 @@ import sympy as sp
 from flowgraph.algebra.formulas.circuit import ONE_WIRE, ZERO_WIRE, Circuit, Wire
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import is_infinite, is_negative, to_number
-from flowgraph.engine.elimination import SINK, SOURCE, Rows, eliminate, passage_order
+from flowgraph.engine.elimination import (
+    SINK,
+    SOURCE,
+    Order,
+    Rows,
+    eliminate,
+    least_fill_order,
+    passage_order,
+)
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.states import Race
 from flowgraph.kernel.gain_totals import too_much
+from flowgraph.solvers.exact_classes import endless_worths, transient_periods
 from flowgraph.solvers.exact_passage import ExactPassage
 from flowgraph.solvers.formulas.derivation import Derivation, Style, constant
 from flowgraph.solvers.formulas.rows import LOST, MEAN_TIME, Elimination, PeriodRows
+from flowgraph.solvers.stationary import endless_total
 
 
 def transform_derivation(passage: ExactPassage) -> Derivation:
@@ -89,14 +100,53 @@ def mean_derivation(passage: ExactPassage) -> Derivation:
         number: {**periods.moves(state, 0), MEAN_TIME: periods.time(state)}
         for state, number in periods.number.items()
     }
+    build = _carried(passage, periods, rows, passage_order)
+    return _moment(passage, periods, build, (x for row in rows.values() for x in row.values()))
+
+
+def _carried(
+    passage: ExactPassage,
+    periods: PeriodRows,
+    rows: Rows[sp.Expr],
+    order: Callable[[Rows[sp.Expr], bool], Order],
+) -> Callable[[Style], Circuit]:
+    """The `build` of the total of the column MEAN_TIME. The start is added to the rows."""
     rows[SOURCE] = _entering(passage, periods)
 
     def build(style: Style) -> Circuit:
         elimination = Elimination(periods.totals, style, [MEAN_TIME])
-        left = elimination.run(elimination.wires(rows), passage_order(rows, style.backwards))
-        return elimination.circuit(left[SOURCE][MEAN_TIME])
+        left = elimination.run(elimination.wires(rows), order(rows, style.backwards))
+        return elimination.circuit(left[SOURCE].get(MEAN_TIME, ZERO_WIRE))
 
-    return _moment(passage, periods, build, (x for row in rows.values() for x in row.values()))
+    return build
+
+
+def earned_derivation(passage: ExactPassage, amounts: Amounts) -> Derivation:
+    """The mean's, with what a period earns in place of its time. Dead ends earn too."""
+    kernel = passage.kernel
+    _refuse_excess(passage)
+    periods = PeriodRows(kernel, transient_periods(kernel))
+    losses = [x for state in periods.number if (x := kernel.total(state).missing) != 0]
+    if endless := endless_worths(kernel, amounts):
+        total = endless_total(endless)
+        found = periods.derivation(constant(total), passage.start, sums_to_one=False)
+        sizes = [x * sp.sign(total) for x in endless if not x.is_number]
+        return replace(found, positive=[*found.positive, *losses, *sizes])
+    rows = {}
+    for state, number in periods.number.items():
+        row = rows[number] = periods.moves(state, 0)
+        if losses and not periods.is_scaled(state):
+            row[LOST] = periods.sum([sp.S.One, *(-x for j, x in row.items() if j != LOST)])
+        worths = ((entry.worth(amounts), entry) for entry in periods.entries(state))
+        row[MEAN_TIME] = periods.sum([x * entry.moment(0) for x, entry in worths if x != 0])
+    build = _carried(passage, periods, rows, passage_order if passage.sure else _with_no_stretches)
+    found = periods.derivation(build, passage.start, sums_to_one=not losses)
+    return replace(found, positive=[*found.positive, *losses])
+
+
+def _with_no_stretches(rows: Rows[sp.Expr], backwards: bool) -> Order:
+    periods = {number: row for number, row in rows.items() if number != SOURCE}
+    return Order(least_fill_order(periods, dict.fromkeys(periods, 0), backwards))
 
 
 def _moment(

@@ -1,0 +1,114 @@
+"""What a process gathers in floats: until it arrives, and by given times.
+
+Each row of a kernel is a stay or a move. Its total is its mass times the number of periods that
+own it, and its total by a time t is the distribution function of its density over all periods.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+
+import numpy as np
+import scipy
+
+from flowgraph.algebra.values import Result, to_number
+from flowgraph.graph.amounts import Amounts
+from flowgraph.graph.model import Model
+from flowgraph.kernel.numeric import NumericKernel
+from flowgraph.kernel.periods import Role
+from flowgraph.numerics.densities import TooManyDelays
+from flowgraph.numerics.inversion import INVERSION_NOISE, Inversion
+from flowgraph.numerics.panels import Array
+from flowgraph.solvers.base import Curve
+from flowgraph.solvers.numeric_classes import numeric_classes
+from flowgraph.solvers.passage_curves import RELATIVE_ACCURACY, warn_if_missed
+from flowgraph.solvers.stationary import endless_total
+
+# A total needs no relative accuracy below this share of what the largest amount would give.
+_SMALLEST_SHARE = 1e-30
+# Before a fixed time a total may be exactly 0, which the inversion knows only to its noise.
+_NOISE_AT_ZERO = 100 * INVERSION_NOISE
+
+
+def state_weights(model: Model, amounts: Amounts) -> Array:
+    """The amount of each state."""
+    weights = np.zeros(len(model.states))
+    numbers = list(map(model.index.__getitem__, amounts.states))
+    weights[numbers] = list(map(to_number, amounts.states.values()))
+    return weights
+
+
+def move_weights(
+    model: Model, amounts: Amounts, tails: Array, heads: Array, keys: Sequence[Hashable]
+) -> Array:
+    """The amount of each of some moves, whose ends are given by number."""
+    weights, names = np.zeros(len(tails)), model.states
+    rows = np.flatnonzero(np.isin(tails, [model.index[edge[0]] for edge in amounts.branches]))
+    for row, tail, head in zip(
+        *(x.tolist() for x in (rows, tails[rows], heads[rows])), strict=True
+    ):
+        if (worth := amounts.branches.get((names[tail], names[head], keys[row]))) is not None:
+            weights[row] = to_number(worth)
+    return weights
+
+
+def _row_weights(kernel: NumericKernel, amounts: Amounts) -> Array:
+    model, tails = kernel.model, np.where(kernel.roles <= Role.PASS, kernel.origins, -1)
+    stays = state_weights(model, amounts)[kernel.places] * (kernel.roles == Role.STAY)
+    return stays + move_weights(model, amounts, tails, kernel.places, kernel.keys)
+
+
+def period_counts(kernel: NumericKernel, start: Array, reached: Array) -> Array:
+    """How often each period begins, which in a closed class is infinitely often."""
+    closed = numeric_classes(kernel, reached) >= 0
+    counts = np.where(closed, np.inf, 0.0)
+    if (transient := reached & ~closed).any():
+        counts[transient] = kernel.renewal(start, transient, kernel.totals(kernel.arrivals)).visits
+    return counts
+
+
+def row_totals(kernel: NumericKernel, counts: Array, reached: Array) -> Array:
+    """The expected time of each stay, and the expected number of each move."""
+    masses = kernel.densities.moments(0)[0]
+    occurs = reached[kernel.owners] & kernel.live & (masses > 0)
+    with np.errstate(invalid="ignore"):  # a count that has underflowed, times a stay with no end
+        totals = np.where(masses == np.inf, np.inf, counts[kernel.owners] * masses)
+    return np.where(occurs, totals, 0.0)
+
+
+def numeric_times(kernel: NumericKernel, totals: Array) -> dict[Hashable, float]:
+    stays = kernel.roles == Role.STAY
+    times = np.bincount(kernel.places[stays], totals[stays], kernel.size)
+    return dict(zip(kernel.model.states, times.tolist(), strict=True))
+
+
+def numeric_earned(kernel: NumericKernel, totals: Array, amounts: Amounts) -> Result:
+    """It is a formula only if the amounts have symbols."""
+    sums = {}
+    for factor, part in amounts.terms().items():
+        weights = _row_weights(kernel, part)
+        sums[factor] = float(weights[weights > 0] @ totals[weights > 0])
+    if endless := [factor for factor, total in sums.items() if total == np.inf]:
+        return float(endless_total(endless))
+    return sum((x * (float(c) if c.is_number else c) for c, x in sums.items() if x), 0.0)
+
+
+def inverted_total(
+    kernel: NumericKernel, start: Array, reached: Array, amounts: Amounts, times: Array
+) -> Array:
+    """What is gathered by each time, with a warning where it lacks its relative accuracy."""
+    weights = _row_weights(kernel, amounts) * (reached[kernel.owners] & kernel.live)
+    if not (largest := weights.max()) or not times.size:
+        return np.zeros(len(times))
+    system = kernel.renewal(start, reached, scipy.sparse.csr_array(weights[:, None] / largest))
+    stays = kernel.roles == Role.STAY
+    if not weights[stays].any() and system.only_jumps:
+        with suppress(TooManyDelays):
+            return largest * system.staircase(times)[:, 0]
+    curve = Curve(*(largest * x[:, 0] for x in Inversion(system, True)(times)))
+    scale = weights[stays].max() * times + weights[~stays].max(initial=0)
+    floor = np.where((curve.values == 0) & bool(system.delays), _NOISE_AT_ZERO, _SMALLEST_SHARE)
+    missed = ~(curve.errors <= np.maximum(RELATIVE_ACCURACY * curve.values, floor * scale))
+    warn_if_missed("the total", times, curve, missed)
+    return curve.values
