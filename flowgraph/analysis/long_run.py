@@ -120,8 +120,7 @@ class LongRun:
         return self._sum(p for x, p in self._result.shares.items() if (x in states) == down)
 
     def _failures(self) -> Result:
-        down, flows = self._process.down, self._result.flows.items()
-        return self._sum(n for (tail, head, _), n in flows if head in down and tail not in down)
+        return self._sum(self._result.entering(self._process.down))
 
     def _shortest(self, measure: str, value: Result, amounts: Amounts | None = None) -> Result:
         """A measure's value, and if that is a formula, in the shortest form found."""

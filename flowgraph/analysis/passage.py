@@ -21,6 +21,7 @@ from flowgraph.algebra.values import Result, check_probabilities, exact, to_numb
 from flowgraph.analysis.remembered import Remembered
 from flowgraph.errors import ModelError, collected_warnings, warn_accuracy, warn_user
 from flowgraph.graph.amounts import Amounts, Attached, GivenAmounts
+from flowgraph.graph.model import LARGE_MODEL
 from flowgraph.graph.states import Choice, Race, simplest
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.kernel.gain_checks import NegativeDensityError
@@ -99,7 +100,8 @@ def first_passage(
     >>> fg.first_passage(G).mean()
     (3*lambda + mu)/(2*lambda**2)
     """
-    return Passage(Question.of_passage(G, source, target, method), attached=Attached.of(G))
+    question = Question.of_passage(G, source, target, method)
+    return Passage(question, attached=Attached.of(G, question.model))
 
 
 class Passage(Law):
@@ -135,7 +137,8 @@ class Passage(Law):
     def _only_law(self) -> Law | None:
         """The law of the first move, if that is the whole passage."""
         (state, *others), targets = self._question.start, set(self._question.targets)
-        if others or self._model.discrete:
+        is_large = len(self._model.states) > LARGE_MODEL and self._model.chain
+        if others or self._model.discrete or is_large:
             return None
         form = simplest(self._model.form(state))
         if isinstance(form, Race) and not form.clocks and len(form.rates) == 1:

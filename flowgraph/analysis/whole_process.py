@@ -45,7 +45,7 @@ class WholeProcess:
         given = has_terminal(graph, target, "target")
         self._down = set(resolve_target(graph, target)) if given else None
         self.model, self.solvers = model, Solvers(Question(model, start, method=method))
-        self.branches, self._attached = BranchNames(model), Attached.of(graph)
+        self.branches, self._attached = BranchNames(model), Attached.of(graph, model)
 
     @property
     def down(self) -> set[Hashable]:

@@ -6,8 +6,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain
-from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
@@ -59,14 +57,6 @@ def attached(graph: nx.DiGraph, name: str) -> _Given:
     return Attached.of(graph).given.get(name, ({}, {}))
 
 
-def _branch_attribute_names(graph: nx.DiGraph) -> set[Any]:
-    """Every passage asks, and may have millions of branches, so there is no loop in Python."""
-    level: Iterator[Any] = map(itemgetter(1), graph.adjacency())
-    for _ in range(1 + graph.is_multigraph()):
-        level = chain.from_iterable(map(methodcaller("values"), level))
-    return set(chain.from_iterable(level))
-
-
 @dataclass(frozen=True)
 class Attached:
     """A graph's own rewards and costs, and the values put in since. They are checked on use."""
@@ -75,11 +65,12 @@ class Attached:
     substitutions: tuple[Substitution, ...] = ()
 
     @classmethod
-    def of(cls, graph: nx.DiGraph) -> Attached:
-        given, in_use = {}, _branch_attribute_names(graph)
+    def of(cls, graph: nx.DiGraph, model: Model | None = None) -> Attached:
+        """The graph's `model` knows whether there is any need to search its branches."""
+        given = {}
         for name in ("reward", "cost"):
             states = {state: x for state, x in graph.nodes(data=name) if not is_blank(x)}
-            every = edges(graph) if name in in_use else ()
+            every = edges(graph) if model is None or model.may_have(name) else ()
             branches = {x[:3]: x[3][name] for x in every if not is_blank(x[3].get(name))}
             if states or branches:
                 given[name] = states, branches

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+from operator import methodcaller
 from typing import Any
 
 import networkx as nx
@@ -17,6 +19,7 @@ from flowgraph.errors import InputTypeError, ModelError
 from flowgraph.graph.branches import ATTRIBUTES, Branch, branch_name, is_blank, is_foreign
 
 _PLAIN = {float, int, np.float64, np.int64}
+_joined = chain.from_iterable
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Chain:
 
     `weights` are the rates as floats, or the probabilities of a step if the chain is `discrete`.
     `values` are the same as they were given, which may be exact, and `keys` tell parallel
-    branches apart.
+    branches apart. `attributes` names all that any branch has, the user's own included.
     """
 
     discrete: bool
@@ -34,6 +37,7 @@ class Chain:
     weights: np.ndarray
     keys: tuple[Hashable, ...]
     values: tuple[Value, ...]
+    attributes: frozenset[Hashable] = frozenset()
 
     def __post_init__(self) -> None:
         for array in (self.tails, self.heads, self.weights):
@@ -66,38 +70,37 @@ def read_chain(graph: nx.DiGraph) -> Chain | None:
     attribute = next((name for name in ("rate", "prob") if not is_blank(given.get(name))), None)
     if attribute is None:
         return None
-    counts, heads, keys, attributes = [], [], [], []
-    multigraph = graph.is_multigraph()
-    for _, neighbours in graph.adjacency():
-        if multigraph:
-            for head, parallel in neighbours.items():
-                for key, data in parallel.items():
-                    heads.append(head)
-                    keys.append(key)
-                    attributes.append(data)
-        else:
-            heads += neighbours
-            attributes += neighbours.values()
-        counts.append(len(heads))
-    others = [name for name in set().union(*attributes) - {attribute} if not is_foreign(name)]
+    # These loops all run inside Python's own iterators, as there may be millions of branches.
+    states, neighbours = zip(*graph.adjacency(), strict=True)
+    attributes = parallels = _all_values(neighbours)
+    if graph.is_multigraph():
+        attributes = _all_values(parallels)
+    names = frozenset().union(*attributes)
+    others = [name for name in names - {attribute} if not is_foreign(name)]
     if not all(name in ATTRIBUTES and is_blank(x.get(name)) for name in others for x in attributes):
         return None
-    values = [data.get(attribute) for data in attributes]
+    values = tuple(map(methodcaller("get", attribute), attributes))
     if not set(map(type, values)) <= _PLAIN:
         return None
     try:
-        weights = np.array(values, float)
+        weights = np.fromiter(values, float, len(values))
     except OverflowError:
         return None
-    index = {state: i for i, state in enumerate(graph)}
-    owners = np.array([index[tail] for tail, _ in graph.adjacency()])
-    tails = np.repeat(owners, np.diff(counts, prepend=0))
+    number = {state: i for i, state in enumerate(graph)}.__getitem__
+    tails = np.repeat(list(map(number, states)), list(map(len, neighbours)))
+    heads = np.fromiter(map(number, _joined(neighbours)), int, len(tails))
+    keys = tuple(_joined(parallels)) if graph.is_multigraph() else (0,) * len(values)
+    if graph.is_multigraph() and (counts := np.fromiter(map(len, parallels), int)).max() > 1:
+        tails, heads = np.repeat(tails, counts), np.repeat(heads, counts)
     discrete = attribute == "prob"
     if _first_fault(tails, weights, discrete):
         return None  # reading it branch by branch gives the full message
-    places = np.fromiter(map(index.__getitem__, heads), int, len(heads))
     weights = _normalised(tails, weights) if discrete else weights
-    return Chain(discrete, tails, places, weights, tuple(keys) or (0,) * len(heads), tuple(values))
+    return Chain(discrete, tails, heads, weights, keys, values, names)
+
+
+def _all_values(mappings: Iterable[Mapping[Any, Any]]) -> list[Any]:
+    return list(_joined(map(methodcaller("values"), mappings)))
 
 
 def chain_from_arrays(

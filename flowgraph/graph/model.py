@@ -128,6 +128,10 @@ class Model:
         """The branches, bar a chain's, which are plain numbers and slow to make."""
         return () if isinstance(self.given, Chain) else self.given
 
+    def may_have(self, attribute: str) -> bool:
+        """False if no branch of the graph had it, which spares a search of a large chain."""
+        return not isinstance(self.given, Chain) or attribute in self.given.attributes
+
     @cached_property
     def out(self) -> Mapping[Hashable, tuple[Branch, ...]]:
         """The branches that leave each state."""

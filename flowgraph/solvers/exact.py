@@ -158,7 +158,7 @@ class ExactSolver(Solver):
         return {state: with_terms_collected(tidy(total)) for state, total in sums.items()}
 
 
-def _by_key(cases: Cases[dict[Any, Any]]) -> dict[Any, sp.Expr]:
+def _by_key(cases: Cases[Any]) -> dict[Any, sp.Expr]:
     """A key that a case lacks has the value 0 there."""
     keys = dict.fromkeys(key for found in cases.values for key in found)
     return {key: cases.map(methodcaller("get", key, 0)).piecewise() for key in keys}

@@ -17,6 +17,7 @@ from flowgraph.kernel.periods import Role
 from flowgraph.kernel.renewal_equations import left_solve
 from flowgraph.kernel.symbolic import Entry, SymbolicKernel
 from flowgraph.solvers.stationary import (
+    Edge,
     Stationary,
     endless_total,
     leaking_state,
@@ -134,15 +135,20 @@ def long_run_classes(kernel: SymbolicKernel, start: Start) -> list[list[Hashable
 def exact_long_run(kernel: SymbolicKernel, start: Start) -> Stationary:
     classes = long_run_classes(kernel, start)
     entered = transient_entries(kernel, start) if start and len(classes) > 1 else None
-    result = Stationary(dict.fromkeys(kernel.model.states, sp.S.Zero), {}, {})
+    flows: dict[Edge, sp.Expr] = {}
+    result = Stationary(dict.fromkeys(kernel.model.states, sp.S.Zero), flows, {})
     for part in classes:
         weight = sp.Add(*(entered[state] for state in part)) if entered else sp.S.One
-        _add_exact_class(result, kernel, part, weight)
+        _add_exact_class(result, flows, kernel, part, weight)
     return result
 
 
 def _add_exact_class(
-    result: Stationary, kernel: SymbolicKernel, part: list[Hashable], weight: sp.Expr
+    result: Stationary,
+    flows: dict[Edge, sp.Expr],
+    kernel: SymbolicKernel,
+    part: list[Hashable],
+    weight: sp.Expr,
 ) -> None:
     assert result.embedded is not None
     if not kernel.ends(part[0]):
@@ -170,6 +176,6 @@ def _add_exact_class(
     scale = field.ratio(weight) / cycle
     for state, time in times.items():
         result.shares[state] += field.expression(time * scale)
-    result.flows.update({edge: field.expression(n * scale) for edge, n in counts.items()})
+    flows.update({edge: field.expression(n * scale) for edge, n in counts.items()})
     scale = field.ratio(weight) / sum(map(field.ratio, visits.values()), field.zero)
     result.embedded.update({x: field.expression(field.ratio(n) * scale) for x, n in visits.items()})

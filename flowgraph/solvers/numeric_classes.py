@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Hashable
 
 import numpy as np
@@ -14,7 +13,13 @@ from flowgraph.kernel.numeric import NumericKernel
 from flowgraph.kernel.periods import Role
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.transient import stationary
-from flowgraph.solvers.stationary import Stationary, leaking_state, several_classes, timeless_cycles
+from flowgraph.solvers.stationary import (
+    Flows,
+    Stationary,
+    leaking_state,
+    several_classes,
+    timeless_cycles,
+)
 
 
 def numeric_classes(kernel: NumericKernel, periods: Array) -> Array:
@@ -69,14 +74,13 @@ def numeric_long_run(kernel: NumericKernel, start: Start) -> Stationary:
 
     amounts = rates[kernel.owners] * np.where(rates[kernel.owners] == 0, 0, masses)
     shares += np.bincount(kernel.places[stays], amounts[stays], kernel.size)
-    flows: dict[tuple[Hashable, Hashable, Hashable], float] = defaultdict(float)
-    for row in np.flatnonzero((kernel.roles <= Role.PASS) & (amounts > 0)).tolist():
-        edge = names[kernel.origins[row]], names[kernel.places[row]], kernel.keys[row]
-        flows[edge] += float(amounts[row])
+    moves = np.flatnonzero((kernel.roles <= Role.PASS) & (amounts > 0))
+    keys = np.fromiter(kernel.keys, object, len(kernel.keys))[moves]
+    closed = np.flatnonzero(classes >= 0)
     return Stationary(
         dict(zip(names, shares.tolist(), strict=True)),
-        dict(flows),
-        {names[i]: float(embedded[i]) for i in np.flatnonzero(classes >= 0)},
+        Flows(names, kernel.origins[moves], kernel.places[moves], keys, amounts[moves]),
+        dict(zip(map(names.__getitem__, closed.tolist()), embedded[closed].tolist(), strict=True)),
     )
 
 

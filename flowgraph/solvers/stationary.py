@@ -7,21 +7,63 @@ amount per period times how often that period begins.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.values import Result, is_negative
 from flowgraph.errors import ModelError
+from flowgraph.numerics.panels import Array
 
 Edge = tuple[Hashable, Hashable, Hashable]
 
 
+class Flows(Mapping[Edge, float]):
+    """Amounts on branches, held as arrays of state numbers, since a chain may have millions."""
+
+    def __init__(
+        self, states: Sequence[Hashable], tails: Array, heads: Array, keys: Array, amounts: Array
+    ) -> None:
+        self._states, self._tails, self._heads = states, tails, heads
+        self._keys, self._amounts = keys, amounts
+
+    @cached_property
+    def _by_branch(self) -> dict[Edge, float]:
+        found: dict[Edge, float] = defaultdict(float)
+        columns = (x.tolist() for x in (self._tails, self._heads, self._keys, self._amounts))
+        for tail, head, key, amount in zip(*columns, strict=True):
+            found[self._states[tail], self._states[head], key] += amount
+        return dict(found)
+
+    def __getitem__(self, branch: Edge) -> float:
+        return self._by_branch[branch]
+
+    def __iter__(self) -> Iterator[Edge]:
+        return iter(self._by_branch)
+
+    def __len__(self) -> int:
+        return len(self._by_branch)
+
+    def entering(self, places: Collection[Hashable]) -> list[float]:
+        inside = np.fromiter((state in places for state in self._states), bool)
+        return self._amounts[inside[self._heads] & ~inside[self._tails]].tolist()
+
+
 class Stationary(NamedTuple):
     shares: dict[Hashable, Result]  # of time, by state
-    flows: dict[Edge, Result]  # moves per unit of time, by branch
+    flows: Mapping[Edge, Result]  # moves per unit of time, by branch
     embedded: dict[Hashable, Result] | None  # the stationary law of the embedded chain, if any
+
+    def entering(self, places: Collection[Hashable]) -> Iterable[Result]:
+        """The flows on the branches that lead into some states from outside them."""
+        if isinstance(self.flows, Flows):
+            return self.flows.entering(places)
+        flows = self.flows.items()
+        return (n for (tail, head, _), n in flows if head in places and tail not in places)
 
 
 def several_classes(members: list[Hashable]) -> ModelError:

@@ -90,6 +90,7 @@ def test_the_sparse_lu_is_within_its_bound_or_gives_way_to_gth(leak, left, monke
 def test_a_system_that_neither_method_can_solve_warns(monkeypatch):
     monkeypatch.setattr(transient, "ALWAYS_GTH", 0)
     monkeypatch.setattr(transient, "_MAX_GTH_STORAGE", 0)
+    monkeypatch.setattr(transient, "_MAX_ANCHORS", 0)
     solver = TransientSolver(40, *random_chain(40, seed=3), 2.0**-200 * np.eye(40)[0])
     with pytest.warns(fg.AccuracyWarning, match="any amount.*40 states"):
         solver.solve(np.ones(40))

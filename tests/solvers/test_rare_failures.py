@@ -72,7 +72,7 @@ def test_every_route_to_the_reliability_of_a_larger_chain(repair, monkeypatch):
     found = T.sf(times)
     monkeypatch.setattr(markov, "_SETTLING_STATES", 10**9)
     assert T.sf(times) == approx(found, abs=1e-9)
-    monkeypatch.setattr(markov.Stepper, "can_reach", lambda *arguments: False)
+    monkeypatch.setattr(markov.Stepper, "walking_cost", lambda *arguments: math.inf)
     assert T.solver(times[1]) == "regenerative"
     assert T.sf(times[1]) == approx(found[1], abs=1e-9)
 
@@ -90,7 +90,11 @@ def test_a_large_chain_by_sparse_lu_and_by_uniformisation():
 
 
 def test_too_large_to_fall_back_warns(monkeypatch):
+    G = birth_death(4_000, 20.0, 21.0)
+    expected = fg.first_passage(G).mean()
     monkeypatch.setattr(transient, "_MAX_GTH_WORK", 0)
+    assert fg.first_passage(G).mean() == approx(expected, rel=1e-10)  # by an anchor
+    monkeypatch.setattr(transient, "_MAX_ANCHORS", 0)
     with pytest.warns(fg.AccuracyWarning, match="ill-conditioned"):
         fg.first_passage(birth_death(4_000, 20.0, 21.0)).mean()
 
