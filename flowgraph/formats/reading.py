@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+import gc
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import islice
@@ -23,6 +24,7 @@ from flowgraph.laws.substitution import Substitution, parameter_name
 
 # After this many, the file is probably not a model at all, and reading stops.
 MAX_PROBLEMS = 100
+_HIGHEST = {"rate": LARGEST, "prob": 1}
 
 
 class GraphBeingRead:
@@ -45,7 +47,7 @@ class GraphBeingRead:
         Only the commands print these.
     places : dict
         The place of each branch (tail, head, key), of each ("parameter", name), and of the
-        "source" and the "target".
+        "source" and the "target". Those of `add_branches` are filled in only if they are needed.
     """
 
     def __init__(self, name: str) -> None:
@@ -56,6 +58,7 @@ class GraphBeingRead:
         self.understood: list[str] = []
         self.places: dict[Hashable, str] = {}
         self._incomplete: set[Hashable] = set()
+        self._deferred_places: list[Iterator[tuple[Hashable, str]]] = []
 
     def where(self, place: str = "") -> str:
         return f"{self.name}, {place}" if place else self.name
@@ -101,6 +104,39 @@ class GraphBeingRead:
             self.graph.edges[tail, head, key].update(data)
             self.places[tail, head, key] = place
 
+    def add_branches(
+        self,
+        attribute: str,
+        tails: Sequence[Hashable],
+        heads: Sequence[Hashable],
+        weights: Sequence[Value],
+        place: Callable[[int], str],
+    ) -> list[Hashable]:
+        """Add many branches with one attribute each, between states that the graph has.
+
+        ``place(k)`` says where branch k is. The result is their keys, with None for one that was
+        refused. Sound plain numbers go straight into networkx's dictionaries, which is several
+        times quicker than its `add_edge`.
+        """
+        successors, predecessors = self.graph._succ, self.graph._pred
+        highest = _HIGHEST.get(attribute, -1)
+        keys: list[Hashable] = []
+        with _without_garbage_collection():
+            for tail, head, weight in zip(tails, heads, weights, strict=True):
+                parallel = successors[tail].get(head)
+                key = 0 if parallel is None else len(parallel)
+                if not ((type(weight) is float or type(weight) is int) and 0 <= weight <= highest):
+                    self.add_branch(place(len(keys)), tail, head, {attribute: weight})
+                    keys.append(key if self.graph.has_edge(tail, head, key) else None)
+                    continue
+                if parallel is None:
+                    parallel = successors[tail][head] = predecessors[head][tail] = {}
+                parallel[key] = {attribute: weight}
+                keys.append(key)
+        branches = enumerate(zip(tails, heads, keys, strict=True))
+        self._deferred_places.append((branch, place(k)) for k, branch in branches)
+        return keys
+
     def set_unit(self, name: object) -> None:
         """Give the model its unit of time, which must be the one that it has, if it has one."""
         unit = checked_unit(name)
@@ -135,6 +171,8 @@ class GraphBeingRead:
             return self
         model = Model.unchecked(graph)
         for branch, problem in islice(model.problems(), MAX_PROBLEMS):
+            while self._deferred_places:
+                self.places.update(self._deferred_places.pop())
             if branch.tail not in self._incomplete:
                 place = self.places.get((branch.tail, branch.head, branch.key), "")
                 self.problems.append(type(problem)(f"{self.where(place)}: {problem}"))
@@ -169,5 +207,16 @@ def _is_plain_number(data: Mapping[str, Any]) -> bool:
     if len(data) != 1:
         return False
     [(name, value)] = data.items()
-    highest = {"rate": LARGEST, "prob": 1}.get(name, -1)
-    return type(value) is float and 0 <= value <= highest
+    return type(value) is float and 0 <= value <= _HIGHEST.get(name, -1)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Python would search millions of new dictionaries for garbage, again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -63,9 +63,15 @@ def add_rows(
         rows = mended(sums, reading, names, place)
         sums.report(reading, names, attribute)
     reading.understood.append(f"a matrix of {_CONTENTS[attribute]}, {direction}")
-    for i, row in enumerate(rows):
-        for j, value in row.items():
-            reading.add_branch(place(i, j), names[i], names[j], {attribute: value})
+    tails = [i for i, row in enumerate(rows) for _ in row]
+    heads = [j for row in rows for j in row]
+    reading.add_branches(
+        attribute,
+        [names[i] for i in tails],
+        [names[j] for j in heads],
+        [value for row in rows for value in row.values()],
+        lambda k: place(tails[k], heads[k]),
+    )
 
 
 def _rates(

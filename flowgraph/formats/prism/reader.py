@@ -8,7 +8,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import networkx as nx
 import sympy as sp
 
 from flowgraph.errors import ModelError, TooLargeError
@@ -199,13 +198,14 @@ def _add_moves(
     if attribute == "prob":
         rows = [sums.probabilities(state) for state in range(size)]
         sums.report(reading, range(size), attribute)
-    for row in rows:
-        for i, weight in row.items():
-            number, tail, head, _, action = moves[i]
-            data = {attribute: weight} | ({"action": action} if action else {})
-            if attribute == "prob" and weight > 1:
-                reading.add_branch(f"line {number}", tail, head, data)
-            else:  # checked already, and there may be millions
-                reading.places[tail, head, nx.MultiDiGraph.add_edge(graph, tail, head, **data)] = (
-                    f"line {number}"
-                )
+    kept = [moves[i] for row in rows for i in row]
+    keys = reading.add_branches(
+        attribute,
+        [move[1] for move in kept],
+        [move[2] for move in kept],
+        [weight for row in rows for weight in row.values()],
+        lambda k: f"line {kept[k][0]}",
+    )
+    for (_, tail, head, _, action), key in zip(kept, keys, strict=True):
+        if action and key is not None:
+            graph.edges[tail, head, key]["action"] = action
