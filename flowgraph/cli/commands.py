@@ -58,7 +58,7 @@ def run(options: Namespace) -> int:
     reading = read_soundly(options.file, read_options(options))
     graph = reading.graph
     with located(options.file):
-        apply_options(options, graph)
+        apply_options(options, reading)
         model = Model.of(graph)
         for note in (*reading.notes, *doubtful_names(graph, model)):
             print_note(note)
@@ -199,7 +199,7 @@ def _check(options: Namespace) -> int:
     notes, understood = list(reading.notes), []
     if not problems:
         try:
-            apply_options(options, graph)
+            apply_options(options, reading)
             model = Model.of(graph)
             understood = _understood(reading, model)
             notes += doubtful_names(graph, model)

@@ -12,7 +12,8 @@ import networkx as nx
 from flowgraph.algebra.units import in_formulas
 from flowgraph.algebra.values import quantity
 from flowgraph.errors import ModelError, located
-from flowgraph.formats.catalogue import ReadOptions
+from flowgraph.formats.catalogue import ReadOptions, takes
+from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.sheets.state_names import state_name
 from flowgraph.formats.value_text import number_or_text
 from flowgraph.graph.flowgraph import FlowGraph, known_parameters, parameters_of
@@ -29,7 +30,39 @@ def read_options(options: Namespace) -> ReadOptions:
         if not equals:
             raise ModelError(f"--column takes HEADING=NAME, not {pair!r}")
         columns[heading.strip()] = name.strip() or None
-    return ReadOptions(options.kind, options.encoding, options.sheet, columns or None, options.unit)
+    conditions = [part.strip() for text in options.target or () for part in _parts(text)]
+    conditions += [] if options.source is None else [options.source.strip()]
+    return ReadOptions(
+        options.kind,
+        options.encoding,
+        options.sheet,
+        columns or None,
+        options.unit,
+        _set_values(options) if takes(options.file, "constants") else None,
+        options.reward,
+        tuple(conditions),
+    )
+
+
+def _parts(text: str) -> list[str]:
+    """Text split at the commas that are outside brackets."""
+    parts: list[str] = []
+    for piece in text.split(","):
+        if parts and parts[-1].count("(") > parts[-1].count(")") and ")" in text:
+            parts[-1] += f",{piece}"
+        else:
+            parts.append(piece)
+    return parts
+
+
+def _set_values(options: Namespace) -> dict[str, int | float | str]:
+    values = {}
+    for assignment in options.set:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise ModelError(f"--set takes NAME=VALUE, not {assignment!r}")
+        values[parameter_name(name)] = number_or_text(value.strip())
+    return values
 
 
 def print_note(message: str) -> None:
@@ -43,26 +76,20 @@ def _state_or_label(graph: FlowGraph, text: str) -> Hashable:
     return next(found, text.strip())
 
 
-def apply_options(options: Namespace, graph: FlowGraph) -> None:
+def apply_options(options: Namespace, reading: GraphBeingRead) -> None:
     """Put --from, --to and --set into the graph's attributes."""
+    graph = reading.graph
     if options.source is not None:
         (graph.graph["source"],) = resolve_source(graph, _state_or_label(graph, options.source))
     if options.target:
         targets: list[Hashable] = []
         for text in options.target:
-            parts = (
-                [text] if _state_or_label(graph, text) in graph else re.split(r",(?![^(]*\))", text)
-            )
+            parts = [text] if _state_or_label(graph, text) in graph else _parts(text)
             targets += [
                 x for part in parts for x in resolve_target(graph, _state_or_label(graph, part))
             ]
         graph.graph["target"] = as_attribute(list(dict.fromkeys(targets)))
-    values = {}
-    for assignment in options.set:
-        name, equals, value = assignment.partition("=")
-        if not equals:
-            raise ModelError(f"--set takes NAME=VALUE, not {assignment!r}")
-        values[parameter_name(name)] = number_or_text(value.strip())
+    values = {k: x for k, x in _set_values(options).items() if k not in reading.constants}
     if values:
         known_parameters(values, parameters_of(graph, Model.of(graph)))
         Substitution(values)
@@ -140,5 +167,5 @@ def times_asked(options: Namespace, graph: FlowGraph) -> list[float]:
 
 def with_set_values(options: Namespace, graph: FlowGraph) -> nx.DiGraph:
     """A figure or a formula keeps the file's symbols, bar those that --set names."""
-    names = {parameter_name(assignment.partition("=")[0]) for assignment in options.set}
+    names = _set_values(options).keys() & graph.graph.get("parameters", {}).keys()
     return graph.subs({name: graph.graph["parameters"][name] for name in names}) if names else graph

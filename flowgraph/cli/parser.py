@@ -15,6 +15,7 @@ _COMMANDS = {
         "print the paths, loops, determinant, transform and measures",
         "solve pair.toml --set lambda=0.02 --at 100 1000",
         "solve cluster.tra --to '!minimum' --json",
+        "solve tandem.sm --set c=15 --to 'sm=8'",
     ),
     "formula": (
         "print one measure's formula, or save it as LaTeX, code or a workbook",
@@ -109,15 +110,18 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
             dest="target",
             metavar="STATE",
             action="append",
-            help="the target: states or labels, with commas between; !LABEL for all outside it",
+            help="the target: states or labels, with commas between; !LABEL for all outside it; "
+            "in a PRISM-language or JANI model, also a condition such as 'x=3 & y>0'",
         )
         add(
             "--set",
             metavar="NAME=VALUE",
             action="append",
             default=[],
-            help="a number, a formula or a law for a parameter; may be repeated",
+            help="a number, a formula or a law for a parameter, or a constant's value; "
+            "may be repeated",
         )
+        add("--reward", metavar="NAME", help="the reward structure of a PRISM, JANI or .tra model")
         add(
             "--kind",
             choices=["ctmc", "dtmc", "gain"],

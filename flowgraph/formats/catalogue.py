@@ -27,8 +27,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flowgraph.errors import ModelError
 
@@ -51,6 +52,10 @@ class ReadOptions:
     sheet: str | None = None
     columns: Mapping[str, str | None] | None = None
     unit: str | None = None
+    constants: Mapping[str, Any] | None = None
+    reward: str | None = None
+    # Sources and targets given as text, which may be conditions on a model's variables.
+    conditions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,8 @@ class Format:
         The functions' names, or None for a format that goes only one way.
     dialects : tuple of str
         The forms that the writer can be asked for, by its argument `dialect`.
+    takes : tuple of str
+        Which of the options "constants" and "reward" the reader knows. Any other is an error.
     """
 
     suffix: str
@@ -77,6 +84,7 @@ class Format:
     reader: str | None
     writer: str | None = None
     dialects: tuple[str, ...] = ()
+    takes: tuple[str, ...] = ()
 
     def read(self, path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
         assert self.reader is not None
@@ -95,6 +103,7 @@ class Format:
 
 
 _SHEET = "a table of branches, or a square matrix"
+_PRISM = "a Markov chain in the PRISM language"
 FORMATS = [
     Format(".toml", "flowgraph's own model file", "toml", "read_toml", "write_toml"),
     Format(".csv", _SHEET, "sheets.delimited", "read_delimited", "write_csv"),
@@ -108,6 +117,13 @@ FORMATS = [
         "read_tra",
         "write_tra",
         dialects=("prism", "storm"),
+        takes=("reward",),
+    ),
+    Format(".sm", _PRISM, "languages", "read_prism", takes=("constants", "reward")),
+    Format(".pm", _PRISM, "languages", "read_prism", takes=("constants", "reward")),
+    Format(".prism", _PRISM, "languages", "read_prism", takes=("constants", "reward")),
+    Format(
+        ".jani", "a Markov chain in JANI", "languages", "read_jani", takes=("constants", "reward")
     ),
     Format(".txt", _SHEET, "sheets.delimited", "read_delimited"),
     Format(".json", "SignalFlowGrapher's graph", "sfg", "read_sfg"),
@@ -117,6 +133,12 @@ FORMATS = [
 def readable() -> dict[str, Format]:
     """The formats that have a reader, by suffix."""
     return {entry.suffix: entry for entry in FORMATS if entry.reader}
+
+
+def takes(path: object, option: str) -> bool:
+    """Whether `path` names a file whose reader knows the option "constants" or "reward"."""
+    entry = readable().get(Path(path).suffix.lower()) if isinstance(path, str | PathLike) else None
+    return entry is not None and option in entry.takes
 
 
 def writable() -> dict[str, Format]:

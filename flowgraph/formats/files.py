@@ -11,7 +11,7 @@ import networkx as nx
 import sympy as sp
 
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, located
-from flowgraph.formats.catalogue import ReadOptions, readable, writable
+from flowgraph.formats.catalogue import ReadOptions, readable, takes, writable
 from flowgraph.formats.equations import read_equations, signal_name
 from flowgraph.formats.frames import is_frame, read_frame
 from flowgraph.formats.matrices import Matrix, attribute_of, read_matrix
@@ -38,6 +38,8 @@ def read(
     sheet: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     unit: str | None = None,
+    constants: Mapping[str, Any] | None = None,
+    reward: str | None = None,
 ) -> FlowGraph:
     """Read a model from a file, a matrix or a list of linear equations.
 
@@ -45,8 +47,9 @@ def read(
     ----------
     path : path-like, matrix or list of equations
         A file, whose suffix names its format: a .toml model; a .csv, .tsv or .xlsx table of
-        branches or square matrix; SignalFlowGrapher's .sfg; or PRISM's or Storm's .tra, with
-        its .lab. Or a NumPy, SciPy sparse or SymPy matrix, whose entry (i, j) is the branch
+        branches or square matrix; SignalFlowGrapher's .sfg; PRISM's or Storm's .tra, with
+        its .lab, .srew and .trew; or, with the extra `prism`, a .sm, .pm, .prism or .jani model.
+        Or a NumPy, SciPy sparse or SymPy matrix, whose entry (i, j) is the branch
         from i to j. Or a pandas DataFrame, with a table of branches or a labelled matrix.
         Or equations such as ``"y = a*x + b*z"``, as text or as ``sympy.Eq``.
     kind : {"ctmc", "dtmc", "gain"}, optional
@@ -55,7 +58,8 @@ def read(
     source : state or mapping, optional
         The starting state, or a probability for each of several, in place of the file's own.
     target : state or list of states, optional
-        The target, in place of the file's own.
+        The target, in place of the file's own. In a PRISM-language or JANI model it may be a
+        condition on the variables, such as "x=3 & y>0".
     states : list, optional
         Names for the rows of a matrix that is not in a file. By default 0, 1, 2, ...
     encoding : str, optional
@@ -67,6 +71,12 @@ def read(
         column to ignore.
     unit : str, optional
         The unit of time, such as "h". Text such as "2/yr" and "3 days" is converted to it.
+    constants : mapping, optional
+        Values for the constants that a PRISM-language or JANI model leaves open. One that gets
+        none stays a symbol, if it enters only rates, probabilities and rewards.
+    reward : str, optional
+        The reward structure of such a model, or of a .tra file, that gives the `reward`
+        attributes. A sole one is taken by default.
 
     Returns
     -------
@@ -94,7 +104,8 @@ def read(
     >>> fg.steady_state(fg.read([[-1, 1], [3, -3]], states=["up", "down"]))
     {'up': 3/4, 'down': 1/4}
     """
-    options = ReadOptions(kind, encoding, sheet, columns, unit)
+    conditions = tuple(x for x in (source, target) if isinstance(x, str))
+    options = ReadOptions(kind, encoding, sheet, columns, unit, constants, reward, conditions)
     reading = read_soundly(path, options, source, target, states)
     for note in reading.notes:
         warnings.warn(f"{reading.name}: {note}", stacklevel=2)
@@ -131,6 +142,7 @@ def read_with_problems(
     if options.kind is not None:
         attribute_of(options.kind)
     check_columns(options.columns)
+    _check_options_apply(given, options)
     reading = GraphBeingRead(_name_for_messages(given, states))
     if options.unit is not None:
         reading.set_unit(options.unit)
@@ -153,6 +165,19 @@ def read_with_problems(
         if str(error) not in "".join(map(str, reading.problems)):
             reading.problems.append(error)
     return reading
+
+
+def _check_options_apply(given: Readable, options: ReadOptions) -> None:
+    if options.constants is not None and not takes(given, "constants"):
+        raise ModelError(
+            "only a PRISM-language or JANI model has constants; give values to the parameters of "
+            "any other with subs, after reading"
+        )
+    if options.reward is not None and not takes(given, "reward"):
+        raise ModelError(
+            "only a PRISM-language, JANI or .tra model has reward structures to choose from; "
+            "leave the reward out"
+        )
 
 
 def _are_equations(given: object) -> TypeGuard[Sequence[str | sp.Equality]]:

@@ -45,6 +45,8 @@ class GraphBeingRead:
     understood : list of str
         How the input was taken, where there was no doubt: the decimal mark, a column of notes.
         Only the commands print these.
+    constants : set of str
+        The constants that got their values in reading, and so are not parameters of the graph.
     places : dict
         The place of each branch (tail, head, key), of each ("parameter", name), and of the
         "source" and the "target". Those of `add_branches` are filled in only if they are needed.
@@ -56,6 +58,7 @@ class GraphBeingRead:
         self.problems: list[FlowGraphError] = []
         self.notes: list[str] = []
         self.understood: list[str] = []
+        self.constants: set[str] = set()
         self.places: dict[Hashable, str] = {}
         self._incomplete: set[Hashable] = set()
         self._deferred_places: list[Iterator[tuple[Hashable, str]]] = []

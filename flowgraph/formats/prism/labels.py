@@ -11,16 +11,14 @@ from pathlib import Path
 
 from flowgraph.errors import ModelError
 from flowgraph.formats.decoding import read_text
-from flowgraph.formats.prism.words import numbered_lines, parse_count
+from flowgraph.formats.prism.words import numbered_lines, parse_count, stems_beside
 from flowgraph.formats.reading import GraphBeingRead
 
-# Words that exporters put before .tra, but not before .lab.
-_DIALECT_WORDS = re.compile(r"\.(rows|exact|mrmc|pm|sm)$")
 _DECLARATION_LINES = 5  # #DECLARATION comes first, but for a few comments
 
 
 def read_labels(reading: GraphBeingRead, path: Path, first_state: int) -> None:
-    """Add the labels beside the .tra file at `path`. "init" is the source, "target" the target."""
+    """Add the labels beside the .tra file at `path`."""
     if (lab_path := _file_beside(path)) is None:
         return
     lines = numbered_lines(read_text(lab_path))
@@ -48,6 +46,11 @@ def read_labels(reading: GraphBeingRead, path: Path, first_state: int) -> None:
                 labels[names[word]].add(state)
         except ModelError as error:
             raise ModelError(f"{lab_path}, line {number}: {error}") from None
+    set_labels(reading, labels)
+
+
+def set_labels(reading: GraphBeingRead, labels: dict[str, set[int]]) -> None:
+    """Give the graph its labels. "init" is the source, and "target" the target."""
     reading.graph.graph["labels"] = labels
     if len(labels.get("init", ())) == 1:
         (reading.graph.graph["source"],) = labels["init"]
@@ -56,12 +59,8 @@ def read_labels(reading: GraphBeingRead, path: Path, first_state: int) -> None:
 
 
 def _file_beside(path: Path) -> Path | None:
-    stem = path.stem
-    while not (beside := path.with_name(f"{stem}.lab")).is_file():
-        stem, found = _DIALECT_WORDS.subn("", stem)
-        if not found or not stem:
-            return None
-    return beside
+    candidates = (path.with_name(f"{stem}.lab") for stem in stems_beside(path))
+    return next(filter(Path.is_file, candidates), None)
 
 
 def _declared(words: list[str], by_name: bool) -> list[tuple[str, str]]:

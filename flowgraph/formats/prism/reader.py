@@ -16,7 +16,8 @@ from flowgraph.formats.decoding import read_text
 from flowgraph.formats.matrices.entries import ASK_FOR_KIND, attribute_of, surely_rates
 from flowgraph.formats.matrices.rounding import RowSums
 from flowgraph.formats.prism.labels import read_labels
-from flowgraph.formats.prism.words import Lines, numbered_lines, parse_count
+from flowgraph.formats.prism.rewards import read_rewards
+from flowgraph.formats.prism.words import Lines, numbered_lines, parse_count, parse_number
 from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.value_text import number_or_text
 
@@ -66,6 +67,7 @@ def read_tra(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
         )
     _add_moves(reading, size, moves, declared or options.kind)
     read_labels(reading, path, header.first_state)
+    read_rewards(reading, path, header.first_state, options.reward)
 
 
 def _declared_kind(text: str, reading: GraphBeingRead, kind: str | None) -> str | None:
@@ -157,12 +159,8 @@ def _moves_in_line(
 
 
 def _weight(word: str) -> Weight:
-    value = number_or_text(word)
-    if isinstance(value, str) and (
-        match := re.fullmatch(r"([0-9]{1,500})/([1-9][0-9]{0,500})", word)
-    ):
-        return Fraction(int(match[1]), int(match[2]))
-    if isinstance(value, str) or value < 0:
+    value = parse_number(word)
+    if value is None or value < 0:
         raise ModelError(f"{word!r:.40} is not a rate or a probability")
     return value
 
