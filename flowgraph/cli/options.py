@@ -10,7 +10,7 @@ from collections.abc import Hashable
 import networkx as nx
 
 from flowgraph.algebra.units import in_formulas
-from flowgraph.algebra.values import quantity
+from flowgraph.algebra.values import exact, quantity
 from flowgraph.errors import ModelError, located
 from flowgraph.formats.catalogue import ReadOptions, takes
 from flowgraph.formats.reading import GraphBeingRead
@@ -38,7 +38,7 @@ def read_options(options: Namespace) -> ReadOptions:
         options.sheet,
         columns or None,
         options.unit,
-        _set_values(options) if takes(options.file, "constants") else None,
+        _constants(options) if takes(options.file, "constants") else None,
         options.reward,
         tuple(conditions),
     )
@@ -53,6 +53,15 @@ def _parts(text: str) -> list[str]:
         else:
             parts.append(piece)
     return parts
+
+
+def _constants(options: Namespace) -> dict[str, int | float | str]:
+    """The plain values of --set. A constant set to a formula is read as a parameter instead."""
+    return {
+        name: value
+        for name, value in _set_values(options).items()
+        if str(value).lower() in ("true", "false") or exact(value).is_number
+    }
 
 
 def _set_values(options: Namespace) -> dict[str, int | float | str]:
@@ -89,7 +98,8 @@ def apply_options(options: Namespace, reading: GraphBeingRead) -> None:
                 x for part in parts for x in resolve_target(graph, _state_or_label(graph, part))
             ]
         graph.graph["target"] = as_attribute(list(dict.fromkeys(targets)))
-    values = {k: x for k, x in _set_values(options).items() if k not in reading.constants}
+    used = reading.constants and reading.constants & _constants(options).keys()
+    values = {name: x for name, x in _set_values(options).items() if name not in used}
     if values:
         known_parameters(values, parameters_of(graph, Model.of(graph)))
         Substitution(values)

@@ -151,3 +151,5 @@ def test_the_commands(tmp_path, capsys):
     values = ["--set", "mu=3", "--set", "lambda=1/2", "--reward", "bill", "--from", "failed=1"]
     assert main(["solve", *common, *values, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["mean"] == approx(8)
+    assert main(["formula", *common, "--set", "mu=5*lambda"]) == 0
+    assert capsys.readouterr().out.strip() == "mean = 4/lambda"
