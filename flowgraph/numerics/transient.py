@@ -95,10 +95,11 @@ class TransientSolver:
         self.is_factored = wide <= _NARROW or wide**3 <= iterating
         if self.is_factored:
             return [self._by_lu, self._by_gth, *anchored]
-        iterative = [self._by_iteration, *anchored]
+        # An anchor that is seldom met helps little, so it comes after the sure way.
+        factoring = [self._by_gth] * (wide <= _TOO_WIDE and not self._anchors)
         if anchored and self._likeliest[1] > _OFTENER:
-            iterative = iterative[::-1]
-        return iterative + [self._by_lu, self._by_gth] * (wide <= _TOO_WIDE and not self._anchors)
+            return [*anchored, *factoring]
+        return [self._by_iteration, *factoring, *(anchored if not self._anchors else [])]
 
     def solve(self, values: Array, left: bool = False) -> Array:
         """x with (D - K) x = values; or with x (D - K) = values, if `left`."""

@@ -158,3 +158,16 @@ def test_fifteen_unlike_units_balance_in_every_state():
     shares = np.array(list(fg.steady_state(G).values()))
     moves = nx.to_scipy_sparse_array(G, weight="rate")
     assert shares @ moves == approx(shares * moves.sum(axis=1), rel=1e-10)
+
+
+def test_fast_and_slow_moves_are_solved_by_aggregation(only_iteration, monkeypatch):
+    G = nx.grid_graph([8, 8, 8]).to_directed()
+    for tail, head, data in G.edges(data=True):
+        axis = next(k for k in range(3) if tail[k] != head[k])
+        data["rate"] = (1e-3, 1.0, 1e2)[axis] * (1.2 if head > tail else 1)
+    G = nx.convert_node_labels_to_integers(G)
+    expected = measures(G, 511)
+    only_iteration()
+    monkeypatch.setattr(krylov, "_PLAIN_ITERATIONS", 5)
+    monkeypatch.setattr(krylov, "_MAX_ITERATIONS", 30)
+    assert measures(G, 511) == approx(expected, rel=1e-10)

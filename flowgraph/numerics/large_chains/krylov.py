@@ -2,8 +2,9 @@
 
 The system is (D - K) x = b, as in `gth`, or its transpose. BiCGSTAB (van der Vorst, "Bi-CGSTAB: A
 Fast and Smoothly Converging Variant of Bi-CG") solves it, preconditioned by a Gauss-Seidel sweep
-forwards and one backwards. By itself that is accurate only beside the largest unknown. So it is
-run again for the correction, with each unknown scaled by its own size, until all are right.
+forwards and one backwards, and if need be by `aggregation`. By itself that is accurate only beside
+the largest unknown. So it is run again for the correction, with each unknown scaled by its own
+size, until all are right.
 
 The inverse of D - K has no negative entry. Hence any v with (D - K) v ≥ |residual| bounds the
 error, and such a v needs only a rough solve.
@@ -11,11 +12,13 @@ error, and such a v needs only a rough solve.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from flowgraph.numerics.large_chains.aggregation import coarse_solver
 from flowgraph.numerics.panels import Array
 from flowgraph.progress import progress_bar
 
@@ -25,8 +28,7 @@ _UNDERFLOW = 1e-280
 _FIRST, _FINEST, _ROUGH = 1e-8, 1e-11, 0.3
 # Below this share of the largest unknown, the first solve is noise.
 _NOISE = 1e-6
-# The first solve is only for the sizes of the unknowns, so it gets little time.
-_FIRST_SWEEPS, _FIRST_ITERATIONS = 3, 60
+_FIRST_SWEEPS, _GMRES_VECTORS = 3, 20
 # Sweeps find the size of the smaller unknowns, until none changes by more than this share.
 _SETTLED, _MAX_SWEEPS = 0.2, 300
 # A correction may shrink an unknown by this factor at most, so that it stays positive.
@@ -35,7 +37,8 @@ _MOST_SHRINKING = 1e-3
 _NEARLY = 1e-4
 # A correction aims this much below the tolerance, as its norm is not the worst unknown's.
 _SPARE = 100
-_MAX_ROUNDS, _MAX_ITERATIONS = 12, 1_500
+# After so many plain iterations, a coarse solve is added. Some failures with it end the attempt.
+_PLAIN_ITERATIONS, _MAX_ITERATIONS, _MAX_FAILURES, _MAX_ROUNDS = 100, 600, 2, 12
 # The residual is summed in the longest floats that the machine has.
 _LONG = np.longdouble
 
@@ -69,40 +72,68 @@ class KrylovSolver:
         self._above = self._inflow - self._below
         self._lower = _triangular(identity - self._below)
         self._upper = _triangular(identity - self._above.T)
+        self._chain, self._failures, self._is_slow = (moves, leaks, left), 0, False
+        self._coarse: Callable[[Array], Array] | None = None
 
     def _sweep(self, x: Array, right: Array) -> Array:
         """One sweep each way. It only adds, so small unknowns keep their digits."""
         forwards = self._lower.solve(right + self._above @ x)
         return self._upper.solve(right + self._below @ forwards, "T")
 
-    def _iterated(
-        self, right: Array, scale: Array, tolerance: float, most: int = _MAX_ITERATIONS
-    ) -> Array:
+    def _iterated(self, right: Array, scale: Array, tolerance: float) -> Array:
         """x with (I - inflow) x = right, to a `tolerance` in the norm of x/scale."""
+        if not self._is_slow:
+            found, converged = self._bicgstab(right, scale, tolerance, _PLAIN_ITERATIONS)
+            if converged:
+                return found
+            self._is_slow, self._coarse = True, coarse_solver(*self._chain)
+        found, converged = self._bicgstab(right, scale, tolerance, _MAX_ITERATIONS)
+        self._failures += not converged
+        return found
+
+    def _bicgstab(
+        self, right: Array, scale: Array, tolerance: float, most: int
+    ) -> tuple[Array, bool]:
+        coarse = self._coarse
+
+        def unknowns(z: Array) -> Array:
+            if coarse is None:
+                return self._upper.solve(z, "T")
+            x = self._sweep(np.zeros(len(z)), z)
+            return self._sweep(x + coarse((z + self._inflow @ x - x) * self._diagonal), z)
 
         def apply(z: Array) -> Array:
-            # Eisenstat's form of the preconditioned matrix needs no product with the matrix.
             self._bar.update()
-            x = z * scale
-            half = self._upper.solve(x, "T")
-            return (half + self._lower.solve(x - half)) / scale
+            x = unknowns(unscaled := z * scale)
+            # Eisenstat's form of the preconditioned matrix needs no product with the matrix.
+            product = (
+                x + self._lower.solve(unscaled - x) if coarse is None else x - self._inflow @ x
+            )
+            return product / scale
 
-        scaled = self._lower.solve(right) / scale
+        scaled = (self._lower.solve(right) if coarse is None else right) / scale
         if not 0 < (size := abs(scaled).max()) < np.inf:
-            return np.zeros(len(right))
+            return np.zeros(len(right)), True
         operator = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)
-        found, _ = scipy.sparse.linalg.bicgstab(
+        found, status = scipy.sparse.linalg.bicgstab(
             operator, scaled / size, rtol=tolerance, maxiter=most
         )
-        return self._upper.solve(found * size * scale, "T")
+        if status < 0:  # a breakdown, which GMRES cannot have
+            found, status = scipy.sparse.linalg.gcrotmk(
+                operator,
+                scaled / size,
+                rtol=tolerance,
+                maxiter=most // _GMRES_VECTORS,
+                m=_GMRES_VECTORS,
+            )
+        return unknowns(found * size * scale), status == 0
 
     def _first_guess(self, right: Array) -> Array:
         x = np.zeros(len(right))
         for _ in range(_FIRST_SWEEPS):  # BiCGSTAB can break down on a residual that is mostly 0
             x = self._sweep(x, right)
-        x += self._iterated(
-            right + self._inflow @ x - x, np.ones(len(x)), _FIRST, _FIRST_ITERATIONS
-        )
+        residual = right + self._inflow @ x - x
+        x += self._iterated(residual, np.ones(len(x)), _FIRST)
         x = np.where(x > _NOISE * x.max(), x, 0) if np.isfinite(x).all() else np.zeros(len(x))
         return self._smoothed(x, right)
 
@@ -149,6 +180,8 @@ class KrylovSolver:
             if worst < _NEARLY and not (factor < np.inf and drift < 2):
                 factor, measured, drift = self._magnification(scale), scale, 1.0
             error = worst * factor * drift
+            if self._failures >= _MAX_FAILURES:
+                break
             if error <= tolerance or not np.isfinite(worst) or _NEARLY > worst > before / 2:
                 break
             wanted = (
