@@ -153,3 +153,18 @@ def test_the_commands(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["mean"] == approx(8)
     assert main(["formula", *common, "--set", "mu=5*lambda"]) == 0
     assert capsys.readouterr().out.strip() == "mean = 4/lambda"
+
+
+def test_a_symbol_in_a_rewards_condition_needs_a_value(read):
+    text = one_module(
+        "[] x=0 -> 1 : (x'=1);", "const double c;", "rewards x=0 : (c>2 ? 5 : 7); endrewards"
+    )
+    with pytest.raises(fg.ModelError, match="c needs a value, as a reward"):
+        read(text)
+    assert read(text, constants={"c": 3}).nodes[0]["reward"] == 5
+
+
+def test_old_reward_files_beside_a_new_chain_are_pointed_out(tmp_path):
+    (tmp_path / "m.srew").write_text("2 1\n0 5\n")
+    with pytest.warns(UserWarning, match="m.srew"):
+        fg.write(fg.FlowGraph([(0, 1, {"rate": 1})]), tmp_path / "m.tra")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -74,6 +75,8 @@ def instantiate(parsed: Parsed, given: Mapping[str, Any] | None) -> Instance:
         found = {name for x in weight_expressions(program) for name in _beyond_arithmetic(x)}
         if names := [name for name in symbols if name in found]:
             raise needs_values(names, "a rate or a probability uses it beyond plain arithmetic")
+        if names := [name for name in symbols if name in _in_conditional_rewards(program)]:
+            raise needs_values(names, "a reward with a condition uses it")
     if names := [name for name in symbols if name in _RESERVED]:
         raise needs_values(names, "that name means something else in flowgraph's formulas")
     return Instance(program, leaving_open([]), list(stand_ins), symbols)
@@ -124,3 +127,10 @@ def _beyond_arithmetic(expression: Any) -> Iterator[str]:
                 pending.append(operand)
             else:
                 yield from (variable.name for variable in operand.get_variables())
+
+
+def _in_conditional_rewards(program: Any) -> set[str]:
+    """stormpy shows a PRISM model's rewards only as text, where a condition has a "?"."""
+    blocks = re.findall(r"(?s)\brewards\b(.*?)\bendrewards\b", str(program))
+    items = (item for block in blocks for item in block.split(";") if "?" in item)
+    return {name for item in items for name in re.findall(r"\w+", item)}

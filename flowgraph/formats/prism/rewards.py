@@ -44,7 +44,7 @@ def chosen_structure(
 
 def read_rewards(reading: GraphBeingRead, path: Path, first_state: int, asked: str | None) -> None:
     """Set the `reward` attributes from the files beside the .tra file at `path`."""
-    structures = _structures_beside(path)
+    structures = structures_beside(path)
     if (name := chosen_structure(reading, structures, asked)) is None:
         return
     for file, text in structures[name].items():
@@ -53,7 +53,7 @@ def read_rewards(reading: GraphBeingRead, path: Path, first_state: int, asked: s
     reading.understood.append(f"the rewards are those of {files}")
 
 
-def _structures_beside(path: Path) -> dict[str, dict[Path, str]]:
+def structures_beside(path: Path) -> dict[str, dict[Path, str]]:
     """The texts of each structure's files. PRISM numbers several: m1.srew, m2.srew and so on."""
     suffixes = "|".join(map(re.escape, _OF_STATES + _OF_BRANCHES))
     by_number: dict[str, dict[Path, str]] = {}

@@ -12,9 +12,10 @@ import networkx as nx
 
 from flowgraph.algebra.symbols import canonical_name
 from flowgraph.algebra.values import exact
-from flowgraph.errors import ModelError
+from flowgraph.errors import ModelError, warn_user
 from flowgraph.formats.catalogue import FileContents
 from flowgraph.formats.omissions import warn_left_out, warn_renamed
+from flowgraph.formats.prism.rewards import structures_beside
 from flowgraph.graph.chain import Chain, edges
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.model import Model
@@ -62,6 +63,8 @@ def write_tra(graph: nx.DiGraph, path: Path, dialect: str = "prism") -> FileCont
     else:
         transitions, declarations = _prism_transitions(model, chain, actions), _prism_labels(labels)
     warn_left_out(left_out, "a .tra file")
+    if old := [file.name for texts in structures_beside(path).values() for file in texts]:
+        warn_user(f"{' and '.join(old)} would be read as this chain's rewards; delete what is old")
     return {path: transitions, path.with_suffix(".lab"): declarations}
 
 
