@@ -52,7 +52,7 @@ def diagnose(graph: nx.DiGraph) -> tuple[list[str], list[str]]:
 def _check_clocks(
     model: Model, targets: list[Hashable], problems: list[str], notes: list[str]
 ) -> None:
-    """Clocks that tie are a problem. Clocks that overlap can still be simulated."""
+    """Clocks that tie are a problem. Clocks that overlap only rule out a graph of gains."""
     for state in [] if model.chain else model.states:
         if isinstance(form := model.form(state), Race) and form.clocks and state not in targets:
             try:

@@ -25,7 +25,6 @@ from flowgraph.numerics.bounds import within
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Question, Task
 from flowgraph.solvers.choice import Solvers
-from flowgraph.solvers.exact import ExactSolver
 
 # The loosest accuracy that is stated for a curve: that of a model with fixed times.
 _CURVE_ACCURACY = 1e-6
@@ -86,7 +85,7 @@ def _probabilities(solvers: Solvers, t: Points, groups: list[list[Hashable]]) ->
     """For each group of states, the probability of being in it."""
     model = solvers.question.model
     if isinstance(times := _read_time(model, t), sp.Expr):
-        return _closed_forms(solvers.in_symbols(), times, groups)
+        return _closed_forms(solvers, times, groups)
     rows = [model.index[state] for group in groups for state in group]
     columns = np.repeat(np.arange(len(groups)), list(map(len, groups)))
     sums = scipy.sparse.csr_array(
@@ -98,11 +97,9 @@ def _probabilities(solvers: Solvers, t: Points, groups: list[list[Hashable]]) ->
     return [plain(column.reshape(times.shape)) for column in values.T]
 
 
-def _closed_forms(
-    solver: ExactSolver, time: sp.Expr, groups: list[list[Hashable]]
-) -> list[sp.Expr]:
-    transforms = solver.state_transforms()
-    floats = solver.model.wants_floats(solver.question.method)
+def _closed_forms(solvers: Solvers, time: sp.Expr, groups: list[list[Hashable]]) -> list[sp.Expr]:
+    transforms = solvers.in_symbols().state_transforms()
+    floats = solvers.question.arithmetic is Arithmetic.FLOATS
     sums = (sp.Add(*(transforms[state] for state in group)) for group in groups)
     return [inverse_laplace(total, time, floats) for total in sums]
 

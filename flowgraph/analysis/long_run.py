@@ -48,7 +48,7 @@ def long_run(
     Raises
     ------
     OverlapError
-        If general clocks overlap, and the long run depends on more than their means.
+        If general clocks overlap, and no method applies to their laws.
 
     See Also
     --------
@@ -108,7 +108,7 @@ class LongRun:
 
         Returns
         -------
-        {"exact", "markov", "regenerative", "insensitive"}
+        {"exact", "markov", "regenerative", "insensitive", "phases"}
         """
         return self._solver
 
@@ -152,7 +152,7 @@ class LongRun:
         """
         if self._result.embedded is None:
             raise OverlapError(
-                "general clocks overlap, so there is no embedded chain; use fg.simulate"
+                "general clocks overlap, so there is no embedded chain; use shares() or frequency()"
             )
         return dict(self._result.embedded)
 

@@ -84,11 +84,9 @@ def _of_passage(
 
 def _until_arrival(name: str, **options: Any) -> Measure:
     def derivation(x: Solved) -> Cases[Derivation]:
-        amounts, passages = (
-            own_amounts(x.passage, name),
-            solvers_of(x.passage).in_symbols().passages,
-        )
-        return passages.map(lambda passage: earned_derivation(passage, amounts))
+        given, solver = own_amounts(x.passage, name), solvers_of(x.passage).in_symbols()
+        amounts = solver.own_amounts(given)
+        return solver.passages.map(lambda passage: earned_derivation(passage, amounts))
 
     return Measure(
         f"expected {name} until arrival",

@@ -26,7 +26,7 @@ from flowgraph.graph.states import Choice, Race, simplest
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.kernel.gain_checks import NegativeDensityError
 from flowgraph.laws.base import EARLIEST, LATEST, Law, Points, Values, as_numbers
-from flowgraph.laws.contract import Profile, densities, profile
+from flowgraph.laws.contract import Phases, Profile, densities, profile
 from flowgraph.laws.families.gamma import Exponential
 from flowgraph.laws.substitution import Substitution
 from flowgraph.laws.symbolic import LawRef
@@ -166,7 +166,7 @@ class Passage(Law):
 
         Returns
         -------
-        {"exact", "markov", "regenerative"}
+        {"exact", "markov", "regenerative", "phases"}
         """
         if t is None:
             return self._moment_answer(1).solver
@@ -378,6 +378,10 @@ class Passage(Law):
             return None
         terms = TimeFunction.with_transform(self._transform)
         return terms if all(term.factors == 1 for term in terms.terms) else None
+
+    @cached_property
+    def _as_phases(self) -> Phases | None:
+        return self._solvers.in_phases().as_law()
 
     # Numbers
 

@@ -121,6 +121,16 @@ def formula_of(problem: Problem, measure: str) -> Formula:
     return formula(problem.graph, measure, problem.start, problem.targets)
 
 
+def _refuse_many_phases(passage: Passage) -> None:
+    """A model in numbers is held to the same size in phases as in states."""
+    solvers = solvers_of(passage)
+    if traits(passage).unknowns or solvers.in_phases().objection(Task.MOMENTS):
+        return
+    size = solvers.in_phases().layout.size
+    if size > MOST_STATES_IN_FORMULAS and passage.solver() == "phases":
+        raise TooLargeError(f"the overlapping clocks have {size:,} phases, too many to write out")
+
+
 def _add_formulas(summary: Summary, concrete: Problem) -> None:
     problem, formulas = summary.problem, summary.formulas
     if (passage := problem.passage) is None:
@@ -128,8 +138,9 @@ def _add_formulas(summary: Summary, concrete: Problem) -> None:
         if concrete is not problem:
             formulas["gain_at_parameters"] = formula_of(concrete, "gain")
         return
+    _refuse_many_phases(passage)
     formulas["transform"] = formula_of(problem, "lst")
-    if not traits(passage).unknowns and passage.solver() != "exact":
+    if not traits(passage).unknowns and isinstance(passage.mean(), float):
         return  # the moments are floats, and stand among the numbers
     if not solvers_of(passage).in_symbols().sure:
         formulas["probability"] = formula_of(problem, "probability")
@@ -149,6 +160,7 @@ def _add_expressions(summary: Summary, concrete: Problem) -> None:
         if concrete is not problem:
             formulas["gain_at_parameters"] = transfer(concrete.gains)
         return
+    _refuse_many_phases(passage)
     formulas["transform"] = passage.lst()
     found = {
         "probability": passage.probability(),

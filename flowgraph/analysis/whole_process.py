@@ -20,7 +20,7 @@ from flowgraph.graph.terminals import (
 from flowgraph.solvers.base import Question, Task
 from flowgraph.solvers.choice import Solvers
 from flowgraph.solvers.formulas.derivation import Derivation
-from flowgraph.solvers.formulas.long_run import Quotient, long_run_derivation
+from flowgraph.solvers.formulas.long_run import Quotient
 
 # The measures that need only the down states.
 _QUOTIENTS = {
@@ -66,12 +66,6 @@ class WholeProcess:
         else:
             quotient, down = Quotient("count"), set()
             amounts = amounts or self.amounts(measure.removesuffix("_rate"))[0]
-        kernels = self.solvers.answer(Task.LONG_RUN, lambda solver: solver.symbolic_kernels()).value
-        start = self.solvers.question.start
-        return kernels.map(lambda x: _built(long_run_derivation(x, start, quotient, down, amounts)))
-
-
-def _built(derivation: Derivation) -> Derivation:
-    """A case with no answer must show that now, while it can still be left out."""
-    assert derivation.circuit
-    return derivation
+        return self.solvers.answer(
+            Task.LONG_RUN, lambda solver: solver.long_run_formula(quotient, down, amounts)
+        ).value

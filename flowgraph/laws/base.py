@@ -25,7 +25,7 @@ from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name, law_transform, names_in, s
 from flowgraph.algebra.values import Result, exact, is_inexact, to_number, whole_number
 from flowgraph.errors import InputTypeError, ModelError, TooLargeError, warn_accuracy
-from flowgraph.laws.contract import Profile
+from flowgraph.laws.contract import Phases, Profile
 from flowgraph.laws.poles import Histogram
 from flowgraph.laws.symbolic import LawRef, cdf_of, lst_of, moment_of, pdf_of
 from flowgraph.numerics.densities import Densities, PanelDensities
@@ -479,6 +479,11 @@ class Law(ABC):
     def _longest(self) -> sp.Expr:
         """The end of the law's support."""
         return sp.oo
+
+    @property
+    def _as_phases(self) -> Phases | None:
+        """The law as a Markov chain, if it is one."""
+        return None if self._rate is None else Phases.in_series(1, self._rate)
 
     @abstractmethod
     def _substituted(self, values: Substitution) -> Law:

@@ -1,12 +1,12 @@
 """All that the other folders may know of a law, beyond its public methods.
 
-Every law answers these eight functions, so a solver that keeps to them works with a law written
+Every law answers these nine functions, so a solver that keeps to them works with a law written
 later. The last three need a law with no unknowns left.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
@@ -53,6 +53,37 @@ def fixed_times(law: Law) -> frozenset[sp.Expr]:
 def longest(law: Law) -> sp.Expr:
     """A time that the law never exceeds. It may be infinite."""
     return law._longest
+
+
+class Phases(NamedTuple):
+    """A law as the time until a Markov chain ends. Each member has an entry for each phase."""
+
+    initial: Sequence[sp.Expr]  # the probability of starting in it
+    onward: Sequence[Mapping[int, sp.Expr]]  # the rates from it to other phases
+    exits: Sequence[sp.Expr]  # the rate at which the time ends from it
+
+    @classmethod
+    def in_series(cls, count: int, rate: sp.Expr) -> Phases:
+        """Stages that follow one another, all at one rate."""
+        zeros = [sp.S.Zero] * (count - 1)
+        return cls([sp.S.One, *zeros], [*({i: rate} for i in range(1, count)), {}], [*zeros, rate])
+
+    @classmethod
+    def mixed(cls, parts: Iterable[tuple[sp.Expr, Phases]]) -> Phases:
+        """One of several laws, each with its probability."""
+        initial: list[sp.Expr] = []
+        onward: list[Mapping[int, sp.Expr]] = []
+        exits: list[sp.Expr] = []
+        for weight, part in parts:
+            onward += [{len(exits) + j: rate for j, rate in row.items()} for row in part.onward]
+            initial += [weight * prob for prob in part.initial]
+            exits += part.exits
+        return cls(initial, onward, exits)
+
+
+def phases(law: Law) -> Phases | None:
+    """None unless the law is known to be a sum or a mixture of exponentials."""
+    return law._as_phases
 
 
 class Profile(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import ClassVar, Literal, NamedTuple
@@ -19,8 +19,9 @@ from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.model import Model, Start
 from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
 from flowgraph.kernel.periods import Overlap
-from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.numerics.panels import Array
+from flowgraph.solvers.formulas.derivation import Derivation
+from flowgraph.solvers.formulas.long_run import Quotient
 from flowgraph.solvers.stationary import Stationary
 
 
@@ -151,6 +152,8 @@ class Solver(ABC):
     def long_run(self) -> Stationary:
         raise NotImplementedError
 
-    def symbolic_kernels(self) -> Cases[SymbolicKernel]:
-        """For a solver that gives exact results: kernels with the same long run."""
+    def long_run_formula(
+        self, quotient: Quotient, down: Collection[Hashable], amounts: Amounts | None
+    ) -> Cases[Derivation]:
+        """For a solver that gives exact results: the formula of a measure."""
         raise NotImplementedError

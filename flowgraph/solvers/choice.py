@@ -17,6 +17,7 @@ from flowgraph.solvers.base import Arithmetic, Objection, Question, Solver, Task
 from flowgraph.solvers.exact import ExactSolver
 from flowgraph.solvers.insensitive import InsensitiveSolver
 from flowgraph.solvers.markov import MarkovSolver
+from flowgraph.solvers.phases.solver import PhaseSolver
 from flowgraph.solvers.regenerative import RegenerativeSolver
 
 # The first that applies is used, so the more exact and the quicker come first.
@@ -25,9 +26,11 @@ SOLVERS: tuple[type[Solver], ...] = (
     MarkovSolver,
     RegenerativeSolver,
     InsensitiveSolver,
+    PhaseSolver,
 )
 
 _Value = TypeVar("_Value")
+_Kind = TypeVar("_Kind", bound=Solver)
 
 
 class Answer(NamedTuple, Generic[_Value]):
@@ -70,11 +73,25 @@ class Solvers:
 
     def in_symbols(self) -> ExactSolver:
         """The solver of transforms and closed forms, which any method may ask for."""
-        return next(solver for solver in self._solvers if isinstance(solver, ExactSolver))
+        solver = self._first(ExactSolver)
+        return self.in_phases().in_symbols if solver.overlaps and self._has_phases() else solver
 
     def in_floats(self) -> RegenerativeSolver:
         """The solver of transforms at given points, which any method may ask for."""
-        return next(solver for solver in self._solvers if isinstance(solver, RegenerativeSolver))
+        solver = self._first(RegenerativeSolver)
+        if solver.overlaps and self._has_phases():
+            return self.in_phases().in_floats.in_floats()
+        return solver
+
+    def in_phases(self) -> PhaseSolver:
+        """The solver whose chain stands in for the model, in those two, where clocks overlap."""
+        return self._first(PhaseSolver)
+
+    def _has_phases(self) -> bool:
+        return self.in_phases().objection(Task.MOMENTS) is None
+
+    def _first(self, kind: type[_Kind]) -> _Kind:
+        return next(solver for solver in self._solvers if isinstance(solver, kind))
 
 
 def _needs_quadrature(result: object) -> bool:
@@ -85,5 +102,6 @@ def _needs_quadrature(result: object) -> bool:
 
 def _refusal(task: Task, objections: list[Objection]) -> FlowGraphError:
     reasons = "; ".join(objection.reason for objection in objections)
-    errors = (objection.error for objection in objections if objection.error)
+    # The later a solver comes, the more it takes, so its error says best what is left to do.
+    errors = (objection.error for objection in reversed(objections) if objection.error)
     return next(errors, ModelError(f"no method gives {task.value}: {reasons}"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from functools import cached_property, partial
 from operator import methodcaller
 from typing import Any
@@ -23,6 +23,8 @@ from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Objection, Solver, Task
 from flowgraph.solvers.exact_classes import exact_earned, exact_long_run, exact_times, exact_visits
 from flowgraph.solvers.exact_passage import ExactPassage
+from flowgraph.solvers.formulas.derivation import Derivation
+from flowgraph.solvers.formulas.long_run import Quotient, long_run_derivation
 from flowgraph.solvers.formulas.passage import (
     earned_derivation,
     mean_derivation,
@@ -54,6 +56,10 @@ class ExactSolver(Solver):
     def _kernel(self) -> SymbolicKernel | Overlap:
         start, targets = self.question.start, self.question.targets
         return SymbolicKernel.of(self.model, start, targets, every_state=not start)
+
+    @property
+    def overlaps(self) -> bool:
+        return isinstance(self._kernel, Overlap)
 
     @property
     def kernel(self) -> SymbolicKernel:
@@ -113,8 +119,20 @@ class ExactSolver(Solver):
         """Whether the moments are formulas, of a passage that is sure to end."""
         return bool(self.model.unknowns) and passage.sure and not given_arrival
 
-    def symbolic_kernels(self) -> Cases[SymbolicKernel]:
-        return self._kernels
+    def long_run_formula(
+        self, quotient: Quotient, down: Collection[Hashable], amounts: Amounts | None
+    ) -> Cases[Derivation]:
+        def of(kernel: SymbolicKernel) -> Derivation:
+            derivation = long_run_derivation(kernel, self.question.start, quotient, down, amounts)
+            # A case with no answer must show that now, while it can still be left out.
+            assert derivation.circuit
+            return derivation
+
+        return self._kernels.map(of)
+
+    def own_amounts(self, amounts: Amounts) -> Amounts:
+        """The user's amounts, on the states and branches that this solver works with."""
+        return amounts
 
     def visits(self) -> dict[Hashable, sp.Expr]:
         return _by_key(self._kernels.map(lambda x: exact_visits(x, self.question.start)))
@@ -123,6 +141,8 @@ class ExactSolver(Solver):
         return _by_key(self._kernels.map(lambda x: exact_times(x, self.question.start)))
 
     def earned(self, amounts: Amounts) -> sp.Expr:
+        amounts = self.own_amounts(amounts)
+
         def of(passage: ExactPassage) -> sp.Expr:
             cancelled = partial(exact_earned, passage.kernel, passage.start, amounts)
             if not self._has_short_moments(passage, given_arrival=False):
@@ -146,6 +166,7 @@ class ExactSolver(Solver):
 
     def accumulated_transform(self, amounts: Amounts) -> sp.Expr:
         """The Laplace transform of the expected total over [0, t]."""
+        amounts = self.own_amounts(amounts)
         worths = ((entry.worth(amounts), entry, rate) for entry, rate in self._beginnings)
         return tidy(sp.Add(*(x * rate * e.transform() for x, e, rate in worths if x != 0)) / s)
 

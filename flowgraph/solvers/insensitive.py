@@ -11,7 +11,7 @@ The theorem gives a stationary law. The process tends to it only if it forgets h
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -22,14 +22,16 @@ import sympy as sp
 from flowgraph.algebra.field import is_zero
 from flowgraph.algebra.regions import Cases
 from flowgraph.algebra.values import Result
+from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Race, outlasting
-from flowgraph.kernel.symbolic import SymbolicKernel
 from flowgraph.laws.base import Law
 from flowgraph.laws.contract import fixed_times, profile, traits
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Arithmetic, Objection, Solver, Task
+from flowgraph.solvers.formulas.derivation import Derivation
+from flowgraph.solvers.formulas.long_run import Quotient
 from flowgraph.solvers.stationary import Stationary
 
 if TYPE_CHECKING:
@@ -69,8 +71,10 @@ class InsensitiveSolver(Solver):
     def long_run(self) -> Stationary:
         return self._twin_long_run._replace(embedded=None)
 
-    def symbolic_kernels(self) -> Cases[SymbolicKernel]:
-        return self._twin.in_symbols().symbolic_kernels()
+    def long_run_formula(
+        self, quotient: Quotient, down: Collection[Hashable], amounts: Amounts | None
+    ) -> Cases[Derivation]:
+        return self._twin.in_symbols().long_run_formula(quotient, down, amounts)
 
     @cached_property
     def _races(self) -> dict[Hashable, Race]:

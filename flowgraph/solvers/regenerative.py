@@ -60,6 +60,10 @@ class RegenerativeSolver(Solver):
         return NumericKernel.of(self.model, self.question.start or None, self.question.targets)
 
     @property
+    def overlaps(self) -> bool:
+        return isinstance(self._kernel, Overlap)
+
+    @property
     def kernel(self) -> NumericKernel:
         return without_overlap(self._kernel)
 

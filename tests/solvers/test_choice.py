@@ -57,6 +57,7 @@ def test_each_solver_says_why_it_does_not_apply():
         "markov": "some time is not exponential",
         "regenerative": "general clocks overlap",
         "insensitive": "insensitivity holds only in the long run",
+        "phases": "Uniform(1, 2) is no sum or mixture of exponentials",
     }
     with pytest.raises(fg.OverlapError, match=r"overlap.*fg\.simulate"):
         Solvers(question).answer(Task.CURVES, lambda solver: None, np.ones(1))

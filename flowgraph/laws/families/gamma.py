@@ -13,6 +13,7 @@ import sympy as sp
 from flowgraph.algebra.values import LARGEST, Value
 from flowgraph.errors import ModelError
 from flowgraph.laws.base import LOG_SMALLEST
+from flowgraph.laws.contract import Phases
 from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.time_functions import TimeFunction
@@ -24,6 +25,8 @@ __all__ = ["Erlang", "Exponential", "Gamma"]
 # Past these shapes, a sum of that many terms, or a power that high, is not worth writing out.
 _MAX_CLOSED_SHAPE = 30
 _MAX_POWER = 1_000
+# A law with more stages is nearly a fixed time, and too long a chain to step through.
+_MAX_STAGES = 100_000
 # From this shape on, the logarithms in the usual form of the density lose digits.
 _STIRLING_SHAPE = 100
 
@@ -80,6 +83,12 @@ class Gamma(Parametric):
         return TimeFunction.term(
             self.rate**k / math.factorial(k - 1), power=k - 1, decay=sp.expand(self.rate)
         )
+
+    @cached_property
+    def _as_phases(self) -> Phases | None:
+        if not self.shape.is_Integer or self.shape > _MAX_STAGES:
+            return None
+        return Phases.in_series(int(self.shape), self.rate)
 
     def _cdf(self, times: Array) -> Array:
         return scipy.special.gammainc(self._densities.shape, self._densities.rate * times)

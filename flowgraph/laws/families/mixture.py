@@ -14,6 +14,7 @@ from flowgraph.algebra.values import Value, check_probabilities, sequence
 from flowgraph.errors import ModelError
 from flowgraph.laws.arguments import as_law
 from flowgraph.laws.base import LOG_SMALLEST, LawLike
+from flowgraph.laws.contract import Phases
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.time_functions import TimeFunction, density
 from flowgraph.numerics.densities import Combined, Densities
@@ -66,6 +67,11 @@ class Mixture(Parametric):
     @property
     def _longest(self) -> sp.Expr:
         return sp.Max(*(law._longest for _, law in self._parts))
+
+    @cached_property
+    def _as_phases(self) -> Phases | None:
+        parts = [(w, found) for w, law in self._parts if (found := law._as_phases)]
+        return Phases.mixed(parts) if len(parts) == len(self._parts) else None
 
     def _mixed(self, function: str, points: Array) -> Array:
         return np.sum([float(w) * getattr(law, function)(points) for w, law in self._parts], axis=0)

@@ -17,6 +17,7 @@ from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import Value, check_probabilities, is_negative, sequence
 from flowgraph.errors import ModelError, SingularError
 from flowgraph.laws.base import LOG_SMALLEST
+from flowgraph.laws.contract import Phases
 from flowgraph.laws.parametric import Parametric
 from flowgraph.laws.time_functions import TimeFunction
 from flowgraph.numerics.markov import Propagator
@@ -107,6 +108,14 @@ class PhaseType(Parametric):
     def _closed_density(self) -> TimeFunction | None:
         terms = TimeFunction.with_transform(self._transform)
         return terms if all(term.factors == 1 for term in terms.terms) else None
+
+    @cached_property
+    def _as_phases(self) -> Phases:
+        onward = [
+            {j: rate for j, rate in enumerate(row) if j != i and rate != 0}
+            for i, row in enumerate(self.generator)
+        ]
+        return Phases(self.initial, onward, self._exits)
 
     def _lst(self, points: Array) -> Array:
         matrices = points[:, None, None] * np.eye(len(self.initial)) - np.array(self._values[1])

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from flowgraph.laws.base import LOG_SMALLEST
+from flowgraph.laws.contract import Phases
+from flowgraph.laws.families.gamma import Gamma
 from flowgraph.laws.from_scipy.given import SciPyLaw
 from flowgraph.laws.from_scipy.upper_tail import FARTHEST, UpperTail
 from flowgraph.numerics.panels import Array
@@ -41,6 +43,16 @@ class ContinuousLaw(SciPyLaw):
         corners += list(getattr(getattr(given.law, "dist", None), "_hbins", []))
         inside = (float(x * named["scale"] + named["loc"]) for x in corners)
         return frozenset(time for time in (given.low, *inside, given.high) if time < np.inf)
+
+    @cached_property
+    def _as_phases(self) -> Phases | None:
+        family, named = self._given.catalogue_name, self._given.parameters
+        if family not in ("expon", "gamma", "erlang", "chi2") or named["loc"] != 0:
+            return None
+        shape, scale = float(named.get("a", 1)), float(named["scale"])
+        if family == "chi2":
+            shape, scale = float(named["df"]) / 2, 2 * scale
+        return Gamma(shape, 1 / scale)._as_phases
 
     @cached_property
     def _tail(self) -> UpperTail | None:

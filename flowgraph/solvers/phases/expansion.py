@@ -1,0 +1,312 @@
+"""The Markov chain of a model's phases.
+
+A *phase* of the model is a state, together with the phases of the clocks that run in it. Clocks
+are independent between moves, so each block of the chain is a Kronecker product with a factor for
+each clock. See M. F. Neuts, "Matrix-Geometric Solutions in Stochastic Models", chapter 2.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from flowgraph.algebra.values import to_number
+from flowgraph.graph.amounts import Amounts
+from flowgraph.graph.branches import Branch
+from flowgraph.graph.model import LARGE_MODEL, Model
+from flowgraph.graph.states import Choice, Gains, Race, Unnamed, outlasting
+from flowgraph.kernel.numeric import reachable
+from flowgraph.laws.contract import Phases, phases
+from flowgraph.numerics.panels import Array
+from flowgraph.solvers.base import Question
+from flowgraph.solvers.phases.copies import Changes, Copies
+
+# A chain of this size takes about a gigabyte to build and solve.
+MAX_PHASES, MAX_MOVES = 500_000, 10_000_000
+# The size from which any model gives floats is the limit for formulas and fractions.
+MAX_EXACT_PHASES = LARGE_MODEL
+# In place of a branch's number, for a move from phase to phase within a state.
+_AGEING = -1
+
+# The clocks of a state by name, each with its number of copies.
+_Running = Mapping[Hashable, tuple[Copies, int]]
+
+
+class Phase(NamedTuple):
+    """A state of the chain. Messages call it by the user's name for its state."""
+
+    state: Hashable
+    number: int
+
+    def __repr__(self) -> str:
+        return repr(self.state)
+
+
+class _Move(NamedTuple):
+    branch: Branch
+    weight: sp.Expr  # its rate, or its share of a clock's firings
+    kept: Mapping[Hashable, int]
+    fired: Hashable | None = None
+    firing: range | None = None  # the phases of that clock from which it takes this branch
+
+
+class _Place(NamedTuple):
+    """A state, with the law and the number of copies of each clock in it."""
+
+    clocks: Mapping[Hashable, tuple[Phases, int]]
+    moves: list[_Move]
+
+
+def _place(model: Model, state: Hashable, targets: Collection[Hashable]) -> _Place | str:
+    form = model.form(state)
+    if isinstance(form, Gains):
+        return f"state {state!r} has gains"
+    named = form.clocks.items() if isinstance(form, Race) else ()
+    given = [x[2] for x in form.options] if isinstance(form, Choice) else [c.law for _, c in named]
+    laws = {law: found for law in given if (found := phases(law))}
+    if missing := [law for law in given if law not in laws]:
+        return f"{missing[0]} is no sum or mixture of exponentials"
+    if isinstance(form, Choice):
+        return _choice_place(form, [laws[law] for law in given], len(laws) == 1)
+
+    def kept(branch: Branch, fired: Hashable | None) -> Mapping[Hashable, int]:
+        ends = branch.head in targets
+        return Counter() if ends else outlasting(form, branch, fired, model.form(branch.head))
+
+    moves = [_Move(branch, rate, kept(branch, None)) for branch, rate in form.rates]
+    for name, clock in named:
+        every = range(len(laws[clock.law].initial))
+        moves += [_Move(x, prob, kept(x, name), name, every) for x, prob in clock.outcomes]
+    return _Place({name: (laws[clock.law], clock.copies) for name, clock in named}, moves)
+
+
+def _choice_place(choice: Choice, laws: list[Phases], alike: bool) -> _Place:
+    """The wait is one clock: the mixture of the laws, whose part tells the branch."""
+    branches, probs, _ = zip(*choice.options, strict=True)
+    name = Unnamed(branches[0].name)
+    if alike:
+        law, weights, parts = laws[0], probs, [range(len(laws[0].initial))] * len(laws)
+    else:
+        ends = itertools.accumulate((len(law.initial) for law in laws), initial=0)
+        parts = list(itertools.starmap(range, itertools.pairwise(ends)))
+        law, weights = Phases.mixed(zip(probs, laws, strict=True)), (sp.S.One,) * len(laws)
+    options = zip(branches, weights, parts, strict=True)
+    return _Place({name: (law, 1)}, [_Move(x, w, Counter(), name, part) for x, w, part in options])
+
+
+class Layout:
+    """The states that a question can visit, and how many phases they have. It builds nothing."""
+
+    def __init__(self, question: Question, places: Mapping[Hashable, _Place]) -> None:
+        self.question, self.places, self.targets = question, places, set(question.targets)
+        self._by_age = {
+            name
+            for place in places.values()
+            for move in place.moves
+            for name, kept in move.kept.items()
+            if kept < place.clocks[name][1] - (name == move.fired)
+        }
+        self._copies: dict[Hashable, Copies] = {}
+
+    @classmethod
+    def of(cls, question: Question) -> Layout | str:
+        """The layout, or the reason why there is none."""
+        model, targets, places = question.model, set(question.targets), {}
+        pending = list(question.start or model.states)
+        for state in pending:
+            if state not in places:
+                if isinstance(place := _place(model, state, targets), str):
+                    return place
+                places[state] = place
+                pending += [x.branch.head for x in place.moves if x.branch.head not in targets]
+        return cls(question, places)
+
+    def clocks(self, state: Hashable, floats: bool) -> _Running:
+        found = {}
+        for name, (law, count) in self.places[state].clocks.items():
+            # A name may stand for another law in another state.
+            form = self.question.model.form(state)
+            key = name, form.clocks[name].law if isinstance(form, Race) else None, floats
+            if key not in self._copies:
+                self._copies[key] = Copies(law, name in self._by_age, floats)
+            found[name] = self._copies[key], count
+        return found
+
+    @cached_property
+    def sizes(self) -> dict[Hashable, int]:
+        return {
+            state: math.prod(copies.size(n) for copies, n in self.clocks(state, True).values())
+            for state in self.places
+        }
+
+    @property
+    def size(self) -> int:
+        return sum(self.sizes.values())
+
+    @cached_property
+    def move_count(self) -> int:
+        """About how many moves the branches make. Clocks that start in many ways multiply them."""
+        count = 0
+        for state, place in self.places.items():
+            for move in place.moves:
+                ends = move.branch.head in self.targets
+                after = {} if ends else self.clocks(move.branch.head, True)
+                ways = (copies.beginnings(n - move.kept[x]) for x, (copies, n) in after.items())
+                count += self.sizes[state] * math.prod(ways)
+        return count
+
+
+class Expansion:
+    """The chain, in floats or in symbols, and what its phases and moves are in the user's model.
+
+    `owners` has the number of each phase's state. Move k leads from phase tails[k] to heads[k] at
+    rates[k], along branches[along[k]] unless it stays within its state.
+    """
+
+    def __init__(self, layout: Layout, floats: bool) -> None:
+        self._layout, self._floats, self._model = layout, floats, layout.question.model
+        self._value = cache(to_number) if floats else sp.S
+        self._clocks = {state: layout.clocks(state, floats) for state in layout.places}
+        # Each target has one more phase, in which the passage ends.
+        targets = list(dict.fromkeys(layout.question.targets))
+        offsets = list(itertools.accumulate(layout.sizes.values(), initial=0))
+        self._offsets = dict(zip(layout.sizes, offsets, strict=False))
+        self._ends = {state: layout.size + i for i, state in enumerate(targets)}
+        owners = np.repeat(
+            [self._model.index[state] for state in (*layout.sizes, *targets)],
+            [*layout.sizes.values(), *[1] * len(targets)],
+        )
+        self.branches: list[Branch] = []
+        blocks, along = zip(*self._blocks(), strict=True)
+        tails, heads, rates = map(np.concatenate, zip(*blocks, strict=True))
+        numbers = np.repeat(along, [len(block.before) for block in blocks])
+
+        start = dict(self._start())
+        roots = np.zeros(len(owners), bool)
+        roots[[*start, *self._ends.values()]] = True
+        used = reachable(len(owners), tails, heads, roots)
+        renumbered, live = np.cumsum(used) - 1, used[tails]
+        self.owners, self.rates, self.along = owners[used], rates[live], numbers[live]
+        self.tails, self.heads = renumbered[tails[live]], renumbered[heads[live]]
+        self.on_branch = self.along != _AGEING
+        self.states = self._model.states
+        self.phases = [Phase(self.states[x], i) for i, x in enumerate(self.owners.tolist())]
+        self._first = {self.phases[renumbered[i]]: sp.S(prob) for i, prob in start.items()}
+        self._last = [self.phases[renumbered[i]] for i in self._ends.values()]
+
+    def _start(self) -> Iterator[tuple[int, Any]]:
+        for state, prob in (
+            self._layout.question.start or dict.fromkeys(self._clocks, sp.S.One)
+        ).items():
+            after = self._clocks[state]
+            factors = {x: copies.through_move(0, None, 0, n) for x, (copies, n) in after.items()}
+            block = self._product(factors.items(), {}, after, prob)
+            yield from zip(
+                (block.after + self._offsets[state]).tolist(), block.weights, strict=True
+            )
+
+    def _blocks(self) -> Iterator[tuple[Changes, int]]:
+        yield Changes(np.zeros(0, int), np.zeros(0, int), np.zeros(0)), _AGEING
+        for state, place in self._layout.places.items():
+            before, offset = self._clocks[state], self._offsets[state]
+            still = {x: copies.through_move(n, None, n, n) for x, (copies, n) in before.items()}
+            for name, (copies, count) in before.items():
+                rows, columns, rates = self._product(
+                    (still | {name: copies.ageing(count)}).items(), before, before, sp.S.One
+                )
+                yield Changes(rows + offset, columns + offset, rates), _AGEING
+            for move in place.moves:
+                head = move.branch.head
+                after = {} if head in self._ends else self._clocks[head]
+                factors = _factors(move, before, after)
+                rows, columns, rates = self._product(factors, before, after, move.weight)
+                columns += self._ends[head] if head in self._ends else self._offsets[head]
+                yield Changes(rows + offset, columns, rates), len(self.branches)
+                self.branches.append(move.branch)
+
+    def _product(
+        self,
+        factors: Iterable[tuple[Hashable, Changes]],
+        before: _Running,
+        after: _Running,
+        weight: Any,
+    ) -> Changes:
+        rows, columns = np.zeros((2, 1), int)
+        weights = np.array([self._value(weight)], float if self._floats else object)
+        down, across = _strides(before), _strides(after)
+        for name, factor in factors:
+            rows = np.add.outer(rows, factor.before * down.get(name, 0)).ravel()
+            columns = np.add.outer(columns, factor.after * across.get(name, 0)).ravel()
+            weights = np.multiply.outer(weights, factor.weights).ravel()
+        return Changes(rows, columns, weights)
+
+    @cached_property
+    def question(self) -> Question:
+        """The same question, put to the chain."""
+        asked, old = self._layout.question, self._model
+        if self._floats:
+            model = Model.from_arrays(self.phases, self.tails, self.heads, self.rates)
+        else:
+            moves = enumerate(zip(self.tails, self.heads, self.rates, strict=True))
+            branches = (Branch(self.phases[i], self.phases[j], k, rate=x) for k, (i, j, x) in moves)
+            model = Model(
+                tuple(self.phases), tuple(branches), old.inexact, old.variable, old.symbols
+            )
+        method = "numeric" if self._floats else "exact"
+        return Question(model, self._first if asked.start else {}, self._last, method)
+
+    def phases_of(self, states: Collection[Hashable]) -> set[Hashable]:
+        return {phase for phase in self.phases if phase.state in states}
+
+    def amounts(self, amounts: Amounts) -> Amounts:
+        """The same rewards or costs, on the chain."""
+        states = {x: amounts.states[x.state] for x in self.phases if x.state in amounts.states}
+        worths = [amounts.branches.get((x.tail, x.head, x.key)) for x in self.branches]
+        paid = np.isin(self.along, [i for i, worth in enumerate(worths) if worth is not None])
+        chain = self.question.model.chain if self._floats else None
+        keys = chain.keys if chain else range(len(paid))
+        branches = {
+            (self.phases[self.tails[k]], self.phases[self.heads[k]], keys[k]): worths[self.along[k]]
+            for k in np.flatnonzero(paid).tolist()
+        }
+        return Amounts(dict(states.items()), dict(branches.items()))
+
+    def as_law(self) -> Phases | None:
+        """The phases of the passage itself, if it is sure to end."""
+        count = len(self.phases) - len(self._last)
+        ends: Array = np.arange(len(self.phases)) >= count
+        if not reachable(len(ends), self.heads, self.tails, ends).all():
+            return None
+        onward: list[dict[int, sp.Expr]] = [{} for _ in range(count)]
+        exits = [sp.S.Zero] * count
+        for i, j, rate in zip(self.tails.tolist(), self.heads.tolist(), self.rates, strict=True):
+            if j >= count:
+                exits[i] += rate
+            elif i != j:
+                onward[i][j] = onward[i].get(j, 0) + rate
+        return Phases([self._first.get(x, sp.S.Zero) for x in self.phases[:count]], onward, exits)
+
+
+def _factors(move: _Move, before: _Running, after: _Running) -> Iterator[tuple[Hashable, Changes]]:
+    """What a move does to each clock that it finds, and to each that it starts."""
+    for name, (copies, count) in before.items():
+        firing, kept = move.firing if name == move.fired else None, move.kept[name]
+        yield name, copies.through_move(count, firing, kept, after[name][1] if kept else 0)
+    for name, (copies, count) in after.items():
+        if not move.kept[name]:
+            yield name, copies.through_move(0, None, 0, count)
+
+
+def _strides(clocks: _Running) -> dict[Hashable, int]:
+    """A phase's number within its state has a digit for each clock. These are their values."""
+    strides, stride = {}, 1
+    for name, (copies, count) in clocks.items():
+        strides[name], stride = stride, stride * copies.size(count)
+    return strides
