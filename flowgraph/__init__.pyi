@@ -55,6 +55,9 @@ from .laws.families.uniform import Uniform as Uniform
 from .laws.families.wear_out import Gompertz as Gompertz
 from .laws.families.wear_out import Weibull as Weibull
 from .laws.race import race as race
+from .models.equipment.building import system as system
+from .models.equipment.exploring import explore as explore
+from .models.equipment.units import Unit as Unit
 from .render.diagrams.dot import to_graphviz as to_graphviz
 from .render.diagrams.draw import draw as draw
 from .render.documents.document import Document as Document

@@ -16,7 +16,7 @@ from flowgraph.algebra.values import LARGEST, Value, as_mapping, exact, is_inexa
 from flowgraph.errors import ModelError, located
 from flowgraph.graph.branches import branch_name, is_blank
 from flowgraph.graph.chain import Chain, edges
-from flowgraph.graph.flowgraph import _put_in
+from flowgraph.graph.flowgraph import with_values
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import unknown_state
 from flowgraph.laws.substitution import Substitution
@@ -120,7 +120,7 @@ class _Reader:
         what = f"the {self._name} of " + (f"state {owner!r}" if per_time else branch_name(*owner))
         with located(what):
             for values in self._substitutions:
-                value = _put_in(values, value)
+                value = with_values(values, value)
         amount = quantity(value, what, signed=True)
         self.inexact |= is_inexact(value)
         with located(what):

@@ -225,12 +225,14 @@ def substituted(graph: nx.DiGraph, mapping: Mapping[Any, Any]) -> FlowGraph:
     result = FlowGraph()
     result.graph.update(copied_attributes(graph.graph))
     if isinstance(source := graph.graph.get("source"), Mapping):
-        result.graph["source"] = {state: _put_in(values, p) for state, p in source.items()}
+        result.graph["source"] = {state: with_values(values, p) for state, p in source.items()}
     if parameters := own_parameters(graph):
         used = set(map(parameter_name, mapping))
         result.graph["parameters"] = {
             name: value for name, value in parameters.items() if parameter_name(name) not in used
         }
+    if hasattr(system := graph.graph.get("system"), "subs"):
+        result.graph["system"] = system.subs(mapping)
     result.add_nodes_from((x, _with_amounts(values, data)) for x, data in graph.nodes(data=True))
     result.add_edges_from(
         (*edge[:3], _branch_attributes(values, read_branch(*edge), edge[3]))
@@ -255,10 +257,11 @@ def _branch_attributes(
 def _with_amounts(values: Substitution, data: Mapping[Any, Any]) -> dict[Any, Any]:
     """A copy of some attributes, with the values put into their reward and cost."""
     amounts = (name for name in ("reward", "cost") if not is_blank(data.get(name)))
-    return {**data, **{name: _put_in(values, data[name]) for name in amounts}}
+    return {**data, **{name: with_values(values, data[name]) for name in amounts}}
 
 
-def _put_in(values: Substitution, given: Value) -> Value:
+def with_values(values: Substitution, given: Value) -> Value:
+    """A user's number, text or formula with the values put in."""
     return _changed(values, given, exact(given), is_inexact(given))
 
 
