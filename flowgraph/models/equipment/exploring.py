@@ -147,7 +147,7 @@ def _check_state(state: object, role: str) -> None:
 
 
 def _checked(moves: Callable[[Any], Any]) -> Callable[[Any], Iterator[tuple[Any, Attributes]]]:
-    valid: set[Hashable] = set()
+    valid: set[tuple[object, ...]] = set()
 
     def checked_moves(state: Hashable) -> Iterator[tuple[Hashable, Attributes]]:
         given = moves(state)

@@ -147,8 +147,8 @@ class Plant:
             found.append(self._clock(f"life of {group.name}", group.life, working))
         else:
             rate += working * own
-        if group.standby_life is not None and not self._ageing[g]:
-            rate += (sound - working) * traits(group.standby_life).rate
+        if group.standby_life is not None and (idle := traits(group.standby_life).rate) is not None:
+            rate += (sound - working) * idle
         if rate != 0:
             found.append({"rate": self._plain(rate)})
         return [{**attributes, "cause": group.name} for attributes in found]
