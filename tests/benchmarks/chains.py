@@ -25,7 +25,7 @@ CHAINS = {
     "polling": ("poll12.sm", "", "s1=1 & s2=1 & s3=1", 20),
     "cluster": ("cluster.sm", "N=64", '!"minimum"', 2_000),
 }
-GROWTH = {"growth: kanban, t=4": ("kanban.sm", "t=4", "z4=4", 100)}
+GROWTH = {f"growth: kanban, t={t}": ("kanban.sm", f"t={t}", f"z4={t}", 100) for t in (2, 4)}
 QUESTIONS = {"mean": "T=? [F {0}]", "cdf": "P=? [F<={1} {0}]", "long run": "S=? [{0}]"}
 
 

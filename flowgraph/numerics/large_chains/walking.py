@@ -73,6 +73,9 @@ class Walk:
         cumulative: bool,
     ) -> None:
         self._forward, self._readout = step.T.tocsr(), outputs.T.tocsr()
+        if self._forward.nnz < 2**31:  # a step is bound by the memory that it reads
+            narrow = (x.astype(np.int32) for x in (self._forward.indices, self._forward.indptr))
+            self._forward = scipy.sparse.csr_array((self._forward.data, *narrow), step.shape)
         self._is_left = (step - scipy.sparse.diags_array(step.diagonal())).sum(axis=1) > 0
         self._vector, self._done = start, 0
         self._summed = np.zeros(outputs.shape[1]) if cumulative else None
