@@ -40,9 +40,9 @@ _ROUNDING = 2e-16
 # An unknown below this is close to underflow, and is held to an absolute error instead.
 _UNDERFLOW = 1e-280
 
-# Factors of a chain this narrow take under a second. Those of one wider than the second figure
+# Factors of a chain this narrow take a tenth of a second. Those of one wider than the second figure
 # would not fit in memory, so they are not even a last resort.
-_NARROW, _TOO_WIDE = 700, 5_000
+_NARROW, _TOO_WIDE = 300, 5_000
 # An iteration costs about as much for each move as this many multiplications of a factoring.
 _COST_PER_MOVE = 20
 # The steps that guess the likeliest state: of a chain that is factored, and of one that is not.

@@ -13,6 +13,7 @@ from flowgraph.kernel.gain_checks import gain_fault
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral
 from flowgraph.numerics.panels import Array
+from flowgraph.solvers.ages.solver import AgeSolver
 from flowgraph.solvers.base import Arithmetic, Objection, Question, Solver, Task
 from flowgraph.solvers.exact import ExactSolver
 from flowgraph.solvers.insensitive import InsensitiveSolver
@@ -27,6 +28,7 @@ SOLVERS: tuple[type[Solver], ...] = (
     RegenerativeSolver,
     InsensitiveSolver,
     PhaseSolver,
+    AgeSolver,
 )
 
 _Value = TypeVar("_Value")

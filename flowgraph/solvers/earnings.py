@@ -6,11 +6,12 @@ own it, and its total by a time t is the distribution function of its density ov
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 import scipy
+import sympy as sp
 
 from flowgraph.algebra.values import Result, to_number
 from flowgraph.graph.amounts import Amounts
@@ -89,6 +90,11 @@ def numeric_earned(kernel: NumericKernel, totals: Array, amounts: Amounts) -> Re
     for factor, part in amounts.terms().items():
         weights = _row_weights(kernel, part)
         sums[factor] = float(weights[weights > 0] @ totals[weights > 0])
+    return total_of_terms(sums)
+
+
+def total_of_terms(sums: Mapping[sp.Expr, float]) -> Result:
+    """From the total for each factor of `Amounts.terms`."""
     if endless := [factor for factor, total in sums.items() if total == np.inf]:
         return float(endless_total(endless))
     return sum((x * (float(c) if c.is_number else c) for c, x in sums.items() if x), 0.0)

@@ -25,7 +25,7 @@ from flowgraph.algebra.values import Result
 from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import Model
-from flowgraph.graph.states import Race, outlasting
+from flowgraph.graph.states import Race, clocks_of, outlasting
 from flowgraph.laws.base import Law
 from flowgraph.laws.contract import fixed_times, profile, traits
 from flowgraph.numerics.panels import Array
@@ -129,10 +129,14 @@ def _moves_of(races: dict[Hashable, Race]) -> list[_Move] | None:
 
 
 def may_stay_in_step(model: Model) -> bool:
-    """Whether a model that might be insensitive has two cycles that nothing moves out of phase."""
-    races = _races_of(model)
-    moves = _moves_of(races) if len(races) == len(model.states) else None
-    return moves is not None and _has_two_rigid_cycles(races, moves)
+    """Whether two cycles of fixed times run at once, in a model of any kind."""
+    races, moves = _races_of(model), []
+    for race in races.values():
+        for branch, weight, fired in race.outcomes():
+            after = model.form(branch.head)
+            started = clocks_of(after) - outlasting(race, branch, fired, after)
+            moves += [_Move(branch, fired, clock, weight) for clock in started or [None]]
+    return _has_two_rigid_cycles(races, moves)
 
 
 def _has_two_rigid_cycles(races: dict[Hashable, Race], moves: list[_Move]) -> bool:
