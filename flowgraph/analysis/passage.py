@@ -34,6 +34,7 @@ from flowgraph.laws.time_functions import TimeFunction, TimeIntegral
 from flowgraph.numerics.densities import Densities, singularities
 from flowgraph.numerics.inversion import INVERSION_NOISE
 from flowgraph.numerics.panels import Array
+from flowgraph.solvers.ages.solver import AgeSolver
 from flowgraph.solvers.base import Arithmetic, Curve, CurveKind, Question, Task
 from flowgraph.solvers.choice import Answer, Solvers
 from flowgraph.solvers.exact import ExactSolver
@@ -130,7 +131,7 @@ class Passage(Law):
         return self._solvers.in_symbols()
 
     @property
-    def _numeric(self) -> RegenerativeSolver:
+    def _numeric(self) -> RegenerativeSolver | AgeSolver:
         return self._solvers.in_floats()
 
     @cached_property
@@ -404,7 +405,7 @@ class Passage(Law):
     def _final_sf(self) -> float:
         if self._final_cdf < 0.5:
             return 1 - self._final_cdf
-        return 0.0 if self._given_arrival else self._numeric.curves.missing
+        return 0.0 if self._given_arrival else self._numeric.missing
 
     def _lst(self, points: Array) -> Array:
         if self._model.has_only_gains or (points.real < 0).any():
@@ -531,9 +532,10 @@ class Passage(Law):
 
     def _last_arrival(self) -> float:
         """The end of the support: infinite after any loop or unbounded wait."""
-        if not self._numeric.is_bounded():
+        solver = self._numeric
+        if isinstance(solver, AgeSolver) or not solver.is_bounded():
             return math.inf
-        if not self._numeric.arrival.only_jumps:
+        if not solver.arrival.only_jumps:
             warn_accuracy("the last possible time is not computed; ask for a quantile just below")
             return math.inf
         return float(self.conditional()._crossing("sf", np.zeros(1))[0])
@@ -542,7 +544,7 @@ class Passage(Law):
         from flowgraph.analysis.simulation import passage_samples
 
         has_gains = any(branch.gain is not None for branch in self._model.branches)
-        moves = self._numeric.arrival.visits.sum() if self._numeric.possible else 0
+        moves = self._numeric.expected_moves() if self._numeric.possible else 0
         if has_gains or not self._numeric.sure or moves > _MAX_SIMULATED_MOVES:
             return super()._sample(count, generator)
         return passage_samples(self._question, count, generator)
@@ -579,9 +581,10 @@ class Passage(Law):
         if self._only_law:
             law = profile(self._only_law)
             return dict.fromkeys(law.kinks, 0.0) | dict(law.point_masses)
-        if not self._numeric.arrival.delays:
+        solver = self._numeric
+        if isinstance(solver, AgeSolver) or not solver.arrival.delays:
             return {}
-        density = self._numeric.curves.given_arrival
+        density = solver.curves.given_arrival
         found = singularities(density, self._landmarks[-1], self._typical_time())
         return {time: float(mass[0]) * self._final_cdf for time, mass in found.items()}
 
@@ -601,7 +604,10 @@ class Passage(Law):
     def _densities(self) -> Densities:
         if self._only_law:
             return densities(self._only_law)
-        return self._numeric.with_survival if self._numeric.sure else super()._densities
+        solver = self._numeric
+        if isinstance(solver, RegenerativeSolver) and solver.sure:
+            return solver.with_survival
+        return super()._densities
 
 
 _DEFAULT_VARIABLE = s

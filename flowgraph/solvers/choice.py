@@ -78,11 +78,16 @@ class Solvers:
         solver = self._first(ExactSolver)
         return self.in_phases().in_symbols if solver.overlaps and self._has_phases() else solver
 
-    def in_floats(self) -> RegenerativeSolver:
+    def in_floats(self) -> RegenerativeSolver | AgeSolver:
         """The solver of transforms at given points, which any method may ask for."""
         solver = self._first(RegenerativeSolver)
         if solver.overlaps and self._has_phases():
             return self.in_phases().in_floats.in_floats()
+        if solver.overlaps:
+            ages = self._first(AgeSolver)
+            if objection := ages.objection(Task.MOMENTS):
+                raise _refusal(Task.MOMENTS, [objection])
+            return ages
         return solver
 
     def in_phases(self) -> PhaseSolver:

@@ -166,6 +166,14 @@ class RegenerativeSolver(Solver):
         elsewhere = float(self.start[~self.on_the_way].sum())
         return PassageCurves(self.arrival, self.probability(), elsewhere)
 
+    @property
+    def missing(self) -> float:
+        """The probability that no target is ever reached, with digits of its own."""
+        return self.curves.missing
+
+    def expected_moves(self) -> float:
+        return float(self.arrival.visits.sum())
+
     def passage_curve(self, kind: CurveKind, times: Array, given_arrival: bool) -> Curve:
         if self.probability() < np.finfo(float).tiny:
             return Curve.to_rounding(np.full(len(times), float(kind == "sf")))

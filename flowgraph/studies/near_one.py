@@ -17,7 +17,6 @@ from flowgraph.analysis.passage import solvers_of
 from flowgraph.graph.amounts import attached
 from flowgraph.graph.terminals import resolve_target
 from flowgraph.graph.time_unit import TimeUnit
-from flowgraph.kernel.periods import Role
 
 
 class Split(NamedTuple):
@@ -57,11 +56,7 @@ def _up_states(solved: Solved) -> list[Hashable]:
 
 
 def _probability_of_missing(solved: Solved) -> float:
-    solver = solvers_of(solved.passage).in_floats()
-    kernel, useful = solver.kernel, solver.on_the_way
-    astray = (kernel.steps & ~useful[kernel.places]) | (kernel.roles == Role.LOST)
-    lost = kernel.renewal(solver.start, useful, kernel.totals(astray)).moments(0)[0, 0]
-    return float(lost + solver.start[~useful].sum())
+    return solvers_of(solved.passage).in_floats().missing
 
 
 def _around_the_likeliest_state(name: str, solved: Solved, value: float) -> Split:

@@ -17,12 +17,11 @@ import scipy
 
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.ages.chain import CellChain, Matrix
+from flowgraph.solvers.ages.in_time import KrylovSpace
 
 _RESTART, _MOST_RESTARTS = 120, 3
-# One series serves times within this ratio. Its scale and its damping are these over the last.
-_TIME_RATIO, _SCALE, _DAMPING = 3.0, 10.0, 4.0
-# The numbers of terms that are tried in turn, and the order of the filter that tapers them.
-_TERMS, _FILTER_ORDER = (10, 13, 16, 20, 25, 31, 38, 46, 56, 68, 82, 100), 10
+# One Krylov space serves the times within this ratio.
+_TIME_RATIO = 3.0
 
 
 class System:
@@ -40,7 +39,7 @@ class System:
         forwards = Matrix((jumps.data * ~is_back, jumps.coords), jumps.shape)
         self._forwards = chain.ageing[cells][:, cells] + forwards
         self._back.eliminate_zeros()
-        self._series: dict[int, _LaguerreSeries] = {}
+        self._spaces: dict[int, KrylovSpace] = {}
 
     def resolvent(self, shift: complex) -> Resolvent:
         identity = scipy.sparse.eye_array(len(self.owners))
@@ -74,10 +73,10 @@ class System:
         later = np.flatnonzero(times > 0)
         groups = np.ceil(np.log(times[later]) / math.log(_TIME_RATIO)).astype(int)
         for group in np.unique(groups).tolist():
-            if group not in self._series:
-                self._series[group] = _LaguerreSeries(self, _TIME_RATIO**group)
+            if group not in self._spaces:
+                self._spaces[group] = KrylovSpace(self.resolvent, self.start, _TIME_RATIO**group)
             rows = later[groups == group]
-            found = self._series[group].curves(outputs, times[rows], summed, allowed)
+            found = self._spaces[group].curves(outputs, times[rows], summed, allowed)
             values[rows], errors[rows] = found
         return values, errors
 
@@ -115,48 +114,3 @@ class Resolvent:
             return given * np.nan
         inflow = self._inflow(given + 0 * self._entry)
         return self._forwards(inflow) + inflow.sum() / (self.cycle @ self._leaks) * self.cycle
-
-
-class _LaguerreSeries:
-    """The probabilities of the cells as a series of Laguerre functions of time, up to `last`.
-
-    Each term takes one solve with the same matrix (Weeks, "Numerical Inversion of Laplace
-    Transforms Using Laguerre Functions"). It converges as fast as the curve asked for is smooth,
-    whatever the cells do. The error is judged from the sums of fewer terms.
-    """
-
-    def __init__(self, system: System, last: float) -> None:
-        self._system, self._scale, self._damping = system, _SCALE / last, _DAMPING / last
-        self._terms: list[Array] = []
-
-    def _extend(self, count: int, resolvent: Resolvent) -> None:
-        while len(self._terms) < count:
-            last = self._terms[-1] if self._terms else self._system.start
-            solved = 2 * self._scale * resolvent(last)
-            self._terms.append(last - solved if self._terms else solved)
-
-    def _sum(self, count: int, outputs: Array, times: Array, summed: bool) -> Array:
-        scale, damping, orders = self._scale, self._damping, np.arange(count)
-        coefficients = np.array([term @ outputs for term in self._terms[:count]])
-        if summed:  # which divides the transform by s
-            ratio = -(scale - damping) / (scale + damping)
-            steps = np.diff(coefficients, axis=0, prepend=0) / (scale + damping)
-            coefficients = np.tril(ratio ** abs(orders[:, None] - orders)) @ steps
-        taper = np.finfo(float).eps ** ((orders / count) ** _FILTER_ORDER)
-        functions = scipy.special.eval_laguerre(orders, 2 * scale * times[:, None])
-        return np.exp((damping - scale) * times)[:, None] * ((functions * taper) @ coefficients)
-
-    def curves(
-        self, outputs: Array, times: Array, summed: bool, allowed: Callable[[Array], Array]
-    ) -> tuple[Array, Array]:
-        resolvent, sums = None, []  # its factors are large, and so are not kept
-        for count in _TERMS:
-            if count > len(self._terms):
-                resolvent = resolvent or self._system.resolvent(self._scale + self._damping)
-                self._extend(count, resolvent)
-            sums.append(self._sum(count, outputs, times, summed))
-            if len(sums) > 2:
-                errors = np.maximum(abs(sums[-1] - sums[-2]), abs(sums[-1] - sums[-3]) / 4)
-                if not (errors > allowed(sums[-1])).any():
-                    break
-        return sums[-1], errors
