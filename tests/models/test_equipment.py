@@ -34,12 +34,8 @@ def scipy_gamma(value):
     return stats.gamma(value[1], scale=1 / value[2]) if isinstance(value, list) else value
 
 
-def cases(chosen, slow=lambda case: False):
-    return [
-        pytest.param(case, id=case["name"], marks=[pytest.mark.slow] * slow(case))
-        for case in CASES
-        if chosen(case)
-    ]
+def cases(chosen):
+    return [pytest.param(case, id=case["name"]) for case in CASES if chosen(case)]
 
 
 def has(law):
@@ -67,6 +63,30 @@ def test_exponential_reference_cases(case):
 @pytest.mark.parametrize("case", cases(has("Erlang")))
 def test_erlang_reference_cases(case):
     assert_holds(built(case), case["expect"], 1e-8)
+
+
+@pytest.mark.parametrize("case", cases(has("Erlang")))
+def test_erlang_reference_cases_as_scipy_laws(case):
+    assert_holds(built(case, scipy_gamma), case["expect"], 1e-8)
+
+
+@pytest.mark.parametrize("case", cases(lambda x: x["by"] == "integral equations"))
+def test_weibull_pairs(case):
+    assert_holds(built(case), case["expect"], 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", cases(lambda x: x["name"].startswith("3 Weibull")))
+def test_three_weibull_units(case):
+    T, expect = fg.first_passage(built(case)), case["expect"]
+    assert T.mean() == approx(expect["mean"], abs=4 * expect["mean_error"])
+    # Four standard errors of a share of 2e7 runs.
+    assert T.sf(expect["sf"][0]) == approx(expect["sf"][1], abs=4.5e-4)
+
+
+def test_scipys_exponential_law_is_a_plain_rate():
+    G = fg.system({"a": fg.Unit(stats.expon(scale=100), count=2)}, "a")
+    assert G[0][1][0] == {"rate": 0.02, "cause": "a"}
 
 
 def test_six_weibull_units_by_simulation():
@@ -238,6 +258,7 @@ def test_a_system_too_large_is_refused_with_its_count(units, message):
         ({"life": "2/yr"}, "could be a rate"),
         ({"life": sp.Symbol("x")}, "could be a rate"),
         ({"repair": "8"}, "repair is 8, which could be"),
+        ({"life": "λ"}, "looks like a rate"),
         ({"life": None}, "life: None is not a law"),
         ({"life": "Deterministic(0)"}, "fail at once"),
         ({"count": 0}, "count must be a whole number"),

@@ -13,7 +13,7 @@ from flowgraph.graph.branches import read_branch
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import Target, resolve_target
 
-# With eight branches from each state, networkx holds this many in about a gigabyte.
+# With eight branches from each state, networkx holds this many in about 1.5 GB.
 MAX_STATES = 300_000
 
 S = TypeVar("S", bound=Hashable)

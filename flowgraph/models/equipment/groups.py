@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from flowgraph.algebra.values import exact
+from flowgraph.algebra.values import exact, with_decimals
 from flowgraph.errors import located
 from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.base import Law
-from flowgraph.laws.contract import traits
+from flowgraph.laws.contract import phases, traits
 from flowgraph.laws.families.discrete import Deterministic
+from flowgraph.laws.families.gamma import Exponential
 from flowgraph.models.equipment.units import LAWS, Unit
 
 
@@ -32,7 +33,9 @@ class Group:
     def of(cls, name: str, unit: Unit, time_unit: TimeUnit) -> Group:
         with located(f"the units {name!r}"):
             given = (getattr(unit, x) for x in LAWS)
-            life, repair, standby = (None if x is None else time_unit.law(x) for x in given)
+            life, repair, standby = (
+                None if x is None else _simplest(time_unit.law(x)) for x in given
+            )
             every = None
             if unit.test_every is not None and repair is not None:
                 every = time_unit.expression(exact(unit.test_every), 1)
@@ -52,6 +55,16 @@ class Group:
     @property
     def fixed_repair(self) -> sp.Expr | None:
         return self.repair.moment_formula(1) if isinstance(self.repair, Deterministic) else None
+
+
+def _simplest(law: Law) -> Law:
+    """An exponential law in another form, such as SciPy's, as our own, which needs no clock."""
+    if traits(law).rate is not None or (found := phases(law)) is None or len(found.exits) > 1:
+        return law
+    (rate,) = found.exits
+    if not traits(law).inexact:
+        return Exponential(rate)
+    return Exponential(float(rate) if rate.is_number else with_decimals(rate))
 
 
 def repairable(groups: Sequence[Group]) -> int:

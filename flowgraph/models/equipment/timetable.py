@@ -47,7 +47,7 @@ class Timer(NamedTuple):
     law: Law
     due: tuple[int, ...]
     rest: tuple[Pending, ...]
-    is_plain: bool  # whether it has one job, from its start
+    is_plain: bool  # whether it has one job, with the time that the job always takes
 
 
 def calendars(intervals: Mapping[int, sp.Expr]) -> list[list[Step]]:
@@ -101,8 +101,8 @@ class Timetable:
         if is_shared := longest_run == 0 or _are_few_multiples(numeric.values()):
             self._family |= dict.fromkeys(numeric, "shared")
         for job, cycle in enumerate(cycles, len(names)):
-            tested = sorted({group for step in cycle for group in step.tested})
-            self._titles[job] = f"test of {', '.join(names[group] for group in tested)}"
+            tested = ", ".join(names[group] for group in cycle[-1].tested)
+            self._titles[job] = "proof test" + f" of {tested}" * (len(cycles) > 1)
             self._times[job] = waits = {step.wait for step in cycle}
             self._family[job] = ("calendar", job)
             if all(wait.is_Rational for wait in waits):
@@ -138,7 +138,7 @@ class Timetable:
             Deterministic(self._shown(wait)),
             tuple(job for job, left in jobs if left == wait),
             tuple((job, left - wait) for job, left in jobs if left != wait),
-            len(jobs) == 1 and wait in self._times[jobs[0][0]],
+            len(jobs) == 1 and self._times[jobs[0][0]] == {wait},
         )
 
     def _shown(self, time: sp.Expr) -> sp.Expr:

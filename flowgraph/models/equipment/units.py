@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from dataclasses import dataclass, fields
 from decimal import Decimal
 
@@ -14,9 +15,11 @@ from flowgraph.errors import FlowGraphError, InputTypeError, ModelError
 from flowgraph.laws.arguments import is_law_like
 from flowgraph.laws.base import Law, LawLike
 from flowgraph.laws.contract import longest
+from flowgraph.laws.families.general import General
 from flowgraph.models.arguments import read_law
 
 LAWS = ("life", "repair", "standby_life")
+_RATE = re.compile(r"(lambda|mu)(\d*|_\w+)")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -101,6 +104,11 @@ def _law(value: LawLike, name: str) -> Law:
             f"Exponential(rate={value}), Exponential(mean={value}) or Deterministic({value})"
         )
     law = read_law(value, name)
+    if isinstance(value, str) and isinstance(law, General) and _RATE.fullmatch(law.name):
+        raise InputTypeError(
+            f"{name} is {value!r}, which looks like a rate; write Exponential({value}), or "
+            f"fg.General({value!r}) for a law of that name"
+        )
     if name != "repair" and longest(law) == 0:
         raise ModelError(f"{name} is {law}, so a unit would fail at once; give it a positive time")
     return law
