@@ -84,7 +84,8 @@ def _of_passage(
 
 def _until_arrival(name: str, **options: Any) -> Measure:
     def derivation(x: Solved) -> Cases[Derivation]:
-        given, solver = own_amounts(x.passage, name), solvers_of(x.passage).in_symbols()
+        given, solvers = own_amounts(x.passage, name), solvers_of(x.passage)
+        solver = (solvers.of_every_move if given.branches else solvers).in_symbols()
         amounts = solver.own_amounts(given)
         return solver.passages.map(lambda passage: earned_derivation(passage, amounts))
 

@@ -216,7 +216,8 @@ class Passage(Law):
             never arrives.
         """
         self._require_all_paths("expected_visits")
-        return self._on_the_way(self._solvers.answer(Task.MOMENTS, lambda x: x.visits()).value)
+        solvers = self._solvers.of_every_move
+        return self._on_the_way(solvers.answer(Task.MOMENTS, lambda x: x.visits()).value)
 
     def expected_times(self) -> dict[Hashable, Result]:
         """The expected time in each state before arrival. If that is sure, they sum to the mean.
@@ -277,7 +278,8 @@ class Passage(Law):
     def _earned(self, name: str, states: GivenAmounts, branches: GivenAmounts) -> Result:
         self._require_all_paths(f"expected_{name}")
         amounts, inexact = self._attached.amounts(self._model, name, states, branches)
-        total = self._solvers.answer(Task.MOMENTS, lambda solver: solver.earned(amounts)).value
+        solvers = self._solvers.of_every_move if amounts.branches else self._solvers
+        total = solvers.answer(Task.MOMENTS, lambda solver: solver.earned(amounts)).value
         is_exact_number = isinstance(total, sp.Expr) and total.is_number
         return to_number(total) if is_exact_number and inexact else total
 

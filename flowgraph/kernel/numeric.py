@@ -21,14 +21,16 @@ from flowgraph.errors import ModelError, located
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.chain import Chain
 from flowgraph.graph.model import Model
-from flowgraph.graph.states import Choice, Gains, Race, simplest
+from flowgraph.graph.states import Choice, Gains, Race, clocks_of, simplest
 from flowgraph.kernel.clock_integrals import KernelRow, nested, synchronous
 from flowgraph.kernel.gain_totals import gain_moment, gain_total, too_much
-from flowgraph.kernel.periods import Overlap, Period, Role, period_from
+from flowgraph.kernel.periods import Overlap, Period, Role, period_from, without_overlap
+from flowgraph.kernel.tick_sums import InTime, inverted, over_ticks
+from flowgraph.kernel.ticks import Ticking, ticking_from
 from flowgraph.laws.base import needs_values
 from flowgraph.laws.contract import densities
 from flowgraph.laws.formula_densities import FormulaDensities
-from flowgraph.numerics.densities import Combined, Densities, PointMasses
+from flowgraph.numerics.densities import Combined, Densities, PanelDensities, PointMasses
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.renewal import COUNTED, EXIT, TIME_SPENT, Renewal, summing
 
@@ -232,9 +234,43 @@ def _period(
         totals = np.full(len(rates) + 1, sum(rates), float)
         return _rows(state, (b for b, _ in form.rates)), Rates(np.array([*rates, 1.0]), totals)
     period = period_from(model, state, stop)
+    if isinstance(period, Overlap) or period.outer:
+        ticking = ticking_from(model, state, stop)
+        if ticking and (inner := _between_ticks(ticking)):
+            return over_ticks(ticking, inner)
     if isinstance(period, Overlap):
         return period
     return _nested_period(model, period, stop) if period.outer else synchronous(period)
+
+
+def _between_ticks(ticking: Ticking) -> InTime | None:
+    """The inner process as functions of time; None if it may never end, or overlaps itself."""
+    (model, stop), moves = ticking.inner, len(ticking.moves)
+    if isinstance(inner := _of_periods(model, [ticking.start], stop), Overlap):
+        return None
+    start = inner.vector({ticking.start: sp.S.One})
+    reached = inner.after(start)
+    if (reached & ~inner.before(np.bincount(inner.owners, inner.arrivals, inner.size) > 0)).any():
+        return None
+    # The idle states come first in the inner model, and a branch's key is its number.
+    columns = np.array(
+        [
+            moves + x if key is None else key
+            for key, x in zip(inner.keys, inner.places, strict=True)
+        ],
+        int,
+    )
+    size = moves + len(ticking.idle)
+    assert isinstance(inner.densities, Combined)
+    if len(columns) == size and not inner.steps.any():  # one period, which needs no inversion
+        (only,) = inner.densities.blocks
+        if not isinstance(only, PanelDensities) and clocks_of(model.form(ticking.start)):
+            _, only = synchronous(without_overlap(period_from(model, ticking.start, stop)))
+        if isinstance(only, PanelDensities):
+            kinks = frozenset(map(float, only.delays))
+            return InTime(only.panels, kinks, only.point_masses, np.argsort(columns).tolist())
+    outputs = summing(columns, size, np.ones(len(columns), bool))
+    return inverted(inner.renewal(start, reached, outputs), moves)
 
 
 def _nested_period(

@@ -99,8 +99,9 @@ class Overlap:
         return OverlapError(
             f"the general clocks {_listed(self.running)} and {_listed(self.starting)} overlap: at "
             f"{self.branch.name} the first runs on while the second starts, so the process "
-            "does not regenerate and has no graph of gains; fg.first_passage and fg.long_run take "
-            "it if all its laws are sums or mixtures of exponentials, and fg.simulate in any case"
+            "has no graph of gains; fg.first_passage and fg.long_run take it if all its laws are "
+            "sums or mixtures of exponentials, or if it only waits for a periodic test, and "
+            "fg.simulate in any case"
         )
 
 

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import sympy as sp
 
 from flowgraph.errors import FlowGraphError, ModelError, NoClosedFormError, TooLargeError
 from flowgraph.kernel.gain_checks import gain_fault
+from flowgraph.kernel.ticks import without_idle_clocks
 from flowgraph.laws.symbolic import LawRef
 from flowgraph.laws.time_functions import TimeIntegral
 from flowgraph.numerics.panels import Array
@@ -41,13 +44,28 @@ class Answer(NamedTuple, Generic[_Value]):
 
 
 class Solvers:
-    """All the solvers of one question. Gains that describe no time are refused here."""
+    """All the solvers of one question. Gains that describe no time are refused here.
 
-    def __init__(self, question: Question) -> None:
+    A passage is solved without the clocks that cannot change its time, unless it `counts_loops`.
+    """
+
+    def __init__(self, question: Question, counts_loops: bool = False) -> None:
         if fault := gain_fault(question.model, question.start, question.targets):
             raise fault
         self.question = question
+        self._lacks_loops = False
+        if question.targets and not counts_loops:
+            model = without_idle_clocks(question.model, question.start, question.targets)
+            self._lacks_loops, question = (
+                model is not question.model,
+                replace(question, model=model),
+            )
         self._solvers = [kind(question) for kind in SOLVERS]
+
+    @cached_property
+    def of_every_move(self) -> Solvers:
+        """Those for visits and rewards, to which the loop of an idle clock does matter."""
+        return Solvers(self.question, counts_loops=True) if self._lacks_loops else self
 
     def __reduce__(self) -> tuple[type[Solvers], tuple[Question]]:
         # What the solvers have worked out is large, and quick to make again.

@@ -4,10 +4,10 @@ import pickle
 
 import pytest
 from scipy import stats
+from systems import approx
 
 import flowgraph as fg
 from flowgraph.algebra.field import is_zero
-from tests.systems import approx
 
 TIMES = [0.3, 2.0, 9.0]
 MIXED = fg.Mixture(["1/4", "3/4"], [fg.Exponential(5), fg.Erlang(2, 2)])
