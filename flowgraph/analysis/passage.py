@@ -384,7 +384,7 @@ class Passage(Law):
 
     @cached_property
     def _as_phases(self) -> Phases | None:
-        return self._solvers.in_phases().as_law()
+        return self._solvers.in_phases().as_law() if self._is_proper() else None
 
     # Numbers
 

@@ -316,3 +316,23 @@ def test_gokdere_tables_3_and_4(rates, exponents, coefficients):
     found = exponentials(fg.first_passage(models.consecutive_k_out_of_n(3, 8, *rates)).cdf(t))
     assert found[0] == approx(exponents, abs=1e-4)
     assert found[1] == approx(coefficients, abs=2.5e-4)  # the paper's come from rounded exponents
+
+
+def test_dovgai_hot_standby_with_erlang_lives():
+    """With two crews the units are independent, and Theorem 3 is the limit of the curve."""
+    life, repair = fg.Erlang(2, 1), fg.Erlang(3, 6)
+    system, unit = models.duplicated(life, repair, "hot", crews=2), fg.FlowGraph(source="up")
+    unit.add_edge("up", "down", law=life)
+    unit.add_edge("down", "up", law=repair)
+    down = fg.state_probabilities(unit, [0.5, 3, 200])["down"]
+    assert fg.state_probabilities(system, [0.5, 3, 200])[2] == approx(down**2, rel=1e-7)
+    assert down[-1] ** 2 == approx(float(fg.steady_state(system)[2]), rel=1e-7)
+    low, high = fg.simulate(system, runs=20_000, seed=3).confidence_interval(0.999)
+    assert low < fg.first_passage(system).mean() < high
+
+
+def test_dovgai_cold_standby_with_two_crews_and_erlang_repairs():
+    """Theorem 2 is the limit of the curves."""
+    system = models.duplicated(fg.Exponential(1), fg.Erlang(2, 4), crews=2)
+    shares = np.array([2, 2 * 0.5, 0.5**2])
+    assert list(fg.state_probabilities(system, 60.0).values()) == approx(shares / shares.sum())

@@ -17,12 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from flowgraph.algebra.field import tidy
 from flowgraph.algebra.values import to_number
 from flowgraph.graph.amounts import Amounts
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.model import LARGE_MODEL, Model
 from flowgraph.graph.states import Choice, Gains, Race, Unnamed, outlasting
 from flowgraph.kernel.numeric import reachable
+from flowgraph.kernel.renewal_equations import left_solve
 from flowgraph.laws.contract import Phases, phases
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Question
@@ -279,11 +281,10 @@ class Expansion:
         return Amounts(dict(states.items()), dict(branches.items()))
 
     def as_law(self) -> Phases | None:
-        """The phases of the passage itself, if it is sure to end."""
+        """The phases of the passage itself, given that it ends."""
         count = len(self.phases) - len(self._last)
         ends: Array = np.arange(len(self.phases)) >= count
-        if not reachable(len(ends), self.heads, self.tails, ends).all():
-            return None
+        hopeful = reachable(len(ends), self.heads, self.tails, ends)[:count]
         onward: list[dict[int, sp.Expr]] = [{} for _ in range(count)]
         exits = [sp.S.Zero] * count
         for i, j, rate in zip(self.tails.tolist(), self.heads.tolist(), self.rates, strict=True):
@@ -291,7 +292,28 @@ class Expansion:
                 exits[i] += rate
             elif i != j:
                 onward[i][j] = onward[i].get(j, 0) + rate
-        return Phases([self._first.get(x, sp.S.Zero) for x in self.phases[:count]], onward, exits)
+        law = Phases([self._first.get(x, sp.S.Zero) for x in self.phases[:count]], onward, exits)
+        return law if hopeful.all() else _given_an_end(law, np.flatnonzero(hopeful).tolist())
+
+
+def _given_an_end(law: Phases, hopeful: list[int]) -> Phases | None:
+    """Doob's transform: each rate is scaled by how much its move raises the chance of an end."""
+    if not hopeful:
+        return None
+    number = {phase: k for k, phase in enumerate(hopeful)}
+    rows = [{number[j]: x for j, x in law.onward[i].items() if j in number} for i in hopeful]
+    totals = [sp.Add(law.exits[i], *law.onward[i].values()) for i in hopeful]
+    backwards = [(j, k, x / totals[k]) for k, row in enumerate(rows) for j, x in row.items()]
+    chances = left_solve(backwards, [law.exits[i] / totals[k] for i, k in number.items()])
+    weights = [law.initial[i] * chances[k] for i, k in number.items()]
+    return Phases(
+        [tidy(weight / sp.Add(*weights)) for weight in weights],
+        [
+            {j: tidy(x * chances[j] / chances[k]) for j, x in row.items()}
+            for k, row in enumerate(rows)
+        ],
+        [tidy(law.exits[i] / chances[k]) for i, k in number.items()],
+    )
 
 
 def _factors(move: _Move, before: _Running, after: _Running) -> Iterator[tuple[Hashable, Changes]]:
