@@ -40,6 +40,22 @@ class InTime(NamedTuple):
     columns: list[int]  # of those functions, in the panels and the point masses
 
 
+class TickDensities(PanelDensities):
+    """`at_ticks` has a row of point masses for each of the times `step`, 2·`step`, and so on."""
+
+    def __init__(self, panels: Panels, inner: InTime, step: float, at_ticks: Array) -> None:
+        times = step * np.arange(1, len(at_ticks) + 1)
+        point_masses = dict(zip(times.tolist(), at_ticks, strict=True))
+        for time, given in inner.point_masses.items():
+            point_masses[time] = np.pad(given[inner.columns], (0, panels.size - len(inner.columns)))
+        super().__init__(panels, inner.kinks, point_masses)
+        self.step, self.at_ticks = step, at_ticks
+
+    def ringing(self, time: float) -> Array:
+        """The ticks make a ripple, however long a period lasts."""
+        return np.array([2 * np.pi / self.step])
+
+
 def inverted(inner: Renewal, moves: int) -> InTime | None:
     """From the transforms of an inner process that is sure to end. None if it takes too long."""
     totals = inner.moments(0)[0]
@@ -103,14 +119,11 @@ def over_ticks(period: Ticking, inner: InTime) -> tuple[list[KernelRow], Densiti
 
     at_ticks = np.hstack([inner.panels(times[1:])[:, idle], waits.totals]) @ chances
     masses = np.pad(at_ticks, ((0, 0), (moves + len(states), 0)))
-    point_masses = dict(zip(times[1:].tolist(), masses, strict=True))
-    for time, given in inner.point_masses.items():
-        point_masses[time] = np.pad(given[inner.columns], (0, panels.size - len(inner.columns)))
 
     rows = [KernelRow(Role.PASS if on else Role.END, x.head, x) for x, on in period.moves.items()]
     rows += [KernelRow(Role.STAY, state, None) for state in states]
     rows += [KernelRow(Role.PASS if x in period.idle else Role.END, b.head, b) for x, b, _ in ticks]
-    return rows, PanelDensities(panels, inner.kinks, point_masses)
+    return rows, TickDensities(panels, inner, step, masses)
 
 
 def _tick_count(period: Ticking, inner: InTime) -> int:

@@ -35,6 +35,7 @@ from flowgraph.solvers.earnings import (
     row_totals,
 )
 from flowgraph.solvers.numeric_classes import numeric_long_run, numeric_visits
+from flowgraph.solvers.on_ticks import states_on_ticks
 from flowgraph.solvers.passage_curves import (
     ROUGH_ACCURACY,
     SMOOTH_ACCURACY,
@@ -180,6 +181,8 @@ class RegenerativeSolver(Solver):
         return self.curves(kind, times, given_arrival)
 
     def state_curves(self, groups: scipy.sparse.sparray, times: Array) -> Array:
+        if (summed := states_on_ticks(self.kernel, self.start, times)) is not None:
+            return summed @ groups
         stays = self.kernel.by_place(self.kernel.roles == Role.STAY) @ groups
         system = self.kernel.renewal(self.start, self.reached, stays)
         curve = Curve(*Inversion(system, False, _NEGLIGIBLE_SHARE)(times))

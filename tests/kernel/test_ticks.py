@@ -98,6 +98,25 @@ def test_the_sawtooth_of_the_first_years():
     assert fg.availability(G, [5000, 12000]) == approx(known, rel=1e-7)
 
 
+def renewed_unit_is_up(time):
+    renewals, failing = [1.0], -np.diff(WEAR.sf(YEAR * np.arange(time // YEAR + 1)))
+    for k in range(1, len(failing) + 1):
+        renewals.append(failing[:k] @ renewals[::-1])
+    return WEAR.sf(time - YEAR * np.arange(len(renewals))) @ renewals
+
+
+def test_the_sawtooth_never_fades():
+    times = [3 * YEAR, 1e6, 5e6]
+    found = fg.availability(inspected(fg.Weibull(2, 1e5)), times)
+    assert found == approx(list(map(renewed_unit_is_up, times)), rel=1e-9)
+
+
+@pytest.mark.slow
+def test_a_sawtooth_that_inversion_cannot_follow_earns_a_warning():
+    with pytest.warns(fg.AccuracyWarning):
+        fg.availability(inspected(fg.Weibull(2, 1e5), repair=fg.Uniform(0, 1)), 1e6)
+
+
 def test_an_idle_clock_counts_only_for_visits_and_rewards():
     T = fg.first_passage(inspected(fg.Weibull(2, 1e5)))
     assert (T.mean(), T.var(), T.sf(2e5)) == approx((WEAR.mean(), WEAR.var(), WEAR.sf(2e5)))

@@ -171,8 +171,8 @@ def test_closed_forms_and_a_sweep():
     closed = fg.first_passage(G).sf(fg.t)
     assert complex(closed.subs(fg.t, 2).evalf()) == approx(fg.first_passage(H).sf(2))
     rates = {"b": np.linspace(1, 9, 25)}
-    found = fg.sweep(pair("Erlang(2, 1)", "Erlang(2, b)"), "mean", rates)
-    assert np.asarray(found) == approx(np.asarray(fg.sweep(pair_by_hand(1, "b"), "mean", rates)))
+    found = fg.sweep(pair("Erlang(2, 1)", "Erlang(2, b)"), rates, "mean")
+    assert found.values == approx(fg.sweep(pair_by_hand(1, "b"), rates, "mean").values)
 
 
 def test_many_independent_units_are_counted_by_phase():
