@@ -59,14 +59,18 @@ def width(moves: scipy.sparse.sparray) -> int:
     Eliminating the states on one side joins all of these to each other, so factoring takes about
     its cube in multiplications.
     """
-    pattern, first = scipy.sparse.csr_array(moves + moves.T), 0
-    for _ in range(2):
-        order, parents = scipy.sparse.csgraph.breadth_first_order(pattern, first)
-        first = order[-1]
+    pattern, graphs = scipy.sparse.csr_array(moves + moves.T), scipy.sparse.csgraph
+    order = graphs.breadth_first_order(pattern, 0)[0]
+    if 2 * len(order) <= pattern.shape[0]:
+        parts = graphs.connected_components(pattern, directed=False)[1]
+        order = graphs.breadth_first_order(
+            pattern, (parts == np.bincount(parts).argmax()).argmax()
+        )[0]
+    order, parents = graphs.breadth_first_order(pattern, order[-1])
     place = np.zeros(len(parents), int)
     place[order] = np.arange(len(order))
     gaps = np.arange(1, len(order)) - place[parents[order[1:]]]
-    # The first state may lie in a part of its own, and then nothing is known of the rest.
+    # Where the chain falls into many parts, the largest may not be the widest.
     return int(gaps.max(initial=1)) if 2 * len(order) > len(parents) else len(parents) // 8
 
 
