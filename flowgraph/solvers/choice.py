@@ -98,7 +98,8 @@ class Solvers:
 
     def in_floats(self) -> RegenerativeSolver | AgeSolver:
         """The solver of transforms at given points, which any method may ask for."""
-        solver = self._first(RegenerativeSolver)
+        is_chain = self._solvers[0].model.chain is not None
+        solver = self._first(MarkovSolver if is_chain else RegenerativeSolver)
         if solver.overlaps and self._has_phases():
             return self.in_phases().in_floats.in_floats()
         if solver.overlaps:
@@ -116,7 +117,7 @@ class Solvers:
         return self.in_phases().objection(Task.MOMENTS) is None
 
     def _first(self, kind: type[_Kind]) -> _Kind:
-        return next(solver for solver in self._solvers if isinstance(solver, kind))
+        return next(solver for solver in self._solvers if type(solver) is kind)
 
 
 def _needs_quadrature(result: object) -> bool:
