@@ -35,7 +35,7 @@ from flowgraph.solvers.earnings import (
     row_totals,
 )
 from flowgraph.solvers.numeric_classes import numeric_long_run, numeric_visits
-from flowgraph.solvers.on_ticks import states_on_ticks
+from flowgraph.solvers.on_ticks import on_ticks
 from flowgraph.solvers.passage_curves import (
     ROUGH_ACCURACY,
     SMOOTH_ACCURACY,
@@ -48,6 +48,10 @@ from flowgraph.solvers.stationary import Stationary
 _NEGLIGIBLE_SHARE = 1e-20
 # E T² - (E T)² cancels. Below these shares of E T², it has under six digits, and none.
 _DOUBTFUL_VARIANCE, _ZERO_VARIANCE = 1e-7, 1e-13
+
+
+# A sum over ticks has this relative error, while R(t) is no nearer than _TAIL to 0 or 1.
+_SUMMED_ERROR, _TAIL = 1e-9, 1e-4
 
 
 class RegenerativeSolver(Solver):
@@ -178,12 +182,28 @@ class RegenerativeSolver(Solver):
     def passage_curve(self, kind: CurveKind, times: Array, given_arrival: bool) -> Curve:
         if self.probability() < np.finfo(float).tiny:
             return Curve.to_rounding(np.full(len(times), float(kind == "sf")))
-        return self.curves(kind, times, given_arrival)
+        values, errors = self._on_ticks(kind, times), np.full(len(times), _SUMMED_ERROR)
+        errors *= values
+        if (rest := np.isnan(values)).any():
+            values[rest], errors[rest] = self.curves(kind, times[rest], given_arrival)
+        return Curve(values, errors)
+
+    def _on_ticks(self, kind: CurveKind, times: Array) -> Array:
+        """A curve under a periodic test, away from its tails. It is NaN at other times."""
+        kernel = self.kernel
+        outputs = kernel.totals(kernel.roles == Role.STAY, kernel.arrivals)
+        summed = on_ticks(kernel, self.start, outputs, times) if self.sure else None
+        if summed is None:
+            return np.full(len(times), np.nan)
+        sf, pdf = summed.T
+        values = {"sf": sf, "cdf": 1 - sf, "pdf": pdf}[kind]
+        is_clear = (sf > _TAIL) & (sf < 1 - _TAIL) & (values > 0)
+        return np.where(is_clear, values, np.nan)
 
     def state_curves(self, groups: scipy.sparse.sparray, times: Array) -> Array:
-        if (summed := states_on_ticks(self.kernel, self.start, times)) is not None:
-            return summed @ groups
         stays = self.kernel.by_place(self.kernel.roles == Role.STAY) @ groups
+        if (summed := on_ticks(self.kernel, self.start, stays, times)) is not None:
+            return summed
         system = self.kernel.renewal(self.start, self.reached, stays)
         curve = Curve(*Inversion(system, False, _NEGLIGIBLE_SHARE)(times))
         allowed = ROUGH_ACCURACY if system.delays else SMOOTH_ACCURACY

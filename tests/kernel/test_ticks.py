@@ -136,3 +136,15 @@ def test_too_many_ticks_earn_a_warning(monkeypatch):
     with pytest.warns(fg.AccuracyWarning, match="first 100 ticks of the clock 'test'"):
         found = fg.long_run(inspected(fg.Weibull(2, 1e5), 100)).unavailability()
     assert found == approx(50 / (WEAR.mean() + 50), rel=2e-4)
+
+
+def test_a_test_that_runs_through_every_state_gives_saw_teeth_at_any_time():
+    sensors = fg.Unit(fg.Exponential(1e-4), fg.Deterministic(0), count=2, test_every=100)
+    G = fg.system({"sensors": sensors}, "sensors")
+    times = np.array([0, 50, 100, 130, 1e6 - 1, 1e6])
+    down = fg.state_probabilities(G, times)[G.graph["target"][0]]
+    assert down == approx(np.expm1(-1e-4 * (times % 100)) ** 2, rel=1e-8, abs=1e-15)
+    T, survives = fg.first_passage(G), lambda x: 1 - np.expm1(-1e-4 * x) ** 2
+    assert T.sf(times) == approx(survives(100) ** (times // 100) * survives(times % 100), rel=1e-9)
+    rate = -2e-4 * np.exp(-3e-3) * np.expm1(-3e-3)
+    assert T.pdf(50_030) == approx(survives(100) ** 500 * rate, rel=1e-9)
