@@ -99,9 +99,8 @@ class Overlap:
         return OverlapError(
             f"the general clocks {_listed(self.running)} and {_listed(self.starting)} overlap: at "
             f"{self.branch.name} the first runs on while the second starts, so the process "
-            "has no graph of gains; fg.first_passage and fg.long_run take it if all its laws are "
-            "sums or mixtures of exponentials, or if it only waits for a periodic test, and "
-            "fg.simulate in any case"
+            "has no graph of gains. Its first passage and long run are still solved: in symbols if "
+            "its laws are sums or mixtures of exponentials, and otherwise in numbers"
         )
 
 
@@ -123,7 +122,6 @@ def period_from(model: Model, start: Hashable, stop: Collection[Hashable]) -> Pe
     staggered: Move | None = None  # the first move that starts a clock while another runs on
     for state in pending:
         race = races[state]
-        _check_ties(state, race)
         for branch, weight, fired in race.outcomes():
             after = model.form(branch.head)
             kept = Counter() if branch.head in stop else outlasting(race, branch, fired, after)
@@ -134,9 +132,11 @@ def period_from(model: Model, start: Hashable, stop: Collection[Hashable]) -> Pe
                     pending.append(branch.head)
                 if staggered is None and after.running != kept:
                     staggered = moves[-1]
-    if staggered is None:
-        return Period(start, races, moves, [])
-    if outer := _outer_clocks(races, moves, stop):
+    outer = [] if staggered is None else _outer_clocks(races, moves, stop)
+    # Clocks that overlap may have started apart, so only the first state's are sure to tie.
+    for state in races if staggered is None or outer else [start]:
+        _check_ties(state, races[state])
+    if staggered is None or outer:
         return Period(start, races, moves, outer)
     starting = clocks_of(model.form(staggered.branch.head)) - staggered.kept
     return Overlap(staggered.branch, staggered.kept, starting)

@@ -13,6 +13,7 @@ from itertools import islice, takewhile
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flowgraph.numerics.for_the_eye import only_drawn
 from flowgraph.numerics.panels import Array
 
 # From times to the values of one curve, or to a row for each of several on the same axes.
@@ -26,6 +27,7 @@ _FINEST = 1e-9  # of the axis; a shorter step is a known jump
 _FLAT = 1e-3  # a curve that varies by a smaller share of its size may show only its rounding
 
 
+@only_drawn()
 def sampled(
     curves: Curves, end: float, jumps: Iterable[float] = (), guide: Curves | None = None
 ) -> tuple[Array, Array]:

@@ -71,10 +71,9 @@ def test_moves_between_regeneration_points_are_counted():
         assert result.frequency(state + 1, state) == approx(failures, rel=1e-11)
 
 
-def test_overlapping_clocks_with_no_partial_balance_are_refused():
+def test_overlapping_clocks_with_no_partial_balance_need_more_than_means():
     G = fg.models.duplicated(fg.Weibull(2, 5), fg.Uniform(1, 2), "hot", crews=1)
-    with pytest.raises(ValueError, match="simulate"):
-        fg.steady_state(G)
+    assert fg.long_run(G).solver() == "ages"
     in_step = fg.models.duplicated(fg.Deterministic(5), fg.Deterministic(2), "hot", crews=2)
     with pytest.raises(ValueError, match="tie: both can fire at t = 5"):
         fg.steady_state(in_step)

@@ -40,8 +40,8 @@ def test_repeated_rates_bring_in_derivatives():
 
 def test_overlapping_clocks_are_named():
     G = fg.models.duplicated(fg.Weibull(2, 9), fg.Uniform(1, 2), crews=2)
-    for call in (fg.embed, fg.steady_state, lambda G: fg.state_probabilities(G, 1.0)):
-        with pytest.raises(fg.FlowGraphError, match="'repair'.*overlap.*simulate"):
+    for call in (fg.embed, fg.state_transforms):
+        with pytest.raises(fg.OverlapError, match="'repair'.*overlap.*in numbers"):
             call(G)
 
 

@@ -52,15 +52,15 @@ def test_each_solver_says_why_it_does_not_apply():
     model, start = Question.of_passage(two_crews(), None, None).model.with_start({0: 1})
     question = Question(model, start)
     found = {kind.name: kind(question).objection(Task.CURVES, np.ones(1)) for kind in SOLVERS}
-    assert {name: objection.reason for name, objection in found.items()} == {
+    assert {name: objection and objection.reason for name, objection in found.items()} == {
         "exact": "it gives formulas in t, not values at given times",
         "markov": "some time is not exponential",
         "regenerative": "general clocks overlap",
         "insensitive": "insensitivity holds only in the long run",
         "phases": "Uniform(1, 2) is no sum or mixture of exponentials",
+        "ages": None,
     }
-    with pytest.raises(fg.OverlapError, match=r"overlap.*fg\.simulate"):
-        Solvers(question).answer(Task.CURVES, lambda solver: None, np.ones(1))
+    assert Solvers(question).answer(Task.CURVES, lambda solver: None, np.ones(1)).solver == "ages"
 
 
 @pytest.mark.parametrize("kind", ["sf", "cdf", "pdf"])

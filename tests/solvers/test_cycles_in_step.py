@@ -36,7 +36,7 @@ A, B = (Fixed(9), Fixed(1)), (Fixed(8), Fixed(2))
     ],
 )
 def test_cycles_that_can_stay_in_step_are_refused(cycles):
-    with pytest.raises(fg.ModelError, match="simulate|tie"):
+    with pytest.raises(fg.ModelError, match="stay in step|tie|overlap"):
         fg.long_run(units(*cycles))
 
 
@@ -64,5 +64,4 @@ def test_a_race_that_decides_the_class_depends_on_more_than_means():
         G.add_edge(head, head, **a)
         G.add_edge(head, head, **b)
     # The clock a wins 8 times in 9, but an exponential one with its mean only 2 in 3.
-    with pytest.raises(fg.OverlapError):
-        fg.long_run(G)
+    assert fg.steady_state(G)["a won"] == approx(8 / 9, rel=1e-6)

@@ -57,10 +57,12 @@ def random_process(seed, new_law):
                 add(law=new_law(generator))
         if len(G) == len(states) and nx.is_strongly_connected(G):
             try:
+                fg.embed(G, target=G.graph["target"])
                 certain = fg.first_passage(G).probability() == 1
                 # Only a bounded time can keep a branch from ever being taken.
                 assert certain or new_law is not erlang
                 if certain:
+                    fg.embed(G)
                     assert sum(fg.long_run(G).embedded().values()) == approx(1)
                     return G
             except fg.FlowGraphError as error:

@@ -44,7 +44,8 @@ class Outline:
         self, model: Model, starts: Iterable[Hashable], stop: Collection[Hashable]
     ) -> None:
         self.model, self.stop = model, set(stop)
-        self.states = list(starts)
+        self.starts = list(starts)
+        self.states = list(self.starts)
         self.number = {state: i for i, state in enumerate(self.states)}
         self.moves: list[Move] = []
         for state in self.states:
@@ -147,7 +148,9 @@ class CellChain:
         rated = np.array([move.weight * (move.fired is None) for move in outline.moves])
         leaving = np.bincount(outline.tails, rated, len(sizes))[self.owners]
         ageing = scipy.sparse.block_diag(list(map(_ageing, clocks)), format="csr")
-        self.ageing = Matrix(ageing - scipy.sparse.diags_array(leaving))[order][:, order]
+        self.ageing = scipy.sparse.csr_array(ageing - scipy.sparse.diags_array(leaving))[order][
+            :, order
+        ]
         self.jumps = _assembled(jumps, (size, size))[order][:, order]
         self.fluxes = _assembled(fluxes, (size, len(outline.moves)))[order]
         fresh = Move(outline.moves[0].branch, 1.0, None, Counter())
@@ -188,15 +191,15 @@ class CellChain:
         self, move: Move, before: Mapping[Hashable, Copies], after: Mapping[Hashable, Copies]
     ) -> Matrix:
         """Each clock fires, runs on, is dropped or starts by itself, so the matrices multiply."""
-        factors = [Matrix([[move.weight]])]
+        factors = [scipy.sparse.csr_array([[move.weight]])]
         for name in sorted({*before, *after}, key=self._rank.__getitem__):
-            factor = Matrix([[1.0]])
+            factor = scipy.sparse.csr_array([[1.0]])
             if copies := before.get(name):
                 factor = scipy.sparse.eye_array(copies.size, format="csr")
                 if name == move.fired:
                     factor = copies.firing(self._firing(move, copies))
                 if not move.kept[name]:
-                    factor = Matrix(factor.sum(axis=1)[:, None])
+                    factor = scipy.sparse.csr_array(factor.sum(axis=1)[:, None])
             if copies := after.get(name):
                 starting = []
                 while copies.fewer and copies.count > move.kept[name]:
@@ -204,13 +207,15 @@ class CellChain:
                     starting.append(copies.starting)
                 factor = reduce(lambda a, b: a @ b, reversed(starting), factor)
             factors.append(factor)
-        return Matrix(reduce(lambda a, b: scipy.sparse.kron(a, b, format="coo"), factors))
+        return scipy.sparse.csr_array(
+            reduce(lambda a, b: scipy.sparse.kron(a, b, format="coo"), factors)
+        )
 
 
 def _either(bases: list[Basis], shares: list[float]) -> Basis:
     firsts = np.cumsum([0, *(basis.elements[-1] + 1 for basis in bases)])
     return Basis(
-        Matrix(scipy.sparse.block_diag([basis.rates for basis in bases])),
+        scipy.sparse.csr_array(scipy.sparse.block_diag([basis.rates for basis in bases])),
         np.concatenate([basis.firing for basis in bases]),
         np.concatenate([share * x.start for share, x in zip(shares, bases, strict=True)]),
         np.concatenate([first + x.elements for first, x in zip(firsts, bases, strict=False)]),
@@ -218,7 +223,7 @@ def _either(bases: list[Basis], shares: list[float]) -> Basis:
 
 
 def _ageing(clocks: Mapping[Hashable, Copies]) -> Matrix:
-    total = Matrix((1, 1))
+    total = scipy.sparse.csr_array((1, 1))
     for copies in clocks.values():
         total = scipy.sparse.kronsum(copies.ageing, total, format="csr")
     return total
@@ -241,6 +246,6 @@ def _forwards(clocks: Mapping[Hashable, Copies]) -> Array:
 
 def _assembled(parts: list[tuple[Array, Array, Array]], shape: tuple[int, int]) -> Matrix:
     if not parts:
-        return Matrix(shape)
+        return scipy.sparse.csr_array(shape)
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    return Matrix((values, (rows, columns)), shape=shape)
+    return scipy.sparse.csr_array((values, (rows, columns)), shape=shape)

@@ -12,7 +12,7 @@ import scipy
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.ages.basis import Basis
 
-Matrix: TypeAlias = scipy.sparse.csr_array
+Matrix: TypeAlias = "scipy.sparse.csr_array"
 
 
 class Copies:
@@ -34,11 +34,11 @@ class Copies:
     def _matrix(self, rows: Array, placed: Array, values: Array, size: int) -> Matrix:
         """From some rows of another set of copies to the ways `placed` of this one."""
         columns = np.searchsorted(self._codes, np.sort(placed, axis=1) @ self._powers)
-        return Matrix((values, (rows, columns)), shape=(size, self.size))
+        return scipy.sparse.csr_array((values, (rows, columns)), shape=(size, self.size))
 
     @cached_property
     def ageing(self) -> Matrix:
-        total = Matrix((self.size, self.size))
+        total = scipy.sparse.csr_array((self.size, self.size))
         for slot in range(self.count):
             moves = self.basis.rates[self.nodes[:, slot]].tocoo()
             placed = self.nodes[moves.coords[0]]
@@ -49,7 +49,7 @@ class Copies:
     def firing(self, rates: Array) -> Matrix:
         """To the ways of one copy fewer, where each node fires at its own of the `rates`."""
         assert self.fewer is not None
-        total, rows = Matrix((self.size, self.fewer.size)), np.arange(self.size)
+        total, rows = scipy.sparse.csr_array((self.size, self.fewer.size)), np.arange(self.size)
         for slot in range(self.count):
             others = np.delete(self.nodes, slot, axis=1)
             total = total + self.fewer._matrix(rows, others, rates[self.nodes[:, slot]], self.size)

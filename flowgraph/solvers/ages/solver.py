@@ -17,10 +17,12 @@ from flowgraph.graph.states import Gains, clocks_of
 from flowgraph.kernel.numeric import reachable
 from flowgraph.laws.base import needs_values
 from flowgraph.laws.contract import profile
+from flowgraph.numerics.for_the_eye import VISIBLE_ERROR, is_only_drawn
 from flowgraph.numerics.panels import Array
 from flowgraph.progress import progress_bar
 from flowgraph.solvers.ages.chain import CellChain, Outline, Resolution
 from flowgraph.solvers.ages.system import System
+from flowgraph.solvers.ages.ties import check_ties
 from flowgraph.solvers.base import Arithmetic, Curve, CurveKind, Objection, Solver, Task
 from flowgraph.solvers.earnings import move_weights, state_weights, total_of_terms
 from flowgraph.solvers.insensitive import may_stay_in_step
@@ -87,6 +89,7 @@ class AgeSolver(Solver):
         if len(self._resolutions) < 2:
             count = len(outline.states)
             return f"{outline.most_at_once} at once in {count:,} states are too many to follow"
+        check_ties(outline)
         return ""
 
     @cached_property
@@ -143,7 +146,7 @@ class AgeSolver(Solver):
                     errors = own_errors + np.fmax(changes[-1], _FASTEST_FALL * changes[-2:][0])
                     errors = np.where(np.isnan(changes[-1]), np.inf, errors)
                     is_cheap = finer and self._outline.work(finer) <= _CHEAP * most_work / _MAX_WORK
-                    aim = TWO_CLOCKS if is_cheap else self.accuracy
+                    aim = TWO_CLOCKS if is_cheap and not is_only_drawn() else self.accuracy
                     # More nodes do nothing for an error that is the computation's own.
                     is_done = (errors <= aim * sizes(values)) | (errors <= 2 * own_errors)
                     if len(changes) > 1 and is_done.all():
@@ -341,6 +344,8 @@ class AgeSolver(Solver):
         """`scale` is the size that a value has if it counts as a probability of 1."""
 
         def sizes(values: Array, scale: Array | float = scale) -> Array:
+            if is_only_drawn():
+                return np.full(values.shape, VISIBLE_ERROR / self.accuracy * np.nanmax(abs(values)))
             largest = np.nanmax(abs(values), axis=0, initial=0) * (len(times) > _MANY_TIMES)
             return np.fmax(np.fmax(abs(values), largest), _SMALLEST * scale)
 

@@ -35,8 +35,10 @@ class System:
         self._entry = chain.fresh[cells] * (self.owners == self.owners[0])
         jumps = chain.jumps[cells][:, cells].tocoo()
         is_back = self.owners[jumps.coords[1]] <= self.owners[jumps.coords[0]]
-        self._back = Matrix((jumps.data * is_back, jumps.coords), jumps.shape).T.tocsr()
-        forwards = Matrix((jumps.data * ~is_back, jumps.coords), jumps.shape)
+        self._back = scipy.sparse.csr_array(
+            (jumps.data * is_back, jumps.coords), jumps.shape
+        ).T.tocsr()
+        forwards = scipy.sparse.csr_array((jumps.data * ~is_back, jumps.coords), jumps.shape)
         self._forwards = chain.ageing[cells][:, cells] + forwards
         self._back.eliminate_zeros()
         self._spaces: dict[int, KrylovSpace] = {}
