@@ -46,8 +46,9 @@ class OverlapError(ModelError):
     """General clocks overlap, so the process is not Markov renewal.
 
     A general clock is one whose law is not exponential. If one starts while another is part-way
-    through, there may be no moment at which all start afresh, and so no transform. The message
-    names the clocks. `simulate` still works.
+    through, there may be no moment at which all start afresh, and so no transform. It is raised
+    where a transform is asked for, and where too many clocks run at once to solve in numbers. The
+    message says what will work.
     """
 
 

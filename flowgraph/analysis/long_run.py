@@ -48,7 +48,7 @@ def long_run(
     Raises
     ------
     OverlapError
-        If general clocks overlap, and no method applies to their laws.
+        If more general clocks overlap than can be followed. The message says what will work.
 
     See Also
     --------
@@ -108,7 +108,7 @@ class LongRun:
 
         Returns
         -------
-        {"exact", "markov", "regenerative", "insensitive", "phases"}
+        {"exact", "markov", "regenerative", "insensitive", "phases", "ages"}
         """
         return self._solver
 

@@ -87,7 +87,7 @@ def first_passage(
     See Also
     --------
     long_run : The process that goes on after the target is entered.
-    simulate : The same time by simulation, also where general clocks overlap.
+    simulate : The same time by simulation, with any number of general clocks at once.
 
     References
     ----------
@@ -167,7 +167,7 @@ class Passage(Law):
 
         Returns
         -------
-        {"exact", "markov", "regenerative", "phases"}
+        {"exact", "markov", "regenerative", "phases", "ages"}
         """
         if t is None:
             return self._moment_answer(1).solver

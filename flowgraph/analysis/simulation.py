@@ -16,7 +16,14 @@ from numpy.typing import ArrayLike
 from flowgraph.algebra.values import whole_number
 from flowgraph.analysis.jobs import run_jobs
 from flowgraph.analysis.simulator import NONE, Runs, Simulator, up_to_rounding
-from flowgraph.errors import InputTypeError, ModelError, TooLargeError, warn_accuracy
+from flowgraph.errors import (
+    FlowGraphError,
+    InputTypeError,
+    ModelError,
+    OverlapError,
+    TooLargeError,
+    warn_accuracy,
+)
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_source, resolve_target
 from flowgraph.laws.base import MAX_SAMPLES, Values, as_numbers, plain
@@ -125,11 +132,29 @@ def simulate(
     if out_of_steps.any():
         warn_accuracy(
             f"{out_of_steps.sum():,} of {runs:,} runs were stopped after {max_steps:,} moves; "
-            "raise max_steps, or use first_passage, which does not mind how rare failure is"
+            f"raise max_steps, or {_other_way(G, source, targets)}"
         )
     return Simulation(
         joined, model.states, targets, None if at is None else watched, model.unit.name
     )
+
+
+def _other_way(G: nx.DiGraph, source: Source, targets: list[Hashable]) -> str:
+    """What is left to do where failure is too rare to simulate."""
+    from flowgraph.analysis.passage import first_passage, solvers_of  # which imports this module
+
+    if not targets:
+        return "use state_probabilities"
+    try:
+        solvers_of(first_passage(G, source, targets)).in_floats()
+    except OverlapError:
+        return (
+            "give some units exponential laws, or Erlang laws of few phases; first_passage can "
+            "then solve the model, however rare failure is"
+        )
+    except FlowGraphError:
+        return "set max_time"
+    return "use first_passage, which does not mind how rare failure is"
 
 
 def _streams(seed: Seed, count: int) -> list[np.random.SeedSequence]:

@@ -69,7 +69,10 @@ class Summary:
         try:
             work()
         except (NoClosedFormError, OverlapError, TooLargeError) as error:
-            self.notes.append(f"No {what}: {error}.")
+            if self.notes and self.notes[-1].endswith(f": {error}."):
+                self.notes[-1] = self.notes[-1].replace(":", f" or {what}:", 1)
+            else:
+                self.notes.append(f"No {what}: {error}.")
 
 
 def summarise(

@@ -125,7 +125,7 @@ def duplicated(
     crew, the law of a busy period is ``fg.first_passage(G, source=1)``.
 
     Where two general clocks overlap, the long run is exact if it depends on their means alone,
-    and the first passage if it ends before the overlap. For the rest, use ``fg.simulate``.
+    and the first passage if it ends before the overlap. The rest is solved in numbers.
 
     Parameters
     ----------
