@@ -20,7 +20,8 @@ ROWS = [
     "solvers",
     "analysis",
     "studies",
-    "models formats",
+    "models",
+    "formats",
     "render",
     "cli",
 ]

@@ -102,7 +102,7 @@ class Format:
         return writer(graph, path, dialect.lower())
 
 
-_SHEET = "a table of branches, or a square matrix"
+_SHEET = "a table of branches or of units, or a square matrix"
 _PRISM = "a Markov chain in the PRISM language"
 FORMATS = [
     Format(".toml", "flowgraph's own model file", "toml", "read_toml", "write_toml"),

@@ -13,8 +13,8 @@ from flowgraph.formats.catalogue import ReadOptions
 from flowgraph.formats.matrices import read_matrix
 from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.sheets.cells import ObjectCell, Row, Sheet, check_cell_count
-from flowgraph.formats.sheets.columns import is_table
 from flowgraph.formats.sheets.contents import read_sheet
+from flowgraph.formats.sheets.equipment_columns import has_header
 from flowgraph.graph.branches import is_blank
 
 
@@ -47,7 +47,7 @@ def read_frame(
     header = Row(0, [str(heading).strip() for heading in table.columns])
     sheet = _FrameSheet([header], None, labels=labels)
     shares_labels = not set(map(str, labels)).isdisjoint(header.cells)
-    if not (options.columns or is_table(sheet)) and (
+    if not (options.columns or has_header(sheet, None)) and (
         square or shares_labels or all(isinstance(x, int) for x in frame.columns)
     ):
         return read_matrix(frame, reading, options.kind, states)

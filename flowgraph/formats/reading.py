@@ -21,6 +21,9 @@ from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.laws.base import LawLike
 from flowgraph.laws.substitution import Substitution, parameter_name
+from flowgraph.models.equipment.building import system
+from flowgraph.models.equipment.description import read_system
+from flowgraph.models.equipment.units import Unit
 
 # After this many, the file is probably not a model at all, and reading stops.
 MAX_PROBLEMS = 100
@@ -139,6 +142,30 @@ class GraphBeingRead:
         branches = enumerate(zip(tails, heads, keys, strict=True))
         self._deferred_places.append((branch, place(k)) for k, branch in branches)
         return keys
+
+    def build_system(
+        self, units: Mapping[str, Unit], settings: Mapping[str, Any], places: Mapping[str, str]
+    ) -> None:
+        """Make the graph that of some equipment, unless there are problems already.
+
+        `settings` are the other arguments of `fg.system`, and `places` says where some of them are.
+        """
+        if self.problems:
+            return
+        # Each setting is first tried alone, so that its error names its own place.
+        for key in (key for key in ("crews", "queue", "shocks") if units and key in settings):
+            with self.noting_errors(places.get(key, "")):
+                alone = {"crews": None, "queue": "fifo", "shocks": (), key: settings[key]}
+                read_system(units, "", unit=None, name=None, **alone)
+        if self.problems:
+            return
+        with self.noting_errors(places.get("up", "")):
+            self.graph = system(units, unit=self.graph.graph.get("unit"), **settings)
+            count, crews = sum(unit.count for unit in units.values()), settings.get("crews")
+            self.understood.append(
+                f"the units number {count}, with {crews or 'one'} crew{'s' * ((crews or 1) > 1)}"
+                f"{' each' * (not crews)}, and the system is up while {settings['up']}"
+            )
 
     def set_unit(self, name: object) -> None:
         """Give the model its unit of time, which must be the one that it has, if it has one."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.formats.sheets.cells import DASHES, ObjectCell, Row, Sheet, UnreadableCell, unmarked
@@ -74,6 +75,12 @@ class AmountReader:
         if self.decimal_commas and any("," in x for row in self.body for x in row.cells):
             return "the decimal mark is a comma"
         return "the decimal mark is a point" if "." in self._marks[0] else None
+
+    def value(self, cell: str) -> Any:
+        """What a DataFrame's or a workbook's cell held, or else what its text says."""
+        if isinstance(cell, ObjectCell) and not isinstance(cell.value, str):
+            return cell.value
+        return self.read(cell)
 
     def read(self, cell: str) -> int | float | str:
         """A number, or the text of a formula or a law, with a point for its decimal mark."""

@@ -49,7 +49,7 @@ _SYMBOLS = ("lambda", "mu", "p")
 _LAST_WORDS = {"rate": "rate", "probability": "prob", "distribution": "law", "gain": "gain"}
 
 # Bounds on the search for the header, well beyond any real title block or table.
-_TITLE_ROWS, _MOST_COLUMNS = 50, 100
+TITLE_ROWS, MOST_COLUMNS = 50, 100
 
 
 def column_names(cells: list[str], chosen: Mapping[int, str | None]) -> list[str | None]:
@@ -70,7 +70,7 @@ def column_names(cells: list[str], chosen: Mapping[int, str | None]) -> list[str
 
 def _header_score(sheet: Sheet, i: int, columns: Mapping[str, str | None]) -> int:
     """0 for a row that is no header. A known heading scores 2, and a misspelt one 1."""
-    cells = sheet.rows[i].cells[:_MOST_COLUMNS]
+    cells = sheet.rows[i].cells[:MOST_COLUMNS]
     names = column_names(cells, {})
     given = mentions(cells, columns) if sum(map(bool, cells)) > 1 else 0
     ends = {"from", "to"} & set(names)
@@ -79,7 +79,7 @@ def _header_score(sheet: Sheet, i: int, columns: Mapping[str, str | None]) -> in
     slips = [BRANCHES.misspelt(x) for x, name in zip(cells, names, strict=True) if x and not name]
     values = {"weight", *VALUE_COLUMNS}
     # A row of data may hold λ too, as "start,end,λ" does.
-    ends_below = {x for row in sheet.rows[i + 1 : i + _TITLE_ROWS] for x in row.cells}.intersection(
+    ends_below = {x for row in sheet.rows[i + 1 : i + TITLE_ROWS] for x in row.cells}.intersection(
         x for x, name in zip(cells, names, strict=True) if name in ends
     )
     symbols = () if len(ends) == 2 and not ends_below else _SYMBOLS
@@ -99,7 +99,7 @@ def _header_score(sheet: Sheet, i: int, columns: Mapping[str, str | None]) -> in
 
 def header_row(sheet: Sheet, columns: Mapping[str, str | None] | None = None) -> int | None:
     """The row that looks most like a header of branches, if any does."""
-    rows = range(min(len(sheet.rows), _TITLE_ROWS))
+    rows = range(min(len(sheet.rows), TITLE_ROWS))
     scores = [_header_score(sheet, i, columns or {}) for i in rows]
     return scores.index(max(scores)) if any(scores) else None
 

@@ -1,4 +1,4 @@
-"""Telling what a sheet holds: a table with one branch to a row, or a square matrix."""
+"""Telling what a sheet holds: a branch to a row, a unit to a row, or a square matrix."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from flowgraph.formats.catalogue import ReadOptions
 from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.sheets.cells import Row, Sheet, listed
 from flowgraph.formats.sheets.columns import header_row, is_table
+from flowgraph.formats.sheets.equipment import read_equipment
+from flowgraph.formats.sheets.equipment_columns import equipment_header
 from flowgraph.formats.sheets.matrix_layout import has_names_on_both_sides
 from flowgraph.formats.sheets.matrix_reader import read_matrix_sheet
 from flowgraph.formats.sheets.table_reader import read_table
@@ -21,7 +23,9 @@ def read_sheet(sheet: Sheet, reading: GraphBeingRead, options: ReadOptions) -> N
         sheet.comments.remove(above[0])  # the header, as in NumPy's "# from,to,rate"
         sheet.rows.insert(0, above[0])
     header = header_row(sheet, options.columns)
-    if options.columns or (header is not None and not has_names_on_both_sides(sheet)):
+    if (of_units := equipment_header(sheet, options.columns)) is not None:
+        read_equipment(sheet, of_units, reading, options)
+    elif options.columns or (header is not None and not has_names_on_both_sides(sheet)):
         widest = max(range(len(sheet.rows)), key=lambda i: sum(map(bool, sheet.rows[i].cells)))
         read_table(sheet, widest if header is None else header, reading, options)
     else:

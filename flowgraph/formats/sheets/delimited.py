@@ -15,10 +15,8 @@ from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import read_text
 from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.sheets.cells import Sheet, check_cell_count, sheet_of
-from flowgraph.formats.sheets.columns import (
-    is_table,
-)
 from flowgraph.formats.sheets.contents import read_sheet
+from flowgraph.formats.sheets.equipment_columns import has_header
 from flowgraph.formats.sheets.table_writer import Cell, table_rows
 
 _SAMPLE_CHARACTERS = 200_000  # each delimiter is tried on this much, which holds any header
@@ -39,7 +37,7 @@ def write_tsv(graph: nx.DiGraph, path: Path) -> FileContents:
 
 def _delimiter_score(sheet: Sheet, columns: Mapping[str, str | None] | None) -> int:
     """How well a delimiter has split a file, from 0 (not at all) to 3 (into a known header)."""
-    if is_table(sheet, columns):
+    if has_header(sheet, columns):
         return 3
     cells = [cell for row in sheet.rows[-1:] for cell in row.cells]
     if len(cells) < 2:

@@ -15,6 +15,10 @@ _TOTAL = re.compile(r"(grand |sub ?|column )?(totals?|sums?|σ)( .*)?")
 _CAPTIONS = ("", "unit", "units", "state", "name", "text")
 
 
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(words_of(cell)))
+
+
 def note_titles(sheet: Sheet, header: int, keys: Sequence[int], reading: GraphBeingRead) -> None:
     """Say that the rows above the header were ignored, with a warning if one looks like data."""
     if above := sheet.rows[:header]:
@@ -53,7 +57,7 @@ def without_summaries(
         (i, first), *others = ((i, x) for i, x in enumerate(row.cells) if x)
         if first in names or isinstance(first, UnreadableCell) or (i in read and i not in keys):
             continue
-        if _TOTAL.fullmatch(words_of(first)):
+        if is_total(first):
             totals.append(row)
         elif i in keys and not others and row.number > last and re.search(r": | \S+ \S+ ", first):
             footnotes.append(row)
@@ -66,7 +70,7 @@ def without_summaries(
 
 def _sums_keys(rows: list[Row], keys: Sequence[int]) -> bool:
     """Whether the last row is a total that has added up a column of numbered states too."""
-    if not _TOTAL.fullmatch(words_of(rows[-1].cell(min(keys)))):
+    if not is_total(rows[-1].cell(min(keys))):
         return False
     *above, last = (row.cell(max(keys)) for row in rows)
     return all(re.fullmatch("[0-9]{1,18}", x) for x in above) and last == str(sum(map(int, above)))

@@ -86,6 +86,14 @@ def factor_of(scale: Scale, reading: GraphBeingRead) -> Fraction:
     return reading.conversion(scale.unit, scale.number, scale.power)
 
 
+def check_law_unit(scale: Scale, reading: GraphBeingRead) -> None:
+    if factor_of(scale, reading) != 1:
+        raise ModelError(
+            "this law is not in the model's unit of time; write the unit inside it, as in "
+            "Weibull(2, 8 days)"
+        )
+
+
 def converted(value: Any, scale: Scale, reading: GraphBeingRead) -> Any:
     """A number or a formula in the model's unit. What is exact stays exact."""
     factor = factor_of(scale, reading)

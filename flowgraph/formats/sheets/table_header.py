@@ -12,7 +12,7 @@ from flowgraph.formats.reading import GraphBeingRead
 from flowgraph.formats.sheets.cells import DASHES, Row, Sheet, listed
 from flowgraph.formats.sheets.columns import BRANCHES, VALUE_COLUMNS, column_names
 from flowgraph.formats.sheets.headings import words_of
-from flowgraph.formats.sheets.scales import Scale, is_unit
+from flowgraph.formats.sheets.scales import Scale, checked_scale, factor_of, is_unit, scale_of
 from flowgraph.formats.sheets.state_names import loose_spelling
 from flowgraph.formats.value_text import DECIMAL
 
@@ -28,6 +28,19 @@ class Column:
     heading: str
     unit: str
     scale: Scale | None = None
+
+    def set_scale(self, below: str, power: int | None, reading: GraphBeingRead) -> None:
+        """Take the unit from the heading or the cell `below` it. It has this `power` of time."""
+        own, other = scale_of(self.unit), scale_of(below)
+        if own and other and own[:2] != other[:2]:
+            raise ModelError(f"the heading says {self.unit} and the row under it {below}; keep one")
+        self.scale = checked_scale(below if other and not own else self.unit, self.name, power)
+        if self.scale and (factor := factor_of(self.scale, reading)) != 1:
+            reading.understood.append(f"multiplied {self.heading!r} by {factor}")
+
+
+def ignoring_cure(heading: str) -> str:
+    return "to ignore it, pass " + _HOW_TO_MAP.format(heading, None)
 
 
 def read_header(

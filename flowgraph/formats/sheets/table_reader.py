@@ -117,18 +117,7 @@ class _TableReader:
         for column in sorted(self.columns, key=lambda column: column.name != "law"):
             if column.name in _POWERS:
                 with self.reading.noting_errors(self.sheet.place(self.header, column.index)):
-                    self.set_scale(column, units.cell(column.index))
-
-    def set_scale(self, column: Column, below: str) -> None:
-        own, other = scales.scale_of(column.unit), scales.scale_of(below)
-        if own and other and own[:2] != other[:2]:
-            raise ModelError(
-                f"the heading says {column.unit} and the row under it {below}; keep one"
-            )
-        text = below if other and not own else column.unit
-        column.scale = scales.checked_scale(text, column.name, _POWERS[column.name])
-        if column.scale and (factor := scales.factor_of(column.scale, self.reading)) != 1:
-            self.reading.understood.append(f"multiplied {column.heading!r} by {factor}")
+                    column.set_scale(units.cell(column.index), _POWERS[column.name], self.reading)
 
     def records(self) -> list[tuple[Row, Record]]:
         # pandas numbers its rows in a first column with no heading.
@@ -199,10 +188,7 @@ class _TableReader:
     def amount(self, row: Row, column: Column) -> Any:
         """A cell's number, formula or law, in the model's unit."""
         cell, name, scale = row.cell(column.index), column.name, column.scale
-        if isinstance(cell, ObjectCell) and not isinstance(cell.value, str):
-            value = cell.value
-        else:
-            value = self.amounts.read(cell)
+        value = self.amounts.value(cell)
         if name == "copies" and isinstance(value, float) and value.is_integer():
             return int(value)  # pandas makes floats of a column with blanks
         i, applies_to = self.row_units
@@ -223,12 +209,8 @@ class _TableReader:
             return value
         if cell.endswith("%") and scale.unit is None:
             return value
-        is_law = name == "law" or (isinstance(value, str) and looks_like_law(value))
-        if is_law and scales.factor_of(scale, self.reading) != 1:
-            raise ModelError(
-                "this law is not in the model's unit of time; write the unit inside it, as in "
-                "Weibull(2, 8 days)"
-            )
+        if name == "law" or (isinstance(value, str) and looks_like_law(value)):
+            scales.check_law_unit(scale, self.reading)
         return scales.converted(value, scale, self.reading)
 
     def state(self, cell: str) -> Hashable:

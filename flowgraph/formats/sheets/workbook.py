@@ -25,10 +25,8 @@ from flowgraph.formats.sheets.cells import (
     listed,
     sheet_of,
 )
-from flowgraph.formats.sheets.columns import (
-    is_table,
-)
 from flowgraph.formats.sheets.contents import read_sheet
+from flowgraph.formats.sheets.equipment_columns import has_header
 from flowgraph.formats.sheets.table_writer import Cell, table_rows
 from flowgraph.formats.value_text import DECIMAL
 
@@ -92,7 +90,7 @@ def _chosen(tabs: dict[str, _Tab], path: Path, options: ReadOptions) -> str | No
         return wanted
 
     def rank(tab: _Tab) -> tuple[bool, bool, bool]:
-        table = is_table(tab.sheet, options.columns)
+        table = has_header(tab.sheet, options.columns)
         grid = sum(sum(map(bool, row.cells)) > 1 for row in tab.sheet.rows) > 1
         return table or grid, not tab.hidden, table
 

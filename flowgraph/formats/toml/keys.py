@@ -16,6 +16,11 @@ TOP_KEYS = (
     "branches",
     "extra",
 )
+# A file that has one of the first two describes the equipment, and its graph is built from that.
+SYSTEM_KEYS = ("units", "up", "crews", "queue", "shocks")
+SYSTEM_TOP_KEYS = ("format", "name", "unit", *SYSTEM_KEYS, "parameters", "labels", "extra")
+UNIT_KEYS = ("life", "repair", "count", "active", "standby_life", "test_every")
+SHOCK_KEYS = ("rate", "units")
 STATE_ATTRIBUTES = ("label", "pos", "reward", "cost", "stays")
 STATE_KEYS = ("name", *STATE_ATTRIBUTES, "extra")
 BRANCH_ATTRIBUTES = (*ATTRIBUTES, "label", "reward", "cost")

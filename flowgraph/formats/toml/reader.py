@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,21 @@ import sympy as sp
 
 from flowgraph.algebra.values import with_decimals
 from flowgraph.analysis.passage import Passage, first_passage
-from flowgraph.errors import ModelError, TooLargeError, suggestion
+from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.formats.catalogue import ReadOptions
 from flowgraph.formats.decoding import read_text
 from flowgraph.formats.reading import GraphBeingRead, check_amounts
-from flowgraph.formats.toml.keys import BRANCH_KEYS, FORMAT, RESERVED, STATE_KEYS, TOP_KEYS
+from flowgraph.formats.toml.equipment import read_equipment
+from flowgraph.formats.toml.keys import (
+    BRANCH_KEYS,
+    FORMAT,
+    RESERVED,
+    STATE_KEYS,
+    SYSTEM_TOP_KEYS,
+    TOP_KEYS,
+)
 from flowgraph.formats.toml.lines import LineFinder
+from flowgraph.formats.toml.tables import check_keys, of_type
 from flowgraph.graph.branches import read_gain
 from flowgraph.graph.terminals import Source, Target, as_attribute, unknown_state
 
@@ -35,7 +44,15 @@ def read_toml(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None
     text = read_text(path, options.encoding)
     document, lines = _parsed(text, reading), LineFinder(text)
     _check_version(document.get("format"), reading, lines)
-    _Reader(reading, lines).read_model(document, TOP_KEYS)
+    if "branches" in document or not document.keys() & {"units", "up"}:
+        _Reader(reading, lines).read_model(document, TOP_KEYS)
+        return
+    for key in [key for key in document if key not in SYSTEM_TOP_KEYS]:
+        with reading.noting_errors(lines.of(key)):
+            check_keys({key: None}, SYSTEM_TOP_KEYS)
+    read_equipment(document, reading, lines)
+    if not reading.problems:
+        _Reader(reading, lines).read_model(document, SYSTEM_TOP_KEYS)
 
 
 def _parsed(text: str, reading: GraphBeingRead) -> dict[str, Any]:
@@ -85,22 +102,6 @@ def _state_name(value: Any, depth: int = 0) -> Hashable:
     raise ModelError(f"a state is named by text, a number or an array, not by {value!r:.40}")
 
 
-def _of_type(value: Any, kind: type, what: str) -> Any:
-    if not isinstance(value, kind):
-        wanted = {"list": "an array", "dict": "a table", "str": "text"}[kind.__name__]
-        raise ModelError(f"{what} must be {wanted}, not {value!r:.40}")
-    return value
-
-
-def _check_keys(table: Mapping[str, Any], known: Collection[str], *needed: str) -> None:
-    for key in _of_type(table, dict, "this").keys() - known:
-        close = suggestion(key.strip().lower(), known) or f" The keys here are {', '.join(known)}."
-        raise ModelError(f"unknown key {key!r:.60}.{close}")
-    for key in needed:
-        if key not in table:
-            raise ModelError(f"the key {key!r} is missing")
-
-
 class _Reader:
     """Reads one model: the file's own, or at `depth` > 0 a passage that serves as a law."""
 
@@ -110,7 +111,7 @@ class _Reader:
     def read_model(self, document: dict[str, Any], keys: Collection[str]) -> None:
         for key in [key for key in document if key not in keys]:
             with self.reading.noting_errors(self.lines.of(key)):
-                _check_keys({key: None}, keys)
+                check_keys({key: None}, keys)
         for item, place in self.placed_items(document, "states", STATE_KEYS):
             self.read_state(item, place)
         for item, place in self.placed_items(document, "branches", BRANCH_KEYS):
@@ -128,7 +129,7 @@ class _Reader:
         """Each table of an array, with its line, or with that of its first unknown key."""
         items = []
         with self.reading.noting_errors(self.lines.of(array)):
-            items = _of_type(document.get(array, []), list, array)
+            items = of_type(document.get(array, []), list, array)
         offsets = None if self.depth else self.lines.items(array, keys[0], len(items))
         for i, item in enumerate(items):
             if not offsets:
@@ -141,7 +142,7 @@ class _Reader:
     def read_graph_attribute(self, key: str, value: Any) -> None:
         attributes = self.graph.graph
         if key == "name":
-            attributes["name"] = _of_type(value, str, "the name")
+            attributes["name"] = of_type(value, str, "the name")
         elif key == "unit":
             self.reading.set_unit(value)
         elif key == "source":
@@ -153,7 +154,7 @@ class _Reader:
         elif key == "labels":
             attributes["labels"] = self.labels(value)
         elif key == "parameters":
-            self.read_parameters(_of_type(value, dict, key))
+            self.read_parameters(of_type(value, dict, key))
         else:
             attributes.update(_extra(value))
 
@@ -165,8 +166,8 @@ class _Reader:
     def starting_probabilities(self, value: Any) -> Source:
         if "source" in self.graph.graph:
             raise ModelError("give source or start, not both")
-        for item in _of_type(value, list, "start"):
-            _check_keys(item, ("state", "prob"), "state", "prob")
+        for item in of_type(value, list, "start"):
+            check_keys(item, ("state", "prob"), "state", "prob")
         return {_state_name(item["state"]): item["prob"] for item in value}
 
     def target(self, value: Any) -> Target:
@@ -178,8 +179,8 @@ class _Reader:
 
     def labels(self, value: Any) -> dict[str, set[Hashable]]:
         labels = {
-            name: set(map(_state_name, _of_type(members, list, name)))
-            for name, members in _of_type(value, dict, "labels").items()
+            name: set(map(_state_name, of_type(members, list, name)))
+            for name, members in of_type(value, dict, "labels").items()
         }
         for member in set().union(*labels.values()) - set(self.graph):
             raise unknown_state(self.graph, member, "labelled state")
@@ -197,18 +198,18 @@ class _Reader:
 
     def read_state(self, item: Any, place: str) -> None:
         with self.reading.noting_errors(place):
-            _check_keys(item, STATE_KEYS, "name")
+            check_keys(item, STATE_KEYS, "name")
             data = {key: value for key, value in item.items() if key not in ("name", "extra")}
             check_amounts(data)
             if "label" in data:
                 data["label"] = _label(data["label"])
             if "pos" in data:
-                pos = _of_type(data["pos"], list, "pos")
+                pos = of_type(data["pos"], list, "pos")
                 if len(pos) != 2 or not all(type(x) in (int, float) for x in pos):
                     raise ModelError(f"pos is two numbers, not {pos!r:.40}")
                 data["pos"] = tuple(pos)
             if "stays" in data:
-                data["stays"] = dict(map(_stay, _of_type(data["stays"], list, "stays")))
+                data["stays"] = dict(map(_stay, of_type(data["stays"], list, "stays")))
             if (name := _state_name(item["name"])) in self.graph:
                 raise ModelError(f"the state {name!r} is listed twice")
             self.graph.add_node(name)
@@ -217,7 +218,7 @@ class _Reader:
     def read_branch(self, item: Any, place: str) -> None:
         tail = item.get("from") if isinstance(item, dict) else None
         with self.reading.noting_errors(place, tail if isinstance(tail, Hashable) else None):
-            _check_keys(item, BRANCH_KEYS, "from", "to")
+            check_keys(item, BRANCH_KEYS, "from", "to")
             tail, head = _state_name(item["from"]), _state_name(item["to"])
             for name in (tail, head):
                 twin = (
@@ -250,7 +251,7 @@ class _Reader:
 
     def read_passage(self, table: dict[str, Any]) -> Passage:
         keys = ("source", "start", "target", "states", "branches", "conditional")
-        _check_keys(table, keys, "target", "branches")
+        check_keys(table, keys, "target", "branches")
         if self.depth >= _MAX_DEPTH:
             raise TooLargeError(f"passages are nested more than {_MAX_DEPTH} deep")
         inner = GraphBeingRead("its passage")
@@ -265,17 +266,17 @@ def _label(value: Any) -> Any:
     """An expression for { formula = "..." }. Any other label is the user's own, and is not read."""
     if not isinstance(value, dict) or value.keys() != {"formula"}:
         return value
-    expr, _, inexact = read_gain(_of_type(value["formula"], str, "a label's formula"))
+    expr, _, inexact = read_gain(of_type(value["formula"], str, "a label's formula"))
     return with_decimals(expr) if inexact else expr
 
 
 def _stay(item: Any) -> tuple[Hashable, sp.Expr]:
-    _check_keys(item, ("state", "transform"), "state", "transform")
+    check_keys(item, ("state", "transform"), "state", "transform")
     return _state_name(item["state"]), read_gain(item["transform"])[0]
 
 
 def _extra(table: Any) -> dict[str, Any]:
     """The user's own attributes, which must not pass for ours."""
-    for key in _of_type(table, dict, "extra").keys() & RESERVED:
+    for key in of_type(table, dict, "extra").keys() & RESERVED:
         raise ModelError(f"{key} belongs outside extra")
     return dict(table)

@@ -18,6 +18,7 @@ from flowgraph.analysis.passage import Passage, is_given_arrival, solvers_of
 from flowgraph.errors import FlowGraphError, ModelError, located
 from flowgraph.formats.catalogue import FileContents
 from flowgraph.formats.omissions import warn_left_out
+from flowgraph.formats.toml.equipment import equipment_table
 from flowgraph.formats.toml.keys import BRANCH_ATTRIBUTES, FORMAT, RESERVED, STATE_ATTRIBUTES
 from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name, read_gain
@@ -129,10 +130,13 @@ class _Writer:
         table: dict[str, Any] = {"name": str(graph.name)} if graph.name else {}
         if unit := unit_named(attributes.get("unit")):
             table["unit"] = unit
-        table |= _terminals(graph)
-        if _needs_list_of_states(graph):
-            table["states"] = [self.state(*item) for item in graph.nodes(data=True)]
-        table["branches"] = [self.branch(graph, *edge) for edge in edges(graph)]
+        if equipment := equipment_table(graph):
+            table |= equipment
+        else:
+            table |= _terminals(graph)
+            if _needs_list_of_states(graph):
+                table["states"] = [self.state(*item) for item in graph.nodes(data=True)]
+            table["branches"] = [self.branch(graph, *edge) for edge in edges(graph)]
         if parameters := attributes.get("parameters"):
             table["parameters"] = {parameter_name(k): as_written(x) for k, x in parameters.items()}
         if labels := attributes.get("labels"):
@@ -149,7 +153,7 @@ class _Writer:
                 ).items()
             }
         ours = ["name", "source", "target", "parameters", "labels", *(["unit"] if unit else [])]
-        return table | self.extra(attributes, ours)
+        return table | self.extra(attributes, ours + ["system"] * bool(equipment))
 
     def state(self, state: Hashable, data: Mapping[Any, Any]) -> dict[str, Any]:
         table = {"name": _state_name(state)}
