@@ -10,14 +10,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from flowgraph.analysis.causes import causes, has_causes
 from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage
+from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import MEANINGS, Summary, is_repaired, summarise
 from flowgraph.errors import OverlapError
 from flowgraph.graph.model import require_graph
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.base import as_numbers
+from flowgraph.laws.contract import fixed_times
+from flowgraph.numerics.for_the_eye import only_drawn
 from flowgraph.render.diagrams.labels import printable
 from flowgraph.render.documents.document import Block, Document, Heading, Math, Plot, Table, say
 from flowgraph.render.documents.equations import left_sides, legend, named_equations
@@ -27,8 +31,10 @@ from flowgraph.render.plots import natural_end, plot_states
 from flowgraph.saving import FilePath, suffix_of
 
 _MOST_STATES_SHOWN = 12  # in the table of shares, and as curves on one plot
+_MOST_PATHS_SHOWN, _NEGLIGIBLE_SHARE = 8, 1e-6
 # The settling time is looked for among this many halvings of the time to failure: seven decades.
 _HALVINGS = 24
+_TESTS_SHOWN = 5
 _SETTLED = 0.01  # of the largest gap from the long run; a plot shows no less
 
 
@@ -57,6 +63,8 @@ def report(
     t: ArrayLike | None = None,
 ) -> Report:
     """Put the diagram, the formulas, the measures and the curves of a model in one document.
+
+    For a `system` it adds each unit's share of the failures, and the likeliest paths to failure.
 
     Parameters
     ----------
@@ -103,7 +111,7 @@ def report(
         blocks.append(_table(["Parameter", "Value"], list(summary.parameters.items())))
     blocks += _formulas(summary)
     if summary.passage:
-        blocks += _measures(summary) + _curves(summary, summary.passage)
+        blocks += _measures(summary) + _causes(summary) + _curves(summary, summary.passage)
     elif summary.problem.passage:
         blocks.append(say("Measures and curves need a value for every parameter."))
     title = printable(G.name or "Report")
@@ -145,12 +153,46 @@ def _measures(summary: Summary) -> list[Block]:
     values = ((k, f"{x:.8g} {summary.unit_of(k)}".rstrip()) for k, x in summary.numbers.items())
     blocks.append(_table(["Measure", "Value"], [(MEANINGS[k], text) for k, text in values]))
     if 0 < len(summary.shares) <= _MOST_STATES_SHOWN:
-        blocks.append(_table(["State", "Long-run share"], list(summary.shares.items())))
+        labels = (
+            dict(summary.problem.graph.nodes(data="label"))
+            if has_causes(summary.problem.graph)
+            else {}
+        )
+        rows = [(f"{x}: {labels[x]}" if labels.get(x) else x, p) for x, p in summary.shares.items()]
+        blocks.append(_table(["State", "Long-run share"], rows))
     if summary.curves:
         blocks.append(
             _table(summary.curve_headings, list(zip(*summary.curves.values(), strict=True)))
         )
     return blocks
+
+
+def _causes(summary: Summary) -> list[Block]:
+    problem, found = summary.concrete, []
+    assert problem is not None
+    if has_causes(problem.graph):
+        summary.attempt("causes of failure", lambda: found.append(causes(problem)))
+    if not found or not found[0].last:
+        return []
+    last, involved, paths = found[0]
+    by_unit = [
+        (name, _percent(last.get(name, 0)), _percent(involved[name]) if name in involved else "")
+        for name in {**last, **involved}
+    ]
+    by_path = [(", then ".join(path), x) for path, x in paths.items()][:_MOST_PATHS_SHOWN]
+    if (rest := 1 - sum(x for _, x in by_path)) > _NEGLIGIBLE_SHARE:
+        by_path.append(("Other paths, and those with a repair on the way", rest))
+    return [
+        Heading("Why it fails"),
+        say("These are shares of the system's first failures."),
+        _table(["Units or shock", "Last to fail", "Among the failed"], by_unit),
+        say("A path lists the failures since all units were last sound."),
+        _table(["Likeliest paths", "Share"], [(text, _percent(x)) for text, x in by_path]),
+    ]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def _curves(summary: Summary, passage: Passage) -> list[Block]:
@@ -168,7 +210,9 @@ def _curves(summary: Summary, passage: Passage) -> list[Block]:
     if len(problem.graph) <= _MOST_STATES_SHOWN:
         try:
             # The shares settle within a few periods, long before a rare failure.
-            end = _settling_time(summary, last) if is_repaired(problem) else last
+            end = _span_of_tests(problem) or (
+                _settling_time(summary, last) if is_repaired(problem) else last
+            )
         except OverlapError:
             return blocks
         blocks.append(
@@ -184,6 +228,18 @@ def _draw_states(graph: nx.DiGraph, end: float, start: Source, ax: Axes) -> None
     plot_states(graph, end, start, ax=ax)
 
 
+def _span_of_tests(problem: Problem) -> float:
+    """A few intervals of a proof test, under which the shares never settle; 0 if there is none."""
+    intervals = (
+        float(time)
+        for branch in problem.model.branches
+        if branch.tail == branch.head and branch.tail in problem.start and branch.law
+        for time in fixed_times(branch.law)
+    )
+    return _TESTS_SHOWN * max(intervals, default=0.0)
+
+
+@only_drawn()
 def _settling_time(summary: Summary, longest: float) -> float:
     """A time, at most `longest`, by which the state probabilities are at their long-run shares."""
     assert summary.concrete is not None

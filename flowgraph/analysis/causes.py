@@ -1,0 +1,178 @@
+"""Why a system of units first goes down: each unit's share, and the likeliest paths.
+
+A path is the causes of the failures since all units were last sound, with no repair between them.
+The graph is unfolded so that a state also holds the path so far. One solve of that gives every
+share, as accurately as any other measure, however the clocks overlap.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+from itertools import islice
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from flowgraph.analysis.passage import first_passage
+from flowgraph.analysis.problem import Problem
+from flowgraph.errors import TooLargeError
+from flowgraph.graph.branches import Branch
+from flowgraph.graph.chain import edges
+
+# The paths that are followed are picked by a rough guess, so they are more than a report shows.
+_MOST_PATHS = 40
+_MOST_GUESSES = 20_000  # beginnings of paths
+_MOST_STATES = 50_000
+
+Path = tuple[str, ...]
+Sound = tuple[int, ...]
+
+
+class Causes(NamedTuple):
+    """Shares of the first system failures, each with the largest first.
+
+    `last` is by the group or shock that failed last, and adds up to 1. `involved` is by the groups
+    that had a failed unit at that moment. `paths` may leave a remainder.
+    """
+
+    last: dict[str, float]
+    involved: dict[str, float]
+    paths: dict[Path, float]
+
+
+class _Ending(NamedTuple):
+    cause: str
+    failed: tuple[str, ...]
+    path: Path | None
+
+
+def has_causes(graph: nx.DiGraph) -> bool:
+    """Whether the graph says what `fg.system` says: the sound units, and each failure's cause."""
+    counts = [sound for _, sound in graph.nodes(data="sound")]
+    return all(
+        isinstance(x, Mapping)
+        and x.keys() == counts[0].keys()
+        and all(isinstance(n, int) for n in x.values())
+        for x in counts
+    ) and any(cause for *_, cause in graph.edges(data="cause"))
+
+
+def causes(problem: Problem) -> Causes:
+    """`problem` has values for all its parameters."""
+    if (size := len(problem.graph) - len(problem.targets)) > _MOST_STATES:
+        raise TooLargeError(f"{size:,} states are up, and the limit is {_MOST_STATES:,}")
+    system = _System(problem)
+    unfolded = system.unfolded(set(islice(system.likely_paths(), _MOST_PATHS)))
+    last: dict[str, float] = defaultdict(float)
+    involved = dict.fromkeys(system.names, 0.0)
+    paths: dict[Path, float] = defaultdict(float)
+    if "down" in unfolded:
+        visits = first_passage(unfolded, method="numeric").expected_visits()
+        chances = {x: float(visits[x]) for x in unfolded.predecessors("down")}
+        total = sum(chances.values())
+        for ending, chance in chances.items():
+            if chance > 0:
+                last[ending.cause] += chance / total
+                involved |= {name: involved[name] + chance / total for name in ending.failed}
+                if ending.path is not None:
+                    paths[ending.path] += chance / total
+    return Causes(
+        dict(sorted(last.items(), key=lambda item: -item[1])),
+        dict(sorted(involved.items(), key=lambda item: -item[1])),
+        dict(sorted(paths.items(), key=lambda item: -item[1])),
+    )
+
+
+class _System:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.down = problem, set(problem.targets)
+        counts = dict(problem.graph.nodes(data="sound"))
+        self.names = list(next(iter(counts.values())))
+        self.sound = {x: tuple(n[name] for name in self.names) for x, n in counts.items()}
+        self.whole = tuple(map(max, zip(*self.sound.values(), strict=True)))
+        self.moves: dict[Hashable, dict[tuple[Hashable, Hashable], Mapping[str, Any]]] = (
+            defaultdict(dict)
+        )
+        for tail, head, key, data in edges(problem.graph):
+            if tail not in self.down:
+                self.moves[tail][head, key] = data
+
+    def _steps(self) -> dict[Sound, dict[tuple[str, Sound, bool], float]]:
+        """A guess at each failure's chance of coming next, by its cause, result and ending."""
+        passage = first_passage(
+            self.problem.graph, self.problem.start, self.problem.targets, method="numeric"
+        )
+        times, sound = passage.expected_times(), self.sound
+        steps: dict[Sound, dict[tuple[str, Sound, bool], float]] = defaultdict(dict)
+        leaving: dict[Sound, float] = defaultdict(float)
+        for branch in self.problem.model.branches:
+            tail, head = branch.tail, branch.head
+            if tail in self.down or sound[tail] == sound[head]:
+                continue
+            time = float(times.get(tail, 0))
+            flow = (time if time < float("inf") else 1.0) * _rough_rate(branch)
+            leaving[sound[tail]] += flow
+            if flow and (cause := self.moves[tail][head, branch.key].get("cause")):
+                step = str(cause), sound[head], head in self.down
+                steps[sound[tail]][step] = steps[sound[tail]].get(step, 0) + flow
+        return {x: {k: flow / leaving[x] for k, flow in own.items()} for x, own in steps.items()}
+
+    def likely_paths(self) -> Iterator[Path]:
+        """Paths to failure, roughly the likeliest first."""
+        steps = self._steps()
+        heap: list[tuple[float, Path, Sound, bool]] = [(-1.0, (), self.whole, False)]
+        for _ in range(_MOST_GUESSES):
+            if not heap:
+                return
+            chance, path, sound, is_down = heapq.heappop(heap)
+            if is_down:
+                yield path
+                continue
+            for (cause, after, ends), share in steps.get(sound, {}).items():
+                heapq.heappush(heap, (chance * share, (*path, cause), after, ends))
+
+    def unfolded(self, paths: set[Path]) -> nx.MultiDiGraph:
+        """A graph of (state, path so far). The path is None once it begins none of `paths`."""
+        beginnings = {path[:i] for path in paths for i in range(len(path) + 1)}
+
+        def place(state: Hashable, path: Path | None) -> tuple[Hashable, Path | None]:
+            return state, () if self.sound[state] == self.whole else path
+
+        start = {place(state, None): p for state, p in self.problem.start.items()}
+        graph = nx.MultiDiGraph(source=start, target="down")
+        if unit := self.problem.model.unit.name:
+            graph.graph["unit"] = unit
+        graph.add_nodes_from(start)
+        waiting = list(start)
+        while waiting:
+            state, path = tail = waiting.pop()
+            for (head, _), data in self.moves[state].items():
+                cause, further = data.get("cause"), path
+                if cause and path is not None:
+                    further = (*path, str(cause)) if (*path, str(cause)) in beginnings else None
+                elif self.sound[head] != self.sound[state]:
+                    further = None
+                if head in self.down:
+                    ending = _Ending(str(cause or "other"), self._failed(head), further)
+                    if ending not in graph:
+                        graph.add_edge(ending, "down", rate=1.0)
+                    graph.add_edge(tail, ending, **data)
+                    continue
+                if (reached := place(head, further)) not in graph:
+                    waiting.append(reached)
+                graph.add_edge(tail, reached, **data)
+        return graph
+
+    def _failed(self, state: Hashable) -> tuple[str, ...]:
+        counts = zip(self.names, self.sound[state], self.whole, strict=True)
+        return tuple(name for name, count, most in counts if count < most)
+
+
+def _rough_rate(branch: Branch) -> float:
+    """How often a branch is taken, per unit of time in its tail, if its law were exponential."""
+    if branch.rate is not None:
+        return float(branch.rate)
+    mean = 0.0 if branch.law is None else float(branch.law.mean())
+    return branch.copies / mean if 0 < mean < float("inf") else 1.0
