@@ -51,7 +51,7 @@ def on_ticks(
     given = densities.blocks if isinstance(densities, Combined) and densities.mixing is None else []
     if not given:
         return None
-    blocks = [found for block in given if (found := _on_ticks(block))]
+    blocks = list(filter(None, map(_on_ticks, given)))
     if len(blocks) != len(given) or len({block.step for block in blocks}) != 1:
         return None
     step = blocks[0].step

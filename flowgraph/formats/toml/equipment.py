@@ -34,8 +34,12 @@ def read_equipment(document: dict[str, Any], reading: GraphBeingRead, lines: Lin
     if "unit" in document:
         with reading.noting_errors(lines.of("unit")):
             reading.set_unit(document["unit"])
-    places = {key: lines.of(key) for key in ("up", "crews", "queue", "shocks") if key in document}
-    settings = {key: document[key] for key in ("up", "crews", "queue") if key in document}
+    places: dict[str, str] = {
+        key: lines.of(key) for key in ("up", "crews", "queue", "shocks") if key in document
+    }
+    settings: dict[str, Any] = {
+        key: document[key] for key in ("up", "crews", "queue") if key in document
+    }
     reading.build_system(units, {**settings, "shocks": shocks}, places)
 
 

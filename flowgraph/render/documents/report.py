@@ -198,21 +198,22 @@ def _percent(share: float) -> str:
 def _curves(summary: Summary, passage: Passage) -> list[Block]:
     problem = summary.concrete
     assert problem is not None
-    last = natural_end(passage)
+    last, tests = natural_end(passage), _span_of_tests(problem)
     blocks: list[Block] = [
         Heading("Curves"),
         Plot(partial(passage.plot, "sf", last), "Reliability over time"),
     ]
     if not problem.model.discrete:
         blocks.append(
-            Plot(partial(passage.plot, "pdf", last), "The density of the time to failure")
+            Plot(
+                partial(passage.plot, "pdf", min(tests or last, last)),
+                "The density of the time to failure",
+            )
         )
     if len(problem.graph) <= _MOST_STATES_SHOWN:
         try:
             # The shares settle within a few periods, long before a rare failure.
-            end = _span_of_tests(problem) or (
-                _settling_time(summary, last) if is_repaired(problem) else last
-            )
+            end = tests or (_settling_time(summary, last) if is_repaired(problem) else last)
         except OverlapError:
             return blocks
         blocks.append(
@@ -229,7 +230,7 @@ def _draw_states(graph: nx.DiGraph, end: float, start: Source, ax: Axes) -> None
 
 
 def _span_of_tests(problem: Problem) -> float:
-    """A few intervals of a proof test, under which the shares never settle; 0 if there is none."""
+    """A few intervals of a proof test, whose saw teeth would blur on a long axis; else 0."""
     intervals = (
         float(time)
         for branch in problem.model.branches
