@@ -22,7 +22,7 @@ def gallery_page() -> str:
     parts = [
         "# Gallery",
         NOTE,
-        "Each script prints its system's formula or answer, and saves these pictures in the current folder.",
+        "Each script prints its formula or answer, and saves these pictures in the current folder.",
     ]
     for script in sorted(GALLERY.glob("*.py")):
         name, purpose = script.stem, ast.get_docstring(ast.parse(script.read_text("utf-8")))
