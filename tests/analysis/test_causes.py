@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pytest import approx
-from systems import ROOT
+from systems import ROOT, approx
 
 import flowgraph as fg
 from flowgraph.analysis.causes import causes
@@ -31,7 +30,7 @@ def test_a_pair_in_series_with_a_third_and_a_shock(scale):
         for last, last_rate in ((other, its_rate), ("c", c), (shock, z)):
             weights[first, last] = rate * last_rate / (mu + its_rate + c + z)
     paths = {path: weight / sum(weights.values()) for path, weight in weights.items()}
-    assert found.paths == approx(paths, rel=1e-9, abs=0)
+    assert found.paths == approx(paths, rel=1e-9)
     assert found.last == approx(
         {x: sum(p for k, p in paths.items() if k[-1] == x) for x in found.last}
     )

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from pytest import approx
+from systems import approx
 
 import flowgraph as fg
 from flowgraph.cli import main

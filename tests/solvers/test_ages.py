@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pytest import approx
+from systems import approx
 
 import flowgraph as fg
 from flowgraph.analysis.passage import solvers_of
@@ -34,7 +34,7 @@ def test_erlang_laws_by_their_ages_equal_their_phases(count, rate, accuracy, mon
     monkeypatch.setattr(PhaseSolver, "objection", lambda *_: Objection("turned off"))
     other, found = measures(build(), 10 / rate)
     assert (solver, other) == ("phases", AgeSolver.name)
-    assert found == approx(exact, rel=accuracy, abs=0)
+    assert found == approx(exact, rel=accuracy)
 
 
 @pytest.mark.parametrize(
