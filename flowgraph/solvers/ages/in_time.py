@@ -21,7 +21,7 @@ from flowgraph.numerics.panels import Array
 # The scale and the damping of the series are these over the last time. Their sum is the shift.
 _SCALE, _DAMPING = 10.0, 4.0
 # The sizes of the basis that are tried in turn, and the order of the filter that tapers the series.
-_STEPS, _FILTER_ORDER = (4, 6, 8, 10, 13, 16, 20, 25, 31, 38, 46, 56, 68, 82), 10
+_STEPS, _FILTER_ORDER = (4, 6, 8, 10, 13, 16, 20, 25, 31, 38, 46, 56, 68, 82, 100, 122), 10
 # A new direction this short means that the basis holds the whole solution.
 _EXHAUSTED = 1e-11
 
