@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
@@ -23,6 +22,7 @@ from flowgraph.laws.base import LawLike
 from flowgraph.laws.substitution import Substitution, parameter_name
 from flowgraph.models.equipment.building import system
 from flowgraph.models.equipment.description import read_system
+from flowgraph.models.equipment.exploring import collector_paused
 from flowgraph.models.equipment.units import Unit
 
 # After this many, the file is probably not a model at all, and reading stops.
@@ -127,7 +127,7 @@ class GraphBeingRead:
         successors, predecessors = self.graph._succ, self.graph._pred
         highest = _HIGHEST.get(attribute, -1)
         keys: list[Hashable] = []
-        with _without_garbage_collection():
+        with collector_paused():
             for tail, head, weight in zip(tails, heads, weights, strict=True):
                 parallel = successors[tail].get(head)
                 key = 0 if parallel is None else len(parallel)
@@ -238,15 +238,3 @@ def _is_plain_number(data: Mapping[str, Any]) -> bool:
         return False
     [(name, value)] = data.items()
     return type(value) is float and 0 <= value <= _HIGHEST.get(name, -1)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Python would search millions of new dictionaries for garbage, again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
