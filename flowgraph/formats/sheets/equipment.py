@@ -14,6 +14,7 @@ from flowgraph.formats.sheets.cells import DASHES, Row, Sheet, listed, unmarked
 from flowgraph.formats.sheets.equipment_columns import AMOUNTS, UNITS, unit_column_names
 from flowgraph.formats.sheets.table_header import Column, ignoring_cure
 from flowgraph.laws.text import looks_like_law
+from flowgraph.models.equipment.structure import check_name
 from flowgraph.models.equipment.units import Unit
 
 _SETTINGS = ("up", "crews", "queue")
@@ -188,6 +189,7 @@ class _EquipmentReader:
             raise ModelError("this unit has no name")
 
     def read_unit(self, name: str, record: dict[str, Any]) -> None:
+        check_name(name)
         if name in self.units:
             raise ModelError(f"{name!r} has two rows; give like units one row, with their count")
         laws = {argument: _law(record, ways) for argument, ways in _WAYS.items()}

@@ -14,6 +14,7 @@ from flowgraph.formats.toml.lines import LineFinder
 from flowgraph.formats.toml.tables import check_keys, of_type
 from flowgraph.formats.value_text import as_written
 from flowgraph.models.equipment.description import System
+from flowgraph.models.equipment.structure import check_name
 from flowgraph.models.equipment.units import LAWS, Unit
 
 
@@ -22,6 +23,7 @@ def read_equipment(document: dict[str, Any], reading: GraphBeingRead, lines: Lin
     with reading.noting_errors(lines.of("units")):
         for name, table in of_type(document.get("units", {}), dict, "units").items():
             with reading.noting_errors(f"{lines.of(name)}, units {name!r:.40}"):
+                check_name(name)
                 check_keys(table, UNIT_KEYS, "life")
                 units[name] = Unit(**table)
     with reading.noting_errors(lines.of("shocks")):
