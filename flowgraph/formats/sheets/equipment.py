@@ -12,7 +12,7 @@ from flowgraph.formats.sheets import layout, scales
 from flowgraph.formats.sheets.amounts import AmountReader
 from flowgraph.formats.sheets.cells import DASHES, Row, Sheet, listed, unmarked
 from flowgraph.formats.sheets.equipment_columns import AMOUNTS, UNITS, unit_column_names
-from flowgraph.formats.sheets.table_header import Column, ignoring_cure
+from flowgraph.formats.sheets.table_header import Column, ignoring_cure, note_ignored
 from flowgraph.laws.text import looks_like_law
 from flowgraph.models.equipment.structure import check_name
 from flowgraph.models.equipment.units import Unit
@@ -69,9 +69,7 @@ def _columns(
                 )
             elif cell:
                 foreign.append(cell)
-    for headings, notes in ((foreign, reading.notes), (unwanted, reading.understood)):
-        if headings:
-            notes.append(f"ignored the column{'s' * (len(headings) > 1)} {listed(headings, 20)}")
+    note_ignored(foreign, unwanted, reading)
     return columns
 
 
@@ -129,9 +127,7 @@ class _EquipmentReader:
 
     def read_scales(self, keys: list[int]) -> None:
         if column := self.columns.get("time unit"):
-            for row in (row for row in self.body if row.cell(column.index) not in ("", *DASHES)):
-                with self.reading.noting_errors(self.sheet.place(row, column.index)):
-                    self.reading.set_unit(unmarked(row.cell(column.index)))
+            layout.read_time_unit(self.sheet, self.body, [column.index], self.reading)
         below = Row(0, [])
         if self.body and layout.is_units_row(self.body[0], self.header, keys, self.places):
             below, *self.body = self.body
@@ -166,10 +162,7 @@ class _EquipmentReader:
         return scales.converted(value, column.scale, self.reading)
 
     def read_row(self, row: Row, record: dict[str, Any]) -> None:
-        for i, cell in enumerate(row.cells):
-            if i and cell and not self.header.cell(i) and cell not in DASHES:
-                hint = "; put quotes around a cell that has a comma" * (self.sheet.delimiter == ",")
-                raise ModelError(f"{cell!r:.40} is in a column with no heading{hint}")
+        layout.check_headed(self.sheet, self.header, row, first=1)  # the first may number the rows
         for key in (key for key in _SETTINGS if key in record):
             value = record[key].lower() if key == "queue" else record[key]
             if self.settings.setdefault(key, value) != value:

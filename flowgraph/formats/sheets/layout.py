@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
+from flowgraph.errors import ModelError
 from flowgraph.formats.reading import GraphBeingRead
-from flowgraph.formats.sheets.cells import DASHES, DITTOS, Row, Sheet, UnreadableCell
+from flowgraph.formats.sheets.cells import DASHES, DITTOS, Row, Sheet, UnreadableCell, unmarked
 from flowgraph.formats.sheets.headings import words_of
 from flowgraph.formats.sheets.scales import is_unit
 from flowgraph.formats.value_text import DECIMAL
@@ -41,6 +42,24 @@ def is_units_row(row: Row, header: Row, keys: Sequence[int], amounts: Collection
         and all(words_of(cells.get(i, "")) in _CAPTIONS for i in keys)
         and all(x in DASHES or is_unit(x) for x in units)
     )
+
+
+def read_time_unit(
+    sheet: Sheet, body: list[Row], columns: Collection[int], reading: GraphBeingRead
+) -> None:
+    """Give the model the unit in the column `time unit`."""
+    for i in columns:
+        for row in (row for row in body if row.cell(i) not in ("", *DASHES)):
+            with reading.noting_errors(sheet.place(row, i)):
+                reading.set_unit(unmarked(row.cell(i)))
+
+
+def check_headed(sheet: Sheet, header: Row, row: Row, first: int) -> None:
+    """Refuse a cell, from the column `first` on, that has no heading."""
+    for i, cell in enumerate(row.cells[first:], first):
+        if cell and not header.cell(i) and cell not in DASHES:
+            hint = "; put quotes around a cell that has a comma" * (sheet.delimiter == ",")
+            raise ModelError(f"{cell!r:.40} is in a column with no heading{hint}")
 
 
 def without_summaries(

@@ -39,6 +39,13 @@ class Column:
             reading.understood.append(f"multiplied {self.heading!r} by {factor}")
 
 
+def note_ignored(foreign: list[str], unwanted: list[str], reading: GraphBeingRead) -> None:
+    """Warn of the columns that are not ours, and mention those that were meant to be ignored."""
+    for headings, notes in ((foreign, reading.notes), (unwanted, reading.understood)):
+        if headings:
+            notes.append(f"ignored the column{'s' * (len(headings) > 1)} {listed(headings, 20)}")
+
+
 def ignoring_cure(heading: str) -> str:
     return "to ignore it, pass " + _HOW_TO_MAP.format(heading, None)
 
@@ -82,9 +89,7 @@ def read_header(
                         + _HOW_TO_MAP.format(cell, None)
                     )
             columns.append(Column(i, name, cell, BRANCHES.match(cell)[1]))
-    for headings, notes in ((foreign, reading.notes), (unwanted, reading.understood)):
-        if headings:
-            notes.append(f"ignored the column{'s' * (len(headings) > 1)} {listed(headings, 20)}")
+    note_ignored(foreign, unwanted, reading)
     if renamed := [f"{x.heading!r} as {x.name}" for x in columns if words_of(x.heading) != x.name]:
         reading.understood.append(f"read {', '.join(renamed)}")
     if not reading.problems:

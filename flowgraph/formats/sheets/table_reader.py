@@ -103,10 +103,7 @@ class _TableReader:
 
     def read_units(self) -> None:
         """Read the column `time unit`, and the units in the headings and in a row under them."""
-        for i in self.indices("time unit"):
-            for row in (row for row in self.body if row.cell(i) not in ("", *DASHES)):
-                with self.reading.noting_errors(self.sheet.place(row, i)):
-                    self.reading.set_unit(unmarked(row.cell(i)))
+        layout.read_time_unit(self.sheet, self.body, self.indices("time unit"), self.reading)
         units = Row(0, [])
         if self.body and layout.is_units_row(
             self.body[0], self.header, self.ends, self.indices(*_POWERS)
@@ -127,13 +124,7 @@ class _TableReader:
         records = []
         for row in self.body:
             with self.reading.noting_errors(self.sheet.place(row)):
-                for i, cell in enumerate(row.cells[numbered:], numbered):
-                    if cell and not self.header.cell(i) and cell not in DASHES:
-                        hint = "; put quotes around a cell that has a comma"
-                        raise ModelError(
-                            f"{cell!r:.40} is in a column with no heading"
-                            + hint * (self.sheet.delimiter == ",")
-                        )
+                layout.check_headed(self.sheet, self.header, row, numbered)
                 records.append((row, self.record(row)))
         return records
 
