@@ -36,7 +36,8 @@ A, B = (Fixed(9), Fixed(1)), (Fixed(8), Fixed(2))
     ],
 )
 def test_cycles_that_can_stay_in_step_are_refused(cycles):
-    with pytest.raises(fg.ModelError, match="stay in step|tie|overlap"):
+    in_symbols = cycles[-1][0] == Fixed("d")
+    with pytest.raises(fg.ModelError, match="no graph of gains" if in_symbols else "simulate|tie"):
         fg.long_run(units(*cycles))
 
 
