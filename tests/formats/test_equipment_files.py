@@ -107,6 +107,7 @@ def test_an_edited_system_is_saved_as_its_graph(tmp_path):
         (TOML.replace("crews = 1", 'shocks = [{rate = 1, units = ["x"]}]'), "line 4.*'x'"),
         ("name,life,needed\na,1000,1\n", "line 2.*rate, a mean"),
         ("name,mtbf,needed,crews\na,10,1,1\n*b*,10,1,\n", "line 3.*cannot name"),
+        (",name,mtbf,needed\nspare,a,10,1\n", "line 2.*'spare' is in a column with no heading"),
         ("name,mtbf\na,1000\n", "does not say when the system is up"),
         ("name,mtbf,needed\na,10,1\nb,10,\n", "'needed' is empty for 'b'"),
         ("name,mtbf,needed\na,10,1\na,10,1\n", "line 3.*two rows"),

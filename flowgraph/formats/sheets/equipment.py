@@ -105,6 +105,7 @@ class _EquipmentReader:
             for _, x in parameters
             if len(x) == 2 and (self.columns["value"].scale or scales.has_own_unit(x["value"]))
         }
+        first = layout.first_column(self.header, rows, reading)
         for row in rows:
             if layout.is_total(row.cell(keys[0])) and row is rows[-1]:
                 reading.notes.append(f"ignored the totals in {self.sheet.place(row)}")
@@ -113,6 +114,7 @@ class _EquipmentReader:
             record = self.record(row, (*_OF_UNIT, "name", *_SETTINGS, "shock rate", "shock units"))
             if len(reading.problems) == before:
                 with reading.noting_errors(self.sheet.place(row)):
+                    layout.check_headed(self.sheet, self.header, row, first)
                     self.read_row(row, record)
         if mark := self.amounts.decimal_mark():
             reading.understood.append(mark)
@@ -162,7 +164,6 @@ class _EquipmentReader:
         return scales.converted(value, column.scale, self.reading)
 
     def read_row(self, row: Row, record: dict[str, Any]) -> None:
-        layout.check_headed(self.sheet, self.header, row, first=1)  # the first may number the rows
         for key in (key for key in _SETTINGS if key in record):
             value = record[key].lower() if key == "queue" else record[key]
             if self.settings.setdefault(key, value) != value:

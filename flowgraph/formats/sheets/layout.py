@@ -54,6 +54,13 @@ def read_time_unit(
                 reading.set_unit(unmarked(row.cell(i)))
 
 
+def first_column(header: Row, body: list[Row], reading: GraphBeingRead) -> int:
+    """1 if a first column with no heading numbers the rows, as pandas writes it; otherwise 0."""
+    if numbered := not header.cells[0] and all(row.cells[0].isdigit() for row in body):
+        reading.understood.append("ignored the row numbers in the first column")
+    return int(numbered)
+
+
 def check_headed(sheet: Sheet, header: Row, row: Row, first: int) -> None:
     """Refuse a cell, from the column `first` on, that has no heading."""
     for i, cell in enumerate(row.cells[first:], first):

@@ -117,14 +117,11 @@ class _TableReader:
                     column.set_scale(units.cell(column.index), _POWERS[column.name], self.reading)
 
     def records(self) -> list[tuple[Row, Record]]:
-        # pandas numbers its rows in a first column with no heading.
-        numbered = not self.header.cells[0] and all(row.cells[0].isdigit() for row in self.body)
-        if numbered:
-            self.reading.understood.append("ignored the row numbers in the first column")
+        first = layout.first_column(self.header, self.body, self.reading)
         records = []
         for row in self.body:
             with self.reading.noting_errors(self.sheet.place(row)):
-                layout.check_headed(self.sheet, self.header, row, numbered)
+                layout.check_headed(self.sheet, self.header, row, first)
                 records.append((row, self.record(row)))
         return records
 
