@@ -119,6 +119,18 @@ class TextPrinter(StrPrinter):
 
     _print_Derivative = _print_Subs
 
+    def _print_exp(self, expr: sp.exp) -> str:
+        """exp(-T*(s + a)), where SymPy may hold exp(T*(-s - a))."""
+        factors = list(sp.Mul.make_args(expr.exp))
+        # An integrand must read back in the same form, or its integral would pass for another.
+        may_turn = expr.exp.as_coeff_Mul()[0] > 0 and not expr.has(sp.Dummy)
+        for i, factor in enumerate(factors if may_turn else ()):
+            is_negative = factor.is_Add and all(x.as_coeff_Mul()[0] < 0 for x in factor.args)
+            if is_negative and len(factors) > 1:
+                factors[i] = -factor
+                return f"exp(-{self._print(sp.Mul._from_args(factors))})"
+        return f"exp({self._print(expr.exp)})"
+
     def _print_Exp1(self, expr: sp.Expr) -> str:
         return "exp(1)"
 
