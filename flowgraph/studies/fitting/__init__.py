@@ -1,0 +1,1 @@
+"""Estimating a model's parameters from observations, by maximum likelihood."""
