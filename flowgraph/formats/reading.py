@@ -30,7 +30,22 @@ MAX_PROBLEMS = 100
 _HIGHEST = {"rate": LARGEST, "prob": 1}
 
 
-class GraphBeingRead:
+class Reading:
+    """The name of what is being read, and what there is to say of it. See `GraphBeingRead`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.notes: list[str] = []
+        self.understood: list[str] = []
+
+    def where(self, place: str = "") -> str:
+        return f"{self.name}, {place}" if place else self.name
+
+    def error(self, place: str, message: str) -> ModelError:
+        return ModelError(f"{self.where(place)}: {message}")
+
+
+class GraphBeingRead(Reading):
     """A graph that a reader is filling in, with the problems found so far.
 
     Readers go on after a fault, so that `flowgraph check` can list them all. A "place" is
@@ -56,21 +71,13 @@ class GraphBeingRead:
     """
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        super().__init__(name)
         self.graph = FlowGraph()
         self.problems: list[FlowGraphError] = []
-        self.notes: list[str] = []
-        self.understood: list[str] = []
         self.constants: set[str] = set()
         self.places: dict[Hashable, str] = {}
         self._incomplete: set[Hashable] = set()
         self._deferred_places: list[Iterator[tuple[Hashable, str]]] = []
-
-    def where(self, place: str = "") -> str:
-        return f"{self.name}, {place}" if place else self.name
-
-    def error(self, place: str, message: str) -> ModelError:
-        return ModelError(f"{self.where(place)}: {message}")
 
     @contextmanager
     def noting_errors(self, place: str, state: Hashable = None) -> Iterator[None]:

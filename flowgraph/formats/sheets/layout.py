@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from flowgraph.errors import ModelError
-from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.reading import GraphBeingRead, Reading
 from flowgraph.formats.sheets.cells import DASHES, DITTOS, Row, Sheet, UnreadableCell, unmarked
 from flowgraph.formats.sheets.headings import words_of
 from flowgraph.formats.sheets.scales import is_unit
@@ -20,7 +20,11 @@ def is_total(cell: str) -> bool:
     return bool(_TOTAL.fullmatch(words_of(cell)))
 
 
-def note_titles(sheet: Sheet, header: int, keys: Sequence[int], reading: GraphBeingRead) -> None:
+def is_prose(cell: str) -> bool:
+    return bool(re.search(r": | \S+ \S+ ", cell))
+
+
+def note_titles(sheet: Sheet, header: int, keys: Sequence[int], reading: Reading) -> None:
     """Say that the rows above the header were ignored, with a warning if one looks like data."""
     if above := sheet.rows[:header]:
         like_data = any(
@@ -54,7 +58,7 @@ def read_time_unit(
                 reading.set_unit(unmarked(row.cell(i)))
 
 
-def first_column(header: Row, body: list[Row], reading: GraphBeingRead) -> int:
+def first_column(header: Row, body: list[Row], reading: Reading) -> int:
     """1 if a first column with no heading numbers the rows, as pandas writes it; otherwise 0."""
     if numbered := not header.cells[0] and all(row.cells[0].isdigit() for row in body):
         reading.understood.append("ignored the row numbers in the first column")
@@ -85,7 +89,7 @@ def without_summaries(
             continue
         if is_total(first):
             totals.append(row)
-        elif i in keys and not others and row.number > last and re.search(r": | \S+ \S+ ", first):
+        elif i in keys and not others and row.number > last and is_prose(first):
             footnotes.append(row)
     for rows, what in ((totals, "the totals"), (footnotes, "the text under the table")):
         if rows:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from flowgraph.errors import ModelError, suggestion
 from flowgraph.formats.catalogue import ReadOptions
 from flowgraph.formats.matrices import ASK_FOR_KIND, attribute_of
-from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.reading import GraphBeingRead, Reading
 from flowgraph.formats.sheets.cells import DASHES, Row, Sheet, listed
 from flowgraph.formats.sheets.columns import BRANCHES, VALUE_COLUMNS, column_names
 from flowgraph.formats.sheets.headings import words_of
@@ -39,7 +39,7 @@ class Column:
             reading.understood.append(f"multiplied {self.heading!r} by {factor}")
 
 
-def note_ignored(foreign: list[str], unwanted: list[str], reading: GraphBeingRead) -> None:
+def note_ignored(foreign: list[str], unwanted: list[str], reading: Reading) -> None:
     """Warn of the columns that are not ours, and mention those that were meant to be ignored."""
     for headings, notes in ((foreign, reading.notes), (unwanted, reading.understood)):
         if headings:
