@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import networkx as nx
@@ -19,12 +19,14 @@ from flowgraph.formats.sheets.contents import read_sheet
 from flowgraph.formats.sheets.equipment_columns import has_header
 from flowgraph.formats.sheets.table_writer import Cell, table_rows
 
+DELIMITERS = ",;\t|"
 _SAMPLE_CHARACTERS = 200_000  # each delimiter is tried on this much, which holds any header
 
 
 def read_delimited(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
     text = read_text(path, options.encoding)
-    read_sheet(_split_text(text, reading.name, options.columns), reading, options)
+    sheet = split_text(text, reading.name, lambda x: _delimiter_score(x, options.columns))
+    read_sheet(sheet, reading, options)
 
 
 def write_csv(graph: nx.DiGraph, path: Path) -> FileContents:
@@ -46,9 +48,10 @@ def _delimiter_score(sheet: Sheet, columns: Mapping[str, str | None] | None) -> 
     return 1 if any(mark in cell for cell in cells for mark in ";\t") else 2
 
 
-def _split_text(text: str, name: str, columns: Mapping[str, str | None] | None) -> Sheet:
+def split_text(
+    text: str, name: str, score: Callable[[Sheet], float], delimiters: str = DELIMITERS
+) -> Sheet:
     """Split by the delimiter that scores best, or by the one that a sep= line names."""
-    delimiters = ",;\t|"
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiters, text = declared[1], text[declared.end() - 1 :]
 
@@ -79,9 +82,7 @@ def _split_text(text: str, name: str, columns: Mapping[str, str | None] | None) 
     if set(delimiters) & set('"\n'):
         raise ModelError(f"{name}, line 1: {delimiters!r} cannot separate cells")
     sample = text[:_SAMPLE_CHARACTERS] + "\n"
-    best = max(
-        delimiters, key=lambda delimiter: _delimiter_score(split(sample, delimiter, False), columns)
-    )
+    best = max(delimiters, key=lambda delimiter: score(split(sample, delimiter, False)))
     check_cell_count(text.count(best) + text.count("\n"), name)
     return split(text, best, True)
 

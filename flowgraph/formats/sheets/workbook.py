@@ -7,7 +7,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ import networkx as nx
 from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import MAX_BYTES, read_bytes
-from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.reading import GraphBeingRead, Reading
 from flowgraph.formats.sheets.cells import (
     ObjectCell,
     Sheet,
@@ -43,17 +43,25 @@ class _Tab(NamedTuple):
 
 
 def read_workbook(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
+    sheet = chosen_sheet(path, options.sheet, lambda x: has_header(x, options.columns), reading)
+    read_sheet(sheet, reading, options)
+
+
+def chosen_sheet(
+    path: Path, wanted: str | None, is_table: Callable[[Sheet], bool], reading: Reading
+) -> Sheet:
+    """The sheet that is `wanted`, or else the likeliest, with notes on what is hidden."""
     tabs = _opened(path)
-    name = _chosen(tabs, path, options)
+    name = _chosen(tabs, path, wanted, is_table)
     sheet, hidden, hidden_rows = tabs[name] if name else _Tab(Sheet([], None), False, set())
-    if options.sheet is None:
+    if wanted is None:
         if others := [other for other in tabs if other != name and tabs[other].sheet.rows]:
             reading.understood.append(f"read the sheet {name!r}, and not {listed(others)}")
         if hidden:
             reading.notes.append(f"read the sheet {name!r}, which is hidden")
     if unseen := [row for row in sheet.rows if row.number in hidden_rows]:
         reading.notes.append(f"read the hidden {sheet.places(unseen)} with the rest")
-    read_sheet(sheet, reading, options)
+    return sheet
 
 
 def write_workbook(graph: nx.DiGraph, path: Path) -> FileContents:
@@ -79,9 +87,11 @@ def _opened(path: Path) -> dict[str, _Tab]:
         ) from None
 
 
-def _chosen(tabs: dict[str, _Tab], path: Path, options: ReadOptions) -> str | None:
+def _chosen(
+    tabs: dict[str, _Tab], path: Path, wanted: str | None, is_table: Callable[[Sheet], bool]
+) -> str | None:
     """The sheet asked for, or else the only likeliest one. Visible sheets come first."""
-    if (wanted := options.sheet) is not None:
+    if wanted is not None:
         if wanted not in tabs:
             raise ModelError(
                 f"{path} has no sheet {wanted!r}.{suggestion(wanted, tabs)} It has "
@@ -90,7 +100,7 @@ def _chosen(tabs: dict[str, _Tab], path: Path, options: ReadOptions) -> str | No
         return wanted
 
     def rank(tab: _Tab) -> tuple[bool, bool, bool]:
-        table = has_header(tab.sheet, options.columns)
+        table = is_table(tab.sheet)
         grid = sum(sum(map(bool, row.cells)) > 1 for row in tab.sheet.rows) > 1
         return table or grid, not tab.hidden, table
 
