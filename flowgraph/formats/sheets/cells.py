@@ -33,6 +33,18 @@ class UnreadableCell(str):
     """A cell that cannot be read; its text says why."""
 
 
+class DateCell(UnreadableCell):
+    """A workbook's date or time. A model has no use for its `value`, but a log has."""
+
+    value: Any
+
+    def __new__(cls, value: object) -> DateCell:
+        reason = f"the spreadsheet made this the date or time {value}; type a fraction as =1/2"
+        cell = super().__new__(cls, reason)
+        cell.value = value
+        return cell
+
+
 class ObjectCell(str):
     """A workbook's number or a DataFrame's cell, as text and as the `value` that it was."""
 

@@ -18,6 +18,7 @@ from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import MAX_BYTES, read_bytes
 from flowgraph.formats.reading import GraphBeingRead, Reading
 from flowgraph.formats.sheets.cells import (
+    DateCell,
     ObjectCell,
     Sheet,
     UnreadableCell,
@@ -166,9 +167,7 @@ def _cell_text(cell: Any, source: Any, uncalculated: bool) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return UnreadableCell(
-            f"the spreadsheet made this the date or time {value}; type a fraction as =1/2"
-        )
+        return DateCell(value)
     return ObjectCell(value) if isinstance(value, float) else str(value)
 
 
