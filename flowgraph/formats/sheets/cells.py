@@ -18,6 +18,7 @@ MAX_CELLS = 20_000_000
 # What people type in a cell that they do not use, and in one that repeats the cell above.
 DASHES = frozenset({"-", "--", "---", "‐", "‑", "‒", "–", "—", "―", "−"})
 DITTOS = frozenset({'"', "''", "“", "”", "„", "″", "〃", '-"-', "ditto", "Ditto", "do."})
+_MARKS = re.compile("['#\u200b\ufeff]")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|REF|VALUE|NUM|NULL|SPILL)!)")
 
 
@@ -56,7 +57,7 @@ class ObjectCell(str):
         return cell
 
 
-@dataclass
+@dataclass(slots=True)
 class Row:
     number: int
     cells: list[str]
@@ -112,9 +113,14 @@ def sheet_of(rows: Iterable[tuple[int, list[str]]], delimiter: str | None) -> Sh
 
     A row that starts with "# " is a comment, unless other cells show that states are named so.
     """
-    filled = [Row(number, list(map(_trimmed, cells))) for number, cells in rows]
-    filled = [row for row in filled if any(row.cells)]
-    if not any(next(filter(None, row.cells)).startswith("# ") for row in filled):
+    filled, marked = [], False
+    for number, cells in rows:
+        # Most rows of a text file need only be stripped, which is several times quicker.
+        plain = delimiter is not None and not _MARKS.search("".join(cells))
+        marked |= not plain
+        if any(cells := list(map(str.strip if plain else _trimmed, cells))):
+            filled.append(Row(number, cells))
+    if not marked or not any(next(filter(None, row.cells)).startswith("# ") for row in filled):
         return Sheet(filled, delimiter)
     texts = [list(filter(None, row.cells)) for row in filled]
     later = {cell for cells in texts for cell in cells[1:]}
