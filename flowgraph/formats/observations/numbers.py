@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import re
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -13,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from flowgraph.algebra.units import hours_in, unit_named
+from flowgraph.algebra.units import unit_named
 from flowgraph.errors import ModelError, located
-from flowgraph.formats.observations.calendar import DAY, date_of, seconds_of
+from flowgraph.formats.observations.calendar import date_of, seconds_of
 from flowgraph.formats.observations.headings import unit_word
 from flowgraph.formats.observations.table import EMPTY_TEXTS, Column, Table, is_empty, shown
+from flowgraph.formats.observations.units import ModelUnit, elapsed_seconds, scaled
 from flowgraph.formats.observations.vocabularies import TIMES
 from flowgraph.formats.sheets.amounts import AmountReader
 from flowgraph.formats.sheets.cells import Row, Sheet
@@ -28,40 +27,8 @@ from flowgraph.numerics.panels import Array
 _DIGITS = r"[+-]?[0-9.,][0-9.,\s'’]*(?:[eE][+-]?[0-9]+)?"
 _QUANTITY = re.compile(rf"(?P<number>{_DIGITS})\s*(?P<unit>[A-Za-z]+\.?)?")
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
-# As pandas, Python and spreadsheets print a length of time.
-_ELAPSED = re.compile(
-    r"(?:([0-9]{1,9}) days?,? )?([0-9]{1,9}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)"
-)
 _ONES = str.maketrans("023456789o", "1111111110")
 _LONGEST = 400  # characters, enough for any float
-
-
-@dataclass
-class ModelUnit:
-    """The model's unit of time. Without one, numbers stand as they are, in the unit first `met`."""
-
-    name: str | None
-    met: tuple[str, Fraction] | None = None
-
-    def factor(self, unit: str, number: Fraction = Fraction(1)) -> Fraction:
-        if self.name:
-            return number * hours_in(unit) / hours_in(self.name)
-        self.met = self.met or (unit, number)
-        if self.met[0] != unit:
-            raise ModelError(
-                f"this is in {unit} and other times are in {self.met[0]}, but the model has no "
-                'unit to convert them to; give it one, as in G.graph["unit"] = "h"'
-            )
-        return number
-
-    def seconds(self, what: str) -> float:
-        """The length of the unit, which `what` needs."""
-        if not self.name:
-            raise ModelError(
-                f"{what} needs the model's unit of time; give it one, as in "
-                'G.graph["unit"] = "day"'
-            )
-        return float(3600 * hours_in(self.name))
 
 
 def shapes_of(cells: list[Any]) -> set[str] | None:
@@ -85,7 +52,7 @@ class Numbers:
         texts: set[str] = set()
         for column, shapes in self.shapes.items():
             texts |= shapes or shapes_of([x for x in column.cells if type(x) is str]) or set()
-        found = (_QUANTITY.fullmatch(x.strip()) for x in texts if not re.search(r"\.\d\d?\.", x))
+        found = (_QUANTITY.fullmatch(x.strip()) for x in texts if not _is_dotted_date(x))
         numbers = Row(0, [match["number"].strip() for match in found if match])
         self.amounts = AmountReader(Sheet([], table.delimiter), [numbers])
         if self.amounts.decimal_commas and (mark := self.amounts.decimal_mark()):
@@ -139,10 +106,10 @@ class Numbers:
 
     def time(self, cell: Any) -> tuple[float, bool]:
         """A cell's length of time, and whether it had a unit, and so is now in the model's."""
-        if not is_empty(cell) and (seconds := _elapsed_seconds(cell)) is not None:
+        if not is_empty(cell) and (seconds := elapsed_seconds(cell)) is not None:
             return seconds / self.unit.seconds(f"the time {shown(cell)}"), True
         number, unit = self._quantity(cell)
-        return (_scaled(number, self.unit.factor(unit)), True) if unit else (number, False)
+        return (scaled(number, self.unit.factor(unit)), True) if unit else (number, False)
 
     def factor(self, column: Column) -> Fraction:
         """What the unit in a column's heading multiplies it by."""
@@ -180,7 +147,7 @@ class Numbers:
         if converted.all() or not column.unit:
             return values
         self._note_unit(column, factor := self.factor(column))
-        return np.where(converted, values, _scaled(values, factor))
+        return np.where(converted, values, scaled(values, factor))
 
     def _note_unit(self, column: Column, factor: Fraction) -> None:
         reading, own = self.table.reading, self.unit.name
@@ -227,19 +194,3 @@ class Numbers:
 
 def _is_dotted_date(text: str) -> bool:
     return bool(re.search(r"\.\d\d?\.", text))
-
-
-def _scaled(values: Any, factor: Fraction) -> Any:
-    with np.errstate(over="ignore"):
-        return values * float(factor.numerator) / float(factor.denominator)
-
-
-def _elapsed_seconds(cell: object) -> float | None:
-    if isinstance(cell, datetime.timedelta):
-        return cell.total_seconds()
-    if isinstance(cell, np.timedelta64):
-        return float(seconds_of(np.asarray(cell)))
-    if isinstance(cell, str | datetime.time) and (match := _ELAPSED.fullmatch(str(cell).strip())):
-        days, hours, minutes, seconds = (float(x or 0) for x in match.groups())
-        return DAY * days + 3600 * hours + 60 * minutes + seconds
-    return None

@@ -16,12 +16,13 @@ from flowgraph.formats.observations.fleet import renumbered
 from flowgraph.formats.observations.foreign import check_foreign
 from flowgraph.formats.observations.headings import Headings, check_needed, unused_pair
 from flowgraph.formats.observations.logs import read_log
-from flowgraph.formats.observations.numbers import ModelUnit, Numbers
+from flowgraph.formats.observations.numbers import Numbers
 from flowgraph.formats.observations.objects import table_of
 from flowgraph.formats.observations.states import States
 from flowgraph.formats.observations.stays import read_stays
 from flowgraph.formats.observations.table import Table
 from flowgraph.formats.observations.totals import read_totals
+from flowgraph.formats.observations.units import ModelUnit
 from flowgraph.formats.observations.visits import read_visits
 from flowgraph.formats.observations.vocabularies import LOG, STAYS, VISITS, Layout
 from flowgraph.formats.observations.watch import Watch
