@@ -47,6 +47,7 @@ class Numbers:
 
     def __init__(self, table: Table, unit: ModelUnit) -> None:
         self.table, self.unit = table, unit
+        self.columns = [x for name, x in table.named.items() if name in TIMES]
         columns = [x for name, x in table.named.items() if name in (*TIMES, "count")]
         self.shapes = {x: shapes_of(x.cells) for x in columns if x.kind == "O"}
         texts: set[str] = set()
@@ -144,10 +145,22 @@ class Numbers:
                 bare = ~given & ~converted & ~np.isnan(values)
                 table.refuse(bare & given.any(), "this row has no unit, though others have")
             values, converted = np.where(given, values * factors, values), converted | given
-        if converted.all() or not column.unit:
+        if converted.all():
+            return values
+        if not column.unit:
+            self._check_bare(column, values[~converted])
             return values
         self._note_unit(column, factor := self.factor(column))
         return np.where(converted, values, scaled(values, factor))
+
+    def _check_bare(self, column: Column, values: Array) -> None:
+        """Numbers with no unit could be in the model's, or in that of the column beside them."""
+        others = [x for x in self.columns if x.unit and not date_of(x[0]) and self.factor(x) != 1]
+        if others and (np.isfinite(values) & (values != 0)).any():
+            raise self.table.header_error(
+                f"{others[0].heading!r} has a unit and {column.heading!r} has none; give it one, "
+                f"as in '{column.heading} ({others[0].unit.strip('()[] ')})'"
+            )
 
     def _note_unit(self, column: Column, factor: Fraction) -> None:
         reading, own = self.table.reading, self.unit.name

@@ -40,7 +40,24 @@ class Spans:
         if "stop" in self.table and not any(x in self.table for x in ("start", "time", "low")):
             raise self.table.header_error("a column 'stop' needs a column 'start'")
         self.moments = Moments(numbers, ("start", "stop"), date_order)
+        if not self.moments.dated and all(x in self.table for x in ("time", "start", "stop")):
+            self._share_unit()
         self.start, self.stop = map(self.moments.column, ("start", "stop"))
+
+    def _share_unit(self) -> None:
+        """Under "Tstart, Tstop, years", the numbers show whether all three are in years."""
+        time, start, stop = columns = [self.table.named[x] for x in ("time", "start", "stop")]
+        if not time.unit or start.unit or stop.unit:
+            return
+        lengths, starts, stops = map(self.numbers.plain, columns)
+        if lengths is None or starts is None or stops is None:
+            return
+        with np.errstate(invalid="ignore", over="ignore"):
+            as_typed, converted = (
+                np.nansum(np.abs(stops - starts - lengths * factor))
+                for factor in (1, float(self.numbers.factor(time)))
+            )
+        start.unit = stop.unit = time.unit if as_typed < converted else self.numbers.unit.name or ""
 
     def _rounding(self, name: str, values: Array) -> Array | float:
         """How far rounding may have moved a column's values, in the model's unit."""
