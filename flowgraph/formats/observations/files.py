@@ -25,6 +25,7 @@ from flowgraph.saving import FilePath, as_path, suffix_of
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _SUMMARY = re.compile(r"(grand |sub ?)?(totals?|sums?)|σ|mean|average|median")
+_RULE = re.compile(r"[`=*_~]{3,}|-{4,}")
 _MAY_BE_SUMMARY = re.compile(r"\W*(grand|sub|column|total|sum|σ|mean|average|median)", re.I)
 
 
@@ -182,7 +183,8 @@ def _without_summaries(
         if row in totals[-3:]:
             continue
         alone = sum(map(bool, row.cells)) == 1 and type(first) is str
-        if not alone or first[0].isdigit() or not layout.is_prose(first) or is_state(first):
+        prose = layout.is_prose(first) or _RULE.fullmatch(first)
+        if not alone or first[0].isdigit() or not prose or is_state(first):
             break
         footnotes.insert(0, row)
     for rows, what in ((totals, "the totals"), (footnotes, "the text under the table")):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -22,6 +22,7 @@ from flowgraph.formats.observations.calendar import (
 )
 from flowgraph.formats.observations.numbers import Numbers
 from flowgraph.formats.observations.table import EMPTY_TEXTS, Column, is_empty, shown
+from flowgraph.formats.value_text import DECIMAL
 from flowgraph.numerics.panels import Array
 
 _ISO_SHAPE = re.compile(r"1111-11-11(?:[T ]11:11(?::11(?:\.1{1,6})?)?)?")
@@ -82,6 +83,11 @@ class Moments:
     def _date(self, cell: Any) -> Date:
         if date := date_of(cell):
             return date
+        if DECIMAL.fullmatch(str(cell)):
+            raise ModelError(
+                f"{shown(cell)} is a number where a date is expected; write it as 2024-03-31, or "
+                "format a spreadsheet's day numbers as dates"
+            )
         raise ModelError(
             f"{shown(cell)} is not a date; write one as 2024-03-31 or 2024-03-31 14:30"
         )
@@ -174,7 +180,7 @@ class Moments:
 
     def value(self, given: Any) -> float:
         """A moment that is given beside the table. A bare number is in the model's unit."""
-        if not isinstance(given, str) and np.ndim(given):
+        if isinstance(given, Iterable) and not isinstance(given, str):
             raise ModelError(f"{shown(given)} is not a time, a date or a mapping by unit")
         if self.dated:
             return self._seconds(given)

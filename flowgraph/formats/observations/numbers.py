@@ -28,6 +28,7 @@ _DIGITS = r"[+-]?[0-9.,][0-9.,\s'’]*(?:[eE][+-]?[0-9]+)?"
 _QUANTITY = re.compile(rf"(?P<number>{_DIGITS})\s*(?P<unit>[A-Za-z]+\.?)?")
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
 _ONES = str.maketrans("023456789o", "1111111110")
+_NARROW = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
 _LONGEST = 400  # characters, enough for any float
 
 
@@ -95,7 +96,7 @@ class Numbers:
                 return float(cell), None
             except OverflowError:
                 return math.inf, None
-        text = str(cell).strip().removeprefix("'").replace("−", "-")
+        text = str(cell).strip().removeprefix("'").translate(_NARROW)
         if _INFINITE.fullmatch(text):
             return -math.inf if text[0] == "-" else math.inf, None
         match = _QUANTITY.fullmatch(text) if len(text) < _LONGEST else None
