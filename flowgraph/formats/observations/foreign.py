@@ -7,7 +7,7 @@ import re
 from flowgraph.formats.observations.flags import is_flag
 from flowgraph.formats.observations.headings import mapping_cure
 from flowgraph.formats.observations.table import Column, Table, is_empty
-from flowgraph.formats.observations.vocabularies import LOG, STAYS, TOTALS, Layout
+from flowgraph.formats.observations.vocabularies import LOG, STAYS, TOTALS, VISITS, Layout
 from flowgraph.formats.sheets.cells import listed
 from flowgraph.formats.sheets.headings import split_heading, words_of
 
@@ -17,6 +17,7 @@ _FLAG = re.compile(
 )
 _COUNT = re.compile(r"n|num|number|count|weights?|units|(n|no|num|number)( of)? (units|fail\w*)")
 _LATE_ENTRY = re.compile(r"t?start( time)?|entry( time| age)?|(left |right )?trunc\w*|tl|tr")
+_KIND_OF_ROW = re.compile(r"cens|censor\w*|obstype|exact")
 _WHOLE = re.compile(r"-?[0-9]+([.,]0*)?")
 
 
@@ -47,8 +48,19 @@ def _question(table: Table, layout: Layout, column: Column) -> str | None:
     """What the user must say about a column, if anything."""
     heading, words = column.heading, split_heading(column.heading)[0]
     ignore = f"{mapping_cure(heading, None)} to ignore it"
-    flagged = any(name in table for name in ("event", "censored", "status", "high"))
-    bare_totals = layout is TOTALS and not flagged
+    if layout is TOTALS and words in ("from", "to"):
+        return f"the column {heading!r:.40} suggests stays; pass the table as stays=, or {ignore}"
+    if layout in (LOG, VISITS) and _KIND_OF_ROW.fullmatch(words) and _filled(column):
+        how = "end=, or a last row 'end'," if layout is LOG else "exact="
+        what = (
+            "until when a unit was watched" if layout is LOG else "which entries are timed exactly"
+        )
+        return (
+            f"the column {heading!r:.40} has no meaning here, as {how} says {what}; pass {ignore}"
+        )
+    flagged = any(name in table for name in ("event", "censored", "status"))
+    bare_totals = layout is TOTALS and not flagged and "high" not in table
+    flagged |= "high" in table and "time" not in table
     if layout in (STAYS, TOTALS) and not flagged:
         # A mark such as "x" or "OK" may be a flag too.
         marks = bare_totals and not _is_whole(column) and _has_few_words(column)

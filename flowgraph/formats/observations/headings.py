@@ -11,7 +11,7 @@ from typing import NamedTuple
 from flowgraph.algebra.units import unit_named
 from flowgraph.errors import ModelError, suggestion
 from flowgraph.formats.observations.table import Column, Table, is_empty
-from flowgraph.formats.observations.vocabularies import LAYOUTS, LOG, STAYS, TIMES, Layout
+from flowgraph.formats.observations.vocabularies import LAYOUTS, LOG, STAYS, TIMES, TOTALS, Layout
 from flowgraph.formats.sheets.cells import listed
 from flowgraph.formats.sheets.headings import mentions, split_heading, words_of
 from flowgraph.formats.sheets.scales import scale_of
@@ -102,6 +102,8 @@ class Headings:
 
     def are_enough(self, cells: list[str]) -> bool:
         layout, claims = self._understood(cells)
+        if layout is TOTALS and {"from", "state"} & set(map(words_of, cells)):
+            return False  # the stays, the log or the visits, on another sheet of the workbook
         return all(any(x.name in group for x in claims) for group in layout.needs)
 
     def name_columns(self, table: Table) -> Layout:

@@ -12,6 +12,7 @@ TIMES = ("time", "date", "low", "high", "start", "stop", "begin", "end")
 
 _FOREIGN = (
     "age sex site type mode code cause stage rate data note top total cost country county amount "
+    "account mount "
     "line size tier team tire load lot log flow slow height weight step shop store stock smoker "
     "sensor status state date room region origin event trans grade update ptime futime"
 )
