@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from flowgraph.algebra.units import unit_named
 from flowgraph.errors import ModelError, suggestion
+from flowgraph.formats.observations.places import ListPlaces
 from flowgraph.formats.observations.table import Column, Table, is_empty
 from flowgraph.formats.observations.vocabularies import LAYOUTS, LOG, STAYS, TIMES, TOTALS, Layout
 from flowgraph.formats.sheets.cells import listed
@@ -173,6 +174,8 @@ def check_needed(table: Table, layout: Layout) -> None:
         if any(name in table for name in group):
             continue
         others = [column.heading for column in table.foreign]
+        if group == ("to",) and isinstance(table.places, ListPlaces) and not others:
+            continue  # a dict may leave it out
         slips = [x for x in others if layout.vocabulary.misspelt(x) in group] or others
         cure = mapping_cure(slips[0] if len(slips) == 1 else "its heading", group[0])
         also = "; a log of events needs 'state' and 'time' or 'date'" * (group == ("from",))

@@ -37,6 +37,8 @@ def read_stays(numbers: Numbers, states: States, date_order: str | None) -> Stay
         places=table.places,
     )
     stays = _unstacked(table, stays, spans.start) or _flagged(numbers, stays)
+    if (stays.heads == STILL_THERE).all():
+        table.reading.understood.append("no stay has ended in a move")
     if not stays.counts.all():
         stays = stays.taken(stays.counts > 0)
     return spans.ordered(stays, fleet) if fleet and "start" in table else stays
