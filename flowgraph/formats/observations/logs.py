@@ -8,6 +8,7 @@ from flowgraph.errors import ModelError, located
 from flowgraph.formats.observations.fleet import Fleet, fleet_of, in_order, partner, successive
 from flowgraph.formats.observations.moments import Moments
 from flowgraph.formats.observations.numbers import Numbers
+from flowgraph.formats.observations.places import LogPlaces
 from flowgraph.formats.observations.states import END, States
 from flowgraph.formats.observations.watch import Watch, Watched
 from flowgraph.graph.terminals import resolve_source
@@ -43,8 +44,8 @@ class _Log:
         order = self.order()
         order = order[self.entered[order] != END]
         fresh = self.started_by_begin(order)
-        # A unit's first row stands for its start. One that has none borrows the log's first.
-        first_rows = np.zeros(self.watched.count, np.intp)
+        # A unit's first row stands for its start. One that has none gets the last of LogPlaces.
+        first_rows = np.full(self.watched.count, len(self.table))
         first_rows[self.units[::-1]] = np.arange(len(self.units))[::-1]
         rows = np.concatenate([first_rows[fresh], order])
         units = np.concatenate([fresh, self.units[order]])
@@ -74,7 +75,7 @@ class _Log:
             counts=np.ones(len(low)),
             units=units,
             origins=origins,
-            places=self.table.places,
+            places=LogPlaces(self.table.places.name, self.table.places),
         ).taken(kept)
 
     def called(self, row: int) -> str:
@@ -175,7 +176,7 @@ class _Log:
         """Those are the stays that were still going on."""
         for i in np.flatnonzero(np.isnan(self.end[units]))[:1]:
             raise self.table.reading.error(
-                self.table.place(int(rows[i])) * bool(units[i] < self.watched.logged),
+                self.table.place(int(rows[i])) if units[i] < self.watched.logged else "",
                 f"{self.watched.called(units[i])} is left in the state "
                 f"{self.states.names[tails[i]]!r}, and nothing says until when it was watched. "
                 "Leaving that stay out would bias the fit; pass end=, add a column 'end', or give "

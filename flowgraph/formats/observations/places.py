@@ -53,3 +53,15 @@ class SheetPlaces(Places):
 
     def cell(self, row: int, column: int, heading: str) -> str:
         return Sheet([], self.delimiter).place(Row(self.labels[row], []), column)
+
+
+@dataclass(frozen=True, eq=False)
+class LogPlaces(Places):
+    """The `labels` are a log's places. One more stands for the units that are not in it."""
+
+    def __len__(self) -> int:
+        return len(self.labels) + 1
+
+    def row(self, row: int) -> str:
+        row = range(len(self))[row]
+        return self.labels.row(row) if row < len(self.labels) else "a unit that is not in the log"
