@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from flowgraph.formats.observations.fleet import Fleet, fleet_of, in_order, partner, successive
+from flowgraph.formats.observations.fleet import fleet_of, in_order, partner, successive
 from flowgraph.formats.observations.moments import Moments
 from flowgraph.formats.observations.numbers import Numbers
 from flowgraph.formats.observations.states import States
@@ -16,10 +16,8 @@ def read_visits(numbers: Numbers, states: States, date_order: str | None) -> Vis
     seen, counts = states.read_filled(table, "state"), numbers.counts()
     moments = Moments(numbers, ["date" if "date" in table else "time"], date_order)
     times = moments.of_rows()
-    fleet = fleet_of(table)
-    if fleet is None:
-        table.refuse(np.ones(len(table), bool), "the unit is missing", "id")
-    assert isinstance(fleet, Fleet)
+    if (fleet := fleet_of(table)) is None:
+        raise table.reading.error(table.place(0, table.named["id"]), "the unit is missing")
     units = fleet.units
     earlier, later = successive(in_order(units, times), units)
 
