@@ -63,7 +63,7 @@ def _question(table: Table, layout: Layout, column: Column) -> str | None:
     flagged |= "high" in table and "time" not in table
     if layout in (STAYS, TOTALS) and not flagged:
         # A mark such as "x" or "OK" may be a flag too.
-        marks = bare_totals and not _is_whole(column) and _has_few_words(column)
+        marks = bare_totals and _has_two_marks(column)
         named = _FLAG.fullmatch(words) and 0 < len(_filled(column)) <= 3
         if marks or ((named or bare_totals) and could_be_flag(column)):
             return flag_question(heading)
@@ -92,13 +92,9 @@ def _question(table: Table, layout: Layout, column: Column) -> str | None:
     return None
 
 
-def _has_few_words(column: Column) -> bool:
-    cells = _filled(column)
-    return (
-        len(column.distinct[0]) <= 2 < len(column)
-        and len(column.distinct[0]) > 1
-        and all(isinstance(cell, str) and not cell[:1].isdigit() for cell in cells)
-    )
+def _has_two_marks(column: Column) -> bool:
+    words = all(isinstance(cell, str) and not cell[:1].isdigit() for cell in _filled(column))
+    return words and len(column.distinct[0]) == 2
 
 
 def check_foreign(table: Table, layout: Layout) -> None:

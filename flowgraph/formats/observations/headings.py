@@ -102,10 +102,14 @@ class Headings:
         return len(set(self.likely_names(cells)) - {None}) + mentions(cells, self.columns)
 
     def are_enough(self, cells: list[str]) -> bool:
+        """Whether a sheet holds this kind of data. A workbook may have a sheet for each."""
         layout, claims = self._understood(cells)
-        if layout is TOTALS and {"from", "state"} & set(map(words_of, cells)):
-            return False  # the stays, the log or the visits, on another sheet of the workbook
-        return all(any(x.name in group for x in claims) for group in layout.needs)
+        words, names = set(map(words_of, cells)), {claim.name for claim in claims}
+        if layout is TOTALS and {"from", "state"} & words:
+            return False
+        if layout is LOG and "event" in words and not {"id", "date"} & names:
+            return False  # time and event are rather totals
+        return all(names.intersection(group) for group in layout.needs)
 
     def name_columns(self, table: Table) -> Layout:
         """Fill in the table's `named` and `foreign` columns."""

@@ -149,7 +149,11 @@ class _Log:
         needs_begin = np.full(watched.count, self.watch.begin is not None or "begin" in self.table)
         needs_begin[np.setdiff1d(np.arange(watched.count), self.units[firsts], True)] = True
         for unit in np.flatnonzero(needs_begin & ~begun)[:1]:
-            place = self.table.place(int(np.argmax(self.units == unit))) * (unit < watched.logged)
+            place = (
+                self.table.place(int(np.argmax(self.units == unit)))
+                if unit < watched.logged
+                else ""
+            )
             raise self.table.reading.error(
                 place, f"nothing says when {watched.called(unit)} began; give its time in begin="
             )
