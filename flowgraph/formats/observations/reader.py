@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from flowgraph.errors import ModelError
 from flowgraph.formats.observations.calendar import ORDERS
@@ -62,7 +63,8 @@ def read_observations(
     _check_options(given, columns, dates, sheet)
     states, unit = States(graph), ModelUnit(TimeUnit.of(graph).name)
     watch = Watch(begin, end, units, source)
-    with collector_paused():
+    # A time that overflows is infinite, and is refused as such.
+    with collector_paused(), np.errstate(over="ignore"):
         tables = _tables(given, columns or {}, states, sheet, encoding)
         if not any(layout is LOG for _, layout in tables.values()):
             for name in (x for x in ("begin", "end", "units") if getattr(watch, x) is not None):

@@ -52,7 +52,7 @@ class Spans:
         lengths, starts, stops = map(self.numbers.plain, columns)
         if lengths is None or starts is None or stops is None:
             return
-        with np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(invalid="ignore"):
             as_typed, converted = (
                 np.nansum(np.abs(stops - starts - lengths * factor))
                 for factor in (1, float(self.numbers.factor(time)))

@@ -49,8 +49,7 @@ class ModelUnit:
 
 
 def scaled(values: Any, factor: Fraction) -> Any:
-    with np.errstate(over="ignore"):
-        return values * float(factor.numerator) / float(factor.denominator)
+    return values * float(factor.numerator) / float(factor.denominator)
 
 
 def elapsed_seconds(cell: object) -> float | None:
