@@ -57,6 +57,7 @@ def test_a_log_becomes_stays(rows, options):
     "options",
     [
         {"begin": 0, "units": 3},
+        {"begin": 0, "units": 3.0},
         {"begin": 0, "units": ["c", "b", "a"]},
         {"begin": dict.fromkeys("abc", 0)},
     ],
@@ -97,7 +98,7 @@ def test_a_single_unit_needs_no_id_and_may_have_another_source():
         (FAILURES, {"end": 10, "begin": {"a": 0}}, "when unit 'b' began"),
         (FAILURES, {"end": 10, "begin": 0, "source": {"up": 0.5, "down": 0.5}}, "one state"),
         ([*LOG, ("a", 2, "end")], {}, "row 3 .* after the end"),
-        ([*LOG, ("a", 9, "end"), ("a", 10, "end")], {}, "row 8 .* another end"),
+        ([*LOG, ("a", 9, "end"), ("a", 10, "end")], {}, "row 8 .* has put the end"),
         ([*LOG, ("a", 9, "end")], {"end": {"a": 10}}, "but end= says 10"),
         ([*LOG, ("a", 5, "up")], {"end": 10}, "row 7 .* in the state 'up' since row 5"),
         ([("a", 5, "up")], {"begin": 0, "end": 10}, "since it began"),

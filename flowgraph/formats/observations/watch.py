@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ class Watched:
         self.mappings = {"begin": _by_unit(watch.begin), "end": _by_unit(watch.end)}
         self.names: list[str] = []
         units = watch.units
-        if isinstance(units, Integral) and not isinstance(units, bool):
+        if isinstance(units, int | float | np.number) and re.fullmatch(r"[0-9]+(\.0)?", str(units)):
             self._add_named([])
             self._add_unnamed(int(units))
         elif units is None:
@@ -120,7 +120,7 @@ class Watched:
             table.refuse(
                 rows[own[units[rows]] != cells[rows]],
                 lambda i: (
-                    f"{self.called(units[i])} already has another {name} of observation, "
+                    f"another row has put the {name} of {self.called(units[i])} at "
                     f"{text(own[units[i]])}"
                 ),
             )
