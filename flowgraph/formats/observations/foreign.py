@@ -15,7 +15,7 @@ _FLAG = re.compile(
     r"(.* )?(status|flag|cens|censor\w*|event|suspen\w+|ongoing|complete\w*)( .*)?"
     r"|c|delta|dead|death|died|fail\w*|observed"
 )
-_COUNT = re.compile(r"n|num|number|count|weights?|units|(n|no|num|number)( of)? (units|fail\w*)")
+_COUNT = re.compile(r"n|num|number|count|weights|units|(n|no|num|number)( of)? (units|fail\w*)")
 _LATE_ENTRY = re.compile(r"t?start( time)?|entry( time| age)?|(left |right )?trunc\w*|tl|tr")
 _KIND_OF_ROW = re.compile(r"cens|censor\w*|obstype|exact")
 _WHOLE = re.compile(r"-?[0-9]+([.,]0*)?")
@@ -72,7 +72,9 @@ def _question(table: Table, layout: Layout, column: Column) -> str | None:
     if layout is LOG and words == "count":
         return f"a log has a row for each event, and no counts; pass {ignore}"
     failures = layout is TOTALS and words.startswith("fail") and "event" not in table
-    counted = bare_totals or failures or _COUNT.fullmatch(words)
+    # A patient's weight is a covariate, but beside totals it may be a row's.
+    weighted = layout is TOTALS and words == "weight"
+    counted = bare_totals or failures or weighted or _COUNT.fullmatch(words)
     if layout is not LOG and "count" not in table and counted and _is_whole(column):
         return (
             f"the column {heading!r:.40} could be a count or a flag. Pass "
