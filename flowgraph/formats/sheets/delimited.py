@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import networkx as nx
@@ -55,11 +55,11 @@ def split_text(
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiters, text = declared[1], text[declared.end() - 1 :]
 
-    def split(part: str, delimiter: str, strict: bool) -> Sheet:
+    def rows(part: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(
             io.StringIO(part), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict
         )
-        rows, line = [], 1
+        line = 1
         try:
             for cells in reader:
                 # Two bare ditto marks quote all that lies between them.
@@ -69,15 +69,20 @@ def split_text(
                         f'{name}, line {line}: a lone " could be a ditto mark or open a quote; '
                         "type the value"
                     )
-                rows.append((line, cells))
+                yield line, cells
                 line = reader.line_num + 1
         except csv.Error as error:
             if strict and "expected after" in str(error):  # only a space after a closing quote
-                return split(part, delimiter, False)
+                raise
             if part is text:
                 cause = "a cell is too long" if "limit" in str(error) else "a quote is never closed"
                 raise ModelError(f"{name}, line {line}: {cause}") from None
-        return sheet_of(rows, delimiter)
+
+    def split(part: str, delimiter: str, strict: bool) -> Sheet:
+        try:
+            return sheet_of(rows(part, delimiter, strict), delimiter)
+        except csv.Error:
+            return sheet_of(rows(part, delimiter, False), delimiter)
 
     if set(delimiters) & set('"\n'):
         raise ModelError(f"{name}, line 1: {delimiters!r} cannot separate cells")
