@@ -91,7 +91,7 @@ class Numbers:
         """A cell's number, and its own unit."""
         if is_empty(cell):
             return math.nan, None
-        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
             try:
                 return float(cell), None
             except OverflowError:
