@@ -132,7 +132,7 @@ def test_bounds_replace_the_time_row_by_row():
         ({"time": None, "to": None, "low": 1, "high": 2}, "high says that it had ended"),
         ({"count": 1.5}, "a count is a whole number, 0 or more, not 1.5"),
         ({"count": -1}, "a count is a whole number"),
-        ({"count": np.timedelta64(1, "D")}, "is not a number"),
+        ({"count": np.timedelta64(1, "D")}, "a count is a whole number"),
     ],
 )
 def test_a_bad_stay_names_its_row(change, message):
