@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
-import mpmath
 import numpy as np
 import scipy
 import sympy as sp
@@ -29,6 +28,8 @@ _MAX_POWER = 1_000
 _MAX_STAGES = 100_000
 # From this shape on, the logarithms in the usual form of the density lose digits.
 _STIRLING_SHAPE = 100
+# Where R(t) underflows, each term of its continued fraction gains over a digit.
+_FRACTION_TERMS = 20
 
 
 class Gamma(Parametric):
@@ -56,7 +57,7 @@ class Gamma(Parametric):
 
     @cached_property
     def _densities(self) -> GammaDensities:
-        return GammaDensities(float(self.shape), float(self.rate))
+        return GammaDensities(*(1.0, *self._values)[-2:])  # an exponential law has no shape
 
     def lst_formula(self, point: sp.Expr) -> sp.Expr:
         if self.shape.is_number and self.shape > _MAX_POWER:
@@ -98,9 +99,13 @@ class Gamma(Parametric):
 
     def _logsf(self, times: Array) -> Array:
         found = super()._logsf(times)
-        for i in np.flatnonzero((found < LOG_SMALLEST) & (times < np.inf)):
-            scaled = self._densities.rate * times[i]
-            found[i] = mpmath.log(mpmath.gammainc(self._densities.shape, scaled, regularized=True))
+        if (far := (found < LOG_SMALLEST) & (times < np.inf)).any():
+            # Legendre's continued fraction gives the reciprocal of the hazard.
+            shape, scaled = self._densities.shape, self._densities.rate * times[far]
+            fraction = np.ones(len(scaled))
+            for k in range(_FRACTION_TERMS, 0, -1):
+                fraction = scaled + (2 * k - 1) - shape + k * (shape - k) / fraction
+            found[far] = self._unit_logpdf(times[far]) + np.log(scaled / fraction)
         return found
 
     def _pdf(self, times: Array) -> Array:

@@ -70,6 +70,12 @@ class Weibull(_ByCumulativeHazard):
         shape, scale = self._values
         return shape / scale * (times / scale) ** (shape - 1)
 
+    def _logpdf(self, times: Array) -> Array:
+        # The hazard itself underflows early in a narrow law.
+        (shape, scale), logsf = self._values, self._logsf(times)
+        rise = (shape - 1) * np.log(times / scale) if shape != 1 else 0.0
+        return np.where(logsf > -np.inf, np.log(shape / scale) + rise + logsf, -np.inf)
+
     def _ppf(self, levels: Array) -> Array:
         return self._values[1] * (-np.log1p(-levels)) ** (1 / self._values[0])
 
