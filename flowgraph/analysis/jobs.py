@@ -6,12 +6,28 @@ import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from flowgraph.errors import InputTypeError, collected_warnings, warn_accuracy
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None"
+
+
+def random_streams(seed: Seed, count: int) -> list[np.random.SeedSequence]:
+    """Independent seeds, so that a result does not depend on how its jobs are shared out."""
+    if isinstance(seed, np.random.Generator):
+        seed = seed.integers(2**63, size=4).tolist()
+    if isinstance(seed, np.random.SeedSequence):
+        seed = seed.generate_state(8).tolist()
+    try:
+        return np.random.SeedSequence(seed).spawn(count)
+    except (TypeError, ValueError):
+        raise InputTypeError(f"seed must be a whole number from 0 up, not {seed!r:.60}") from None
 
 
 def _collecting_warnings(

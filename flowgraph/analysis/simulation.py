@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -14,11 +14,10 @@ import scipy
 from numpy.typing import ArrayLike
 
 from flowgraph.algebra.values import whole_number
-from flowgraph.analysis.jobs import run_jobs
+from flowgraph.analysis.jobs import Seed, random_streams, run_jobs
 from flowgraph.analysis.simulator import NONE, Runs, Simulator, up_to_rounding
 from flowgraph.errors import (
     FlowGraphError,
-    InputTypeError,
     ModelError,
     OverlapError,
     TooLargeError,
@@ -42,8 +41,6 @@ _MAX_RECORDS = 2 * 10**8
 # Techniques"). A sample as skewed as _VERY_SKEWED has a long tail, of which it has seen too little
 # to tell the true skewness, so it needs more.
 _RUNS_PER_SKEW, _VERY_SKEWED, _RUNS_IF_VERY_SKEWED = 25, 4, 100
-
-Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None"
 
 
 def simulate(
@@ -124,7 +121,7 @@ def simulate(
         tick = bar.update if executor is None else None
         jobs = [
             (size, stream, max_time, max_steps, watched.ravel(), tick)
-            for size, stream in zip(sizes, _streams(seed, len(sizes)), strict=True)
+            for size, stream in zip(sizes, random_streams(seed, len(sizes)), strict=True)
         ]
         batches = run_jobs(simulator.run, jobs, sizes, executor, bar)
     joined = Runs(*map(np.concatenate, zip(*batches, strict=True)))
@@ -155,17 +152,6 @@ def _other_way(G: nx.DiGraph, source: Source, targets: list[Hashable]) -> str:
     except FlowGraphError:
         return "set max_time"
     return "use first_passage, which does not mind how rare failure is"
-
-
-def _streams(seed: Seed, count: int) -> list[np.random.SeedSequence]:
-    if isinstance(seed, np.random.Generator):
-        seed = seed.integers(2**63, size=4).tolist()
-    if isinstance(seed, np.random.SeedSequence):
-        seed = seed.generate_state(8).tolist()
-    try:
-        return np.random.SeedSequence(seed).spawn(count)
-    except (TypeError, ValueError):
-        raise InputTypeError(f"seed must be a whole number from 0 up, not {seed!r:.60}") from None
 
 
 def passage_samples(question: Question, count: int, generator: np.random.Generator) -> Array:
