@@ -1,0 +1,112 @@
+"""Transforms and their inversion as fixed matrices, for many smooth functions at the same times.
+
+`panels` and `inversion` adapt to each function, which is dear when a fit tries thousands. Here the
+panels grow by a fixed ratio, and the times in one *octave*, from T/2 to T for a power of two T,
+share a Bromwich sum. In units of T, both steps are then the same two matrices for every octave
+and every function. A higher *fineness* multiplies both the panels and the frequencies.
+
+It sees neither kinks nor the ripple of a nearly periodic cycle above its last frequency, so what
+rests on it must be checked against `inversion`.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from flowgraph.numerics.low_pass import low_pass
+from flowgraph.numerics.panels import NODES, ORDER, WEIGHTS, Array, Panels
+
+# In units of T. The aliasing is e^(-damping·period), or 2e-16, of the function's later values.
+_DAMPING, _PERIOD = 6.0, 6.0
+# The filter's cut-off, and a lower one whose difference from it estimates the error.
+_CUTOFF, _TRIAL_CUTOFF = 160, 140
+_ROUNDING = 2e-15
+# Octaves of the density's time, counted from T. Past the first, e^(-st) is negligible. Before the
+# second it is a polynomial. Before the third it is 1.
+_LATEST, _NEAR, _DEEPEST = 3, -10, -50
+# An octave's results are interpolated on this many panels.
+_RESULT_PANELS = 4
+_TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
+
+
+class _Matrices(NamedTuple):
+    s: Array
+    forward: Array  # from the masses near 0 and the later values, to the transform
+    backward: Array  # from the transform to a Legendre series on each panel of the results
+    trial: Array  # from the transform to the change that the lower cut-off makes there
+
+
+def _edges(first: int, last: int, fineness: int) -> Array:
+    return 2.0 ** (np.arange(first * fineness, last * fineness + 1) / fineness)
+
+
+def _nodes(edges: Array) -> Array:
+    return (edges[:-1, None] + np.diff(edges)[:, None] * (NODES + 1) / 2).ravel()
+
+
+@cache
+def _matrices(fineness: int) -> _Matrices:
+    step = 2 * np.pi / _PERIOD
+    frequencies = step * np.arange(int(2 * _CUTOFF * fineness / step))
+    s = _DAMPING + 1j * frequencies
+    edges = _edges(_NEAR, _LATEST, fineness)
+    forward = [np.exp(-np.outer(s, _nodes(np.array([0, edges[0]]))))]
+    for i in range(len(edges) - 1):
+        unit_values = Panels(lambda times: np.eye(ORDER), edges[i : i + 2], floor=np.inf)
+        forward.append(unit_values.transform(s))
+    times = _nodes(np.linspace(0.5, 1, _RESULT_PANELS * fineness + 1)).reshape(-1, ORDER)
+    terms = np.exp(times[:, :, None] * s) * np.where(frequencies == 0, 0.5, 1) * step / np.pi
+    kept, tried = (low_pass(frequencies / (x * fineness)) for x in (_CUTOFF, _TRIAL_CUTOFF))
+    backward = (_TO_SERIES @ (terms * kept)).reshape(-1, len(s))
+    return _Matrices(s, np.hstack(forward), backward, terms[:, 0] * (kept - tried))
+
+
+class FixedInversion:
+    """For `times` above 0. Functions are sampled at `nodes`, which begin at `first`."""
+
+    def __init__(self, times: Array, fineness: int) -> None:
+        self._matrices = _matrices(fineness)
+        exponents, self._octave = np.unique(np.ceil(np.log2(times)), return_inverse=True)
+        self._ends, lowest = 2.0**exponents, int(exponents[0]) + _DEEPEST
+        edges = _edges(lowest, int(exponents[-1]) + _LATEST, fineness)
+        self.first, self.nodes = float(edges[0]), _nodes(edges)
+        self.s = (self._matrices.s / self._ends[:, None]).ravel()
+
+        # The early nodes' masses are shared out among ORDER nodes, as in interpolation.
+        weights = (np.diff(edges)[:, None] * WEIGHTS / 2).ravel()
+        early = (exponents.astype(int) + _NEAR - lowest) * fineness * ORDER
+        self._later = early[:, None] + np.arange((_LATEST - _NEAR) * fineness * ORDER)
+        self._shared = np.zeros((len(early), ORDER, len(weights)))
+        for shared, count, end in zip(self._shared, early, self._ends, strict=True):
+            position = 2 * self.nodes[:count] / (end * 2.0**_NEAR) - 1
+            basis = legendre.legvander(position, ORDER - 1) @ _TO_SERIES
+            shared[:, :count] = basis.T * weights[:count]
+
+        count = _RESULT_PANELS * fineness
+        position = (2 * times / self._ends[self._octave] - 1) * count
+        self._panel = np.clip(position.astype(int), 0, count - 1)
+        self._basis = legendre.legvander(2 * (position - self._panel) - 1, ORDER - 1)
+        self._growth = np.exp(_DAMPING * times / self._ends[self._octave])
+
+    def transforms(self, values: Array, masses_before: Array) -> Array:
+        """A row for each s, from a row for each node and the functions' masses before `first`."""
+        later = values[self._later] * self._ends[:, None, None]
+        samples = np.concatenate([self._shared @ values, later], axis=1)
+        found = np.tensordot(self._matrices.forward, samples, (1, 1)).transpose(1, 0, 2)
+        return found.reshape(len(self.s), -1) + masses_before
+
+    def inverse(self, transform: Array, noise: float) -> tuple[Array, Array, Array]:
+        """One function at the times; the errors that a higher fineness would cure; and the rest.
+
+        `noise` is the relative error of the transform, beyond rounding.
+        """
+        spectra = transform.reshape(len(self._ends), -1) / self._ends[:, None]
+        series = (spectra @ self._matrices.backward.T).real.reshape(len(spectra), -1, ORDER)
+        values = np.einsum("tk,tk->t", self._basis, series[self._octave, self._panel])
+        coarse = abs(spectra @ self._matrices.trial.T) + abs(series[:, :, -2:]).sum(axis=2)
+        sizes = self._growth * abs(spectra).sum(axis=1)[self._octave]
+        return values, coarse[self._octave, self._panel] + noise * sizes, _ROUNDING * sizes
