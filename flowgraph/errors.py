@@ -1,4 +1,4 @@
-"""The errors and the warning. Each class is public, here and as `flowgraph.<name>`.
+"""The errors and the warnings. Each class is public, here and as `flowgraph.<name>`.
 
 Every error derives from `FlowGraphError` and from the built-in error that fits, so either catches
 it. The functions below the classes are internal.
@@ -73,6 +73,13 @@ class AccuracyWarning(UserWarning):
 
     The number is still returned. To get an error in its place, call
     ``warnings.simplefilter("error", fg.AccuracyWarning)``.
+    """
+
+
+class FitWarning(UserWarning):
+    """The data leave a fit in doubt, as when they cannot tell two parameters apart.
+
+    The same text is among the fit's `notes`.
     """
 
 

@@ -22,6 +22,7 @@ ROWS = [
     "studies",
     "models",
     "formats",
+    "fitting",
     "render",
     "cli",
 ]

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from flowgraph.studies.sweep import Sweep
 
 # Okabe and Ito's palette, with dashes as well so that curves differ in grey too.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES = ("-", "--", "-.", ":")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
 _AXIS_NAMES = {
     "sf": "reliability R(t)",
     "cdf": "probability of failure F(t)",
@@ -52,7 +52,7 @@ _DEVIATIONS, _PAST_MEAN = 3.5, 1.2
 _SHOWN_OF_HEAVY_TAIL = 0.95
 
 
-def _axes(ax: Axes | None) -> Axes:
+def styled_axes(ax: Axes | None) -> Axes:
     require_axes(ax)
     if ax is None:
         from matplotlib import pyplot
@@ -67,8 +67,8 @@ def _curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str, style: Mapping[str,
 
     drawn = len(ax.lines)
     own: dict[str, Any] = {
-        "color": _COLOURS[drawn % len(_COLOURS)],
-        "linestyle": _DASHES[drawn % len(_DASHES)],
+        "color": COLOURS[drawn % len(COLOURS)],
+        "linestyle": DASHES[drawn % len(DASHES)],
         "label": label,
     }
     own |= normalize_kwargs(dict(style), Line2D)
@@ -80,16 +80,16 @@ def _curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str, style: Mapping[str,
     return line
 
 
-def _with_unit(name: str, unit: str | None) -> str:
+def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
 def _name_axes(ax: Axes, name: str, kind: str, unit: str | None) -> None:
     per_time = TimeUnit(unit).to_the(-1) if kind in ("pdf", "hazard") else None
-    ax.set(xlabel=_with_unit("time t", unit), ylabel=_with_unit(name, per_time))
+    ax.set(xlabel=with_unit("time t", unit), ylabel=with_unit(name, per_time))
 
 
-def _check_kind(kind: str, kinds: Collection[str]) -> None:
+def check_kind(kind: str, kinds: Collection[str]) -> None:
     if not isinstance(kind, str) or kind not in kinds:
         raise ModelError(f"the kind of plot must be one of {', '.join(kinds)}, not {kind!r:.60}")
 
@@ -137,7 +137,7 @@ def natural_end(law: Law) -> float:
 
 
 def plot_law(law: Law, kind: str, t: ArrayLike | None, ax: Axes | None, **style: Any) -> Axes:
-    _check_kind(kind, _AXIS_NAMES)
+    check_kind(kind, _AXIS_NAMES)
     guide = law.sf if kind in ("pdf", "hazard") else None
     times, (values,) = _points(
         getattr(law, kind), t, ax, lambda: natural_end(law), _jumps(law), guide
@@ -145,7 +145,7 @@ def plot_law(law: Law, kind: str, t: ArrayLike | None, ax: Axes | None, **style:
     label = "exact" if isinstance(law, Passage) else f"{law!r:.40}"
     if isinstance(law, Approximation):
         label = f"{law.method.title()} (ε = {float(law.epsilon):.2g})"
-    ax = _axes(ax)
+    ax = styled_axes(ax)
     _curve(ax, times, values, plain(label), style)
     _name_axes(ax, _AXIS_NAMES[kind], kind, traits(law).unit)
     return ax
@@ -154,7 +154,7 @@ def plot_law(law: Law, kind: str, t: ArrayLike | None, ax: Axes | None, **style:
 def plot_simulation(
     result: Simulation, kind: str, t: ArrayLike | None, ax: Axes | None, **style: Any
 ) -> Axes:
-    _check_kind(kind, ("sf", "cdf", "pdf", "states"))
+    check_kind(kind, ("sf", "cdf", "pdf", "states"))
     if kind == "states":
         return _plot_shares(
             np.asarray(t), result.state_probabilities(), result.unit, ax, {"marker": ".", **style}
@@ -166,7 +166,7 @@ def plot_simulation(
         ax,
         lambda: np.quantile(arrived, _SHOWN) if arrived.size else 1,
     )
-    ax = _axes(ax)
+    ax = styled_axes(ax)
     if kind == "pdf":
         counts, edges = np.histogram(arrived, _BINS, (times.min(), times.max()))
         heights = counts / len(result.samples) / np.diff(edges)
@@ -254,7 +254,7 @@ def _plot_shares(
     ax: Axes | None,
     style: Mapping[str, Any],
 ) -> Axes:
-    ax = _axes(ax)
+    ax = styled_axes(ax)
     for state, values in shares.items():
         _curve(ax, times, values, state_text(state), style)
     _name_axes(ax, "probability", "", unit)
@@ -272,7 +272,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, **style: Any) -> Axes:
             f"{len(curves):,} curves cannot be told apart; plot .values with "
             "matplotlib's pcolormesh"
         )
-    ax = _axes(ax)
+    ax = styled_axes(ax)
     if not numeric:
         ax.set_xticks(range(len(x)), map(label_text, x))
         x, style = list(range(len(x))), {"marker": "o", "linestyle": "", **style}
@@ -284,6 +284,6 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, **style: Any) -> Axes:
         _curve(ax, x, values, ", ".join(parts) or plain(sweep.measure), style)
     ax.set(
         xlabel=parameter_text(name),
-        ylabel=_with_unit(plain(sweep.measure.replace("_", " ")), sweep.unit),
+        ylabel=with_unit(plain(sweep.measure.replace("_", " ")), sweep.unit),
     )
     return ax

@@ -35,8 +35,8 @@ class Split(NamedTuple):
 def split(measure: str, solved: Solved, value: float) -> Split:
     if measure in _AMOUNTS:
         return _around_the_likeliest_state(_AMOUNTS[measure], solved, value)
-    if measure in _COMPLEMENTS and value > 0.5:
-        return Split(1.0, -float(_COMPLEMENTS[measure](solved)))
+    if measure in COMPLEMENTS and value > 0.5:
+        return Split(1.0, -float(COMPLEMENTS[measure](solved)))
     return Split(0.0, value)
 
 
@@ -76,7 +76,8 @@ def _other(measure: str, solved: Solved) -> float:
 
 
 _AMOUNTS = {"reward_rate": "reward", "cost_rate": "cost"}
-_COMPLEMENTS: dict[str, Callable[[Solved], float]] = {
+# For each measure that is a probability, 1 minus it.
+COMPLEMENTS: dict[str, Callable[[Solved], float]] = {
     "availability": _unavailability,
     "unavailability": partial(_other, "availability"),
     "mean_availability": _mean_unavailability,

@@ -100,12 +100,12 @@ class Objective:
     def at(self, point: Mapping[str, Value | LawLike]) -> float:
         """The value with numbers or laws for every parameter."""
         with self._solving_at(point) as solved:
-            return _real_number(self._of(solved))
+            return real_number(self._of(solved))
 
     def split_at(self, point: Mapping[str, Value | LawLike]) -> Split:
         """The same, in a form whose differences keep their digits."""
         with self._solving_at(point) as solved:
-            value = _real_number(self._of(solved))
+            value = real_number(self._of(solved))
             return (
                 Split(0.0, value) if callable(self.measure) else split(self.measure, solved, value)
             )
@@ -116,7 +116,7 @@ class Objective:
             yield Solved(substituted(self.graph, point), method="numeric", t=self.t)
 
 
-def _real_number(value: Result) -> float:
+def real_number(value: Result) -> float:
     if isinstance(value, sp.Expr):
         if not value.is_number:
             raise needs_values(sorted(unknowns_in(value)))

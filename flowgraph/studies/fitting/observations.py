@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from flowgraph.numerics.panels import Array
 
 # The head of a stay that is still going on.
 STILL_THERE = -1
+# A search for the maximum uses about this many rows of each kind.
+_THINNED_ROWS = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,12 +37,58 @@ class Rows:
         members = ((field.name, getattr(self, field.name)) for field in fields(self))
         return replace(self, **{k: x[chosen] for k, x in members if isinstance(x, np.ndarray)})
 
+    def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
+        """The columns that make up a row's likelihood: those that tell its kind, and its times."""
+        raise NotImplementedError
+
+    def merged(self) -> Self:
+        """Equal rows as one, in order of kind and time."""
+        kinds, times = self._kinds_and_times()
+        order = np.lexsort((kinds + times)[::-1])
+        return self._gathered(order, _changes(order, kinds + times), first=True)
+
+    def thinned(self) -> Self:
+        """Fewer rows with about the same likelihood: each stands for a run of similar ones."""
+        if len(self) <= 3 * _THINNED_ROWS:
+            return self
+        kinds, times = self._kinds_and_times()
+        order = np.lexsort((kinds + times[:1])[::-1])
+        firsts = _changes(order, kinds)
+        # The runs are shorter at both ends, where neighbours differ most.
+        shares = (1 - np.cos(np.linspace(0, np.pi, _THINNED_ROWS, endpoint=False))) / 2
+        sizes = np.diff(firsts, append=len(self))
+        runs = firsts[:, None] + (sizes[:, None] * shares).astype(int)
+        return self._gathered(order, np.unique(runs), first=False)
+
+    def _gathered(self, order: Array, starts: Array, first: bool) -> Self:
+        """One row for each run of `order`: its first, or else its middle."""
+        chosen = starts if first else starts + np.diff(starts, append=len(order)) // 2
+        counts = np.add.reduceat(self.counts[order], starts)
+        return replace(self.taken(order[chosen]), counts=counts, units=None)
+
     def error(self, row: int, message: str) -> ModelError:
         return ModelError(f"{self.places[int(self.origins[row])]}: {message}")
 
 
+def _changes(order: Array, columns: Sequence[Array]) -> Array:
+    """The places in `order` where a run of equal rows begins."""
+    differs = [column[order][1:] != column[order][:-1] for column in columns]
+    return np.flatnonzero(np.append(True, np.any(differs, axis=0)))
+
+
 @dataclass(frozen=True, kw_only=True)
-class Stays(Rows):
+class Timed(Rows):
+    low: Array
+    high: Array
+
+    @cached_property
+    def middles(self) -> Array:
+        """One time for each row: the middle of an interval, or where it was censored."""
+        return np.where(self.high < np.inf, (self.low + self.high) / 2, self.low)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stays(Timed):
     """Stays in the states `tails`, each ended by a move to its head.
 
     A stay that is STILL_THERE is censored. A censored stay may also have a head, if it is known
@@ -49,9 +98,12 @@ class Stays(Rows):
 
     tails: Array
     heads: Array
-    low: Array
-    high: Array
     begins: Array | None = None
+    ages: Array | None = None  # how long each of the state's clocks had run at entry
+
+    def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
+        kinds = [self.heads, self.low == self.high, self.low == 0]
+        return kinds, [self.low, self.high, *(() if self.ages is None else self.ages.T)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,13 +117,16 @@ class Visits(Rows):
     heads: Array
     gaps: Array  # the time between the two, above 0
 
+    def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
+        return [self.tails, self.heads], [self.gaps]
+
 
 @dataclass(frozen=True, kw_only=True)
-class Totals(Rows):
+class Totals(Timed):
     """Times from the source to the target."""
 
-    low: Array
-    high: Array
+    def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
+        return [self.low == self.high, self.high == np.inf, self.low == 0], [self.low, self.high]
 
 
 @dataclass(frozen=True)
@@ -82,3 +137,20 @@ class Observations:
     visits: Visits | None = None
     totals: Totals | None = None
     exact: tuple[int, ...] = ()
+
+    @cached_property
+    def typical_time(self) -> float:
+        """The scale of the times in the data."""
+        times = [self.visits.gaps] if self.visits else []
+        times += [x.middles for x in (self.stays, self.totals) if x]
+        return float(np.concatenate(times).mean()) or 1.0
+
+    def with_resolution(self, resolution: float) -> Observations:
+        """With each stay or total of 0 taken as one under the resolution."""
+        timed = {"stays": self.stays, "totals": self.totals}
+        changed: dict[str, Any] = {
+            name: replace(rows, high=np.where(rows.high == 0, resolution, rows.high))
+            for name, rows in timed.items()
+            if rows
+        }
+        return replace(self, **changed)

@@ -1,0 +1,1 @@
+"""A fit as tables, plots and a part of a report."""

@@ -1,0 +1,127 @@
+"""The delta method: near the maximum, a quantity is taken to be linear in the coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import scipy
+
+from flowgraph.algebra.compiling import Point
+from flowgraph.numerics.panels import Array
+from flowgraph.numerics.summit import Summit
+from flowgraph.studies.fitting.estimate import Estimate
+
+# A difference steps this share of a standard error, but no further than the second.
+_STEP_IN_ERRORS, _LONGEST_STEP = 0.1, 0.005
+# A quantity depends on a direction if a unit step changes it by this much on its scale.
+_MATTERS = 1e-3
+
+
+class Scaled(Protocol):
+    """A function of the parameters `names`, on a scale where it may take any value."""
+
+    names: Collection[str]
+
+    def __call__(self, point: Point) -> Array: ...
+
+    def unit(self, centre: Array) -> Array | float:
+        """The size of a large change."""
+
+
+class Slopes(NamedTuple):
+    """Each member has an entry for each of a quantity's values."""
+
+    centre: Array
+    changes: dict[tuple[int, int], Array]  # over one standard error, by block and axis
+    is_open: Array  # whether it changes along a direction that the data leave open
+    runs_off: Array  # -1 or 1 where it goes to that infinity as a boundary is neared, else 0
+
+    @property
+    def error(self) -> Array:
+        return np.sqrt(sum((x**2 for x in self.changes.values()), np.zeros(len(self.centre))))
+
+
+def relevant(estimate: Estimate, quantity: Scaled) -> list[int]:
+    """The numbers of the blocks with data that it may depend on."""
+    blocks = enumerate(estimate.blocks)
+    return [i for i, x in blocks if x.terms and not set(x.ranges.names).isdisjoint(quantity.names)]
+
+
+def rival_peaks(estimate: Estimate, quantity: Scaled) -> Iterator[dict[int, Summit]]:
+    """The best maximum of each block, and then the same with each one that ties."""
+    best = {i: estimate.maxima[i].best for i in relevant(estimate, quantity)}
+    yield best
+    for i in best:
+        yield from ({**best, i: other} for other in estimate.maxima[i].tied[1:])
+
+
+def slopes(estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit]) -> Slopes:
+    here = {i: peak.point for i, peak in peaks.items()}
+    centre = quantity(estimate.moved(here))
+    unit, changes = quantity.unit(centre), {}
+    is_open, runs_off = np.zeros(len(centre), bool), np.zeros(len(centre))
+
+    def change(i: int, direction: Array, share: float) -> Array:
+        step = min(share, _LONGEST_STEP / abs(direction).max())
+        after, before = (
+            quantity(estimate.moved({**here, i: here[i] + side * direction}))
+            for side in (step, -step)
+        )
+        return np.where(after == before, 0.0, (after - before) / (2 * step))
+
+    for i, peak in peaks.items():
+        for k, axis in enumerate(peak.axes.T):
+            changes[i, k] = change(i, axis, _STEP_IN_ERRORS)
+        for direction in peak.flat.T:
+            is_open |= ~(abs(change(i, direction, 1.0)) <= _MATTERS * unit)
+        if peak.boundary.any():
+            gain = centre - quantity(estimate.moved({**here, i: here[i] - peak.boundary}))
+            runs_off = np.where(abs(gain) > _MATTERS * unit, np.sign(gain), runs_off)
+    return Slopes(centre, changes, is_open, runs_off)
+
+
+def shifts(
+    estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit], centre: Array, drop: float
+) -> dict[tuple[int, int], Array]:
+    """Its change as each coordinate leaves its boundary, until the likelihood is down by `drop`.
+
+    That is infinite if it depends there on what the data leave open, as a branch's law is left by
+    a probability of 0.
+    """
+    here, found = {i: peak.point for i, peak in peaks.items()}, {}
+    for i, peak in peaks.items():
+        for k in np.flatnonzero(peak.boundary).tolist():
+            limit = estimate.limit(i, peak, k, drop)
+            there, *beside = (
+                quantity(estimate.moved({**here, i: limit + x})) for x in (0, *peak.flat.T)
+            )
+            shift = np.where(there == centre, 0.0, there - centre)
+            is_open = abs(np.reshape(beside, (-1, len(there))) - there) > _MATTERS * quantity.unit(
+                there
+            )
+            found[i, k] = np.where(is_open.any(axis=0), np.copysign(np.inf, shift), shift)
+    return found
+
+
+def delta_limits(
+    estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit], around: Slopes, z: float
+) -> tuple[Array, Array]:
+    """z standard errors to either side, with each shift added in quadrature on its own side.
+
+    Where the quantity runs off, each shift alone says how far back it may be. A shift ends where
+    the data have become as unlikely as 1 - level, which is exact for a rate with no event.
+    """
+    drop = -np.log(scipy.special.erfc(z / np.sqrt(2)))
+    moves = np.array(
+        [0 * around.centre, *shifts(estimate, quantity, peaks, around.centre, drop).values()]
+    )
+    found = []
+    for side in (-1, 1):
+        own = np.fmax(side * moves, 0)
+        reach = np.sqrt((z * around.error) ** 2 + (own**2).sum(axis=0))
+        reach = np.where(around.runs_off == -side, own.max(axis=0), reach)
+        endless = around.is_open | (around.runs_off == side) | np.isnan(reach)
+        found.append(np.where(endless, side * np.inf, around.centre + side * reach))
+    return found[0], found[1]

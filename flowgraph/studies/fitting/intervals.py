@@ -1,0 +1,107 @@
+"""Confidence intervals for a quantity, by any of the three methods."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import scipy
+
+from flowgraph.algebra.compiling import Point
+from flowgraph.algebra.values import whole_number
+from flowgraph.analysis.jobs import Seed
+from flowgraph.errors import FitWarning, ModelError, collected_warnings, warn_accuracy, warn_user
+from flowgraph.numerics.panels import Array
+from flowgraph.studies.fitting import bootstrap
+from flowgraph.studies.fitting.delta import delta_limits, rival_peaks, slopes
+from flowgraph.studies.fitting.estimate import Estimate
+from flowgraph.studies.fitting.profile import profile_limits
+from flowgraph.studies.fitting.quantities import Parameter, Quantity
+
+METHODS = ("delta", "profile", "bootstrap")
+# The share of resamples that may fail before that is worth a warning.
+_FEW_FAILURES = 0.01
+
+
+@dataclass(frozen=True)
+class Method:
+    level: float = 0.95
+    name: str = "delta"
+    runs: int = 1000
+    seed: Seed = 0
+    executor: Executor | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.level, Real) or not 0 < self.level < 1:
+            raise ModelError(f"the level is a probability such as 0.95, not {self.level!r:.60}")
+        if not isinstance(self.name, str) or self.name not in METHODS:
+            raise ModelError(f"the method is one of {', '.join(METHODS)}, not {self.name!r:.60}")
+        if self.name == "bootstrap":
+            whole_number(self.runs, "runs at this level", int(np.ceil(2 / (1 - self.level) - 1e-9)))
+
+
+class Intervals:
+    """It keeps the last bootstrap's fits, so that a second measure costs only its evaluation."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate = estimate
+        self._refits: dict[tuple[int, Any], list[Point | None]] = {}
+
+    def __call__(self, quantity: Quantity, method: Method, what: str | None) -> Array:
+        """Rows of estimates, low limits and high limits. With no `what`, nothing warns."""
+        estimate, z = self.estimate, float(scipy.special.ndtri((1 + method.level) / 2))
+        value = quantity.value(estimate.point)
+        with collected_warnings():  # the points around the estimate are no less accurate than it
+            # A tie may only swap the parameters' parts, so their own intervals leave it out.
+            peaks = list(rival_peaks(estimate, quantity))[: isinstance(quantity, Parameter) or None]
+            rivals = [(x, slopes(estimate, quantity, x)) for x in peaks]
+            limits = [delta_limits(estimate, quantity, *rival, z) for rival in rivals]
+        around = rivals[0][1]
+        if method.name == "profile":
+            with collected_warnings() as messages:
+                limits = [profile_limits(estimate, quantity, *rival, z) for rival in rivals]
+            for message in dict.fromkeys(x for x in messages if "profile" in x):
+                warn_accuracy(message)
+        elif method.name == "bootstrap":
+            drawn = self._bootstrap(quantity, method)
+            # No resample shows what the data never did, so a boundary keeps its likelihood limit.
+            stuck = around.is_open | any(peak.boundary.any() for peak in rivals[0][0].values())
+            limits = [drawn, *(tuple(np.where(stuck, x, drawn)) for x in limits)]
+        if what and around.is_open.any():
+            warn_user(
+                f"The data do not determine {what}: values that fit equally well give other "
+                "results, so the estimate is arbitrary and the interval is unbounded.",
+                FitWarning,
+            )
+        lows, highs = quantity.scale.undone(np.array(limits)).transpose(1, 0, 2)
+        value = np.where(around.runs_off, quantity.scale.undone(around.runs_off * np.inf), value)
+        return np.array([value, np.fmin(lows.min(0), value), np.fmax(highs.max(0), value)])
+
+    def _bootstrap(self, quantity: Quantity, method: Method) -> tuple[Array, Array]:
+        key = method.runs, method.seed if isinstance(method.seed, int) else object()
+        if key not in self._refits:
+            options = method.seed, method.executor, method.progress
+            self._refits = {key: bootstrap.refitted(self.estimate, method.runs, *options)}
+        points = [point for point in self._refits[key] if point is not None]
+        # A user's own function may be one that no other process can be sent.
+        executor = method.executor if quantity.can_be_sent else None
+        found = bootstrap.evaluated(quantity, points, executor, method.progress)
+        values = np.array([x for x in found if x is not None])
+        if (failed := method.runs - len(values)) > method.runs / 2:
+            raise ModelError(
+                f"{failed} of {method.runs} resamples could not be fitted: the data are too few "
+                "for a bootstrap. Use method='profile'"
+            )
+        if failed > _FEW_FAILURES * method.runs:
+            warn_user(
+                f"{failed} of {method.runs} resamples could not be fitted, as they lack a rare "
+                "move. They are left out, so the interval may be too narrow.",
+                FitWarning,
+            )
+        rank = max(int((len(values) + 1) * (1 - method.level) / 2 + 1e-9), 1)
+        values.sort(axis=0)
+        return values[rank - 1], values[-rank]

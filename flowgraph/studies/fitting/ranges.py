@@ -1,0 +1,186 @@
+"""Coordinates in which every point gives the parameters valid values.
+
+A parameter is positive, unless it is only used where any sign will do. Linear conditions, such as
+1 - p - q > 0, give each parameter bounds in terms of the earlier ones, by Fourier-Motzkin
+elimination. Its coordinate is then a logarithm, or between two bounds a logit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+import sympy as sp
+
+from flowgraph.algebra.compiling import Point, compiled
+from flowgraph.algebra.printer import to_text
+from flowgraph.algebra.symbols import canonical_name, names_in
+from flowgraph.errors import ModelError
+from flowgraph.laws.for_fitting import Limits
+from flowgraph.numerics.panels import Array
+
+# How near a start may lie to a bound, as a share of the range.
+_INSIDE = 1e-12
+
+
+class _Line(NamedTuple):
+    """constant + Σ slope · parameter."""
+
+    constant: float
+    slopes: tuple[tuple[str, float], ...] = ()
+
+    def at(self, point: Point) -> float:
+        return self.constant + sum(slope * point[name] for name, slope in self.slopes)
+
+    def plus(self, factor: float, other: _Line) -> _Line:
+        slopes = dict(self.slopes)
+        for name, slope in other.slopes:
+            slopes[name] = slopes.get(name, 0.0) + factor * slope
+        kept = tuple(sorted(item for item in slopes.items() if item[1]))
+        return _Line(self.constant + factor * other.constant, kept)
+
+
+class Ranges:
+    """`free` are the parameters with a coordinate. The `derived` ones make shares sum to 1."""
+
+    def __init__(self, names: Collection[str], limits: Limits) -> None:
+        self.derived = _derived(limits.shares)
+        self._derive = compiled(list(self.derived.values()))
+        derived = [canonical_name(symbol.name) for symbol in self.derived]
+        self.free = sorted(set(names) - set(derived))
+        self.names = [*self.free, *derived]
+        positive = [*limits.positive, *(share for group in limits.shares for share in group)]
+        conditions = {x.xreplace(self.derived) for x in positive if x.free_symbols}
+        self.signed = _signed(conditions, limits.signed)
+        lines = {_Line(0.0, ((name, 1.0),)) for name in self.free if name not in self.signed}
+        others = []
+        for condition in (x for x in conditions if _may_be_negative(x)):
+            lines.update(_linear_factors(condition))
+            others.append(condition)
+        self._conditions = compiled(others)
+        self._lows: dict[str, list[_Line]] = {}
+        self._highs: dict[str, list[_Line]] = {}
+        for name in reversed(self.free):
+            lines = self._eliminate(name, lines)
+
+    def _eliminate(self, name: str, lines: set[_Line]) -> set[_Line]:
+        """Take a parameter's bounds from the conditions, and give those left for the others."""
+        lows: list[_Line] = []
+        highs: list[_Line] = []
+        rest = set()
+        for line in sorted(lines):
+            if slope := dict(line.slopes).get(name):
+                others = _Line(line.constant, tuple(x for x in line.slopes if x[0] != name))
+                (lows if slope > 0 else highs).append(_Line(0.0).plus(-1 / slope, others))
+            else:
+                rest.add(line)
+        self._lows[name], self._highs[name] = lows, highs
+        return rest | {high.plus(-1, low) for low in lows for high in highs}
+
+    def bounds(self, name: str, point: Point) -> tuple[float, float]:
+        """The range of a free parameter, given the earlier ones."""
+        low = max((line.at(point) for line in self._lows[name]), default=-math.inf)
+        return low, min((line.at(point) for line in self._highs[name]), default=math.inf)
+
+    def values(self, coordinates: Array) -> dict[str, float]:
+        """An infinite coordinate gives the bound itself."""
+        point: dict[str, float] = {}
+        for name, x in zip(self.free, coordinates, strict=True):
+            low, high = self.bounds(name, point)
+            if high == math.inf:
+                point[name] = x if low == -math.inf else low + np.exp(x)
+            elif low == -math.inf:
+                point[name] = high - np.exp(-x)
+            else:
+                point[name] = low + (high - low) * scipy.special.expit(x)
+        return point | dict(zip(self.names[len(self.free) :], self._derive(point), strict=True))
+
+    def coordinates(self, given: Point, default: Array, strict: bool = False) -> Array:
+        """Those of some values. One out of range keeps its default, or if `strict` is an error."""
+        found = default.copy()
+        for i, name in ((i, name) for i, name in enumerate(self.free) if name in given):
+            low, high = self.bounds(name, self.values(found))
+            if not low <= (value := given[name]) <= high:
+                if strict:
+                    raise ModelError(
+                        f"{name} cannot start at {value:g}: its range is {low:g} to {high:g}"
+                    )
+            elif low == -math.inf and high == math.inf:
+                found[i] = value
+            else:
+                least = _INSIDE * (high - low) if high - low < math.inf else np.finfo(float).tiny
+                above, below = (max(gap, least) for gap in (value - low, high - value))
+                found[i] = np.log(above if above < math.inf else 1.0)
+                found[i] -= np.log(below if below < math.inf else 1.0)
+        return found
+
+    def allows(self, point: Point) -> bool:
+        """Whether the conditions hold, for the sake of those that are not linear."""
+        return all(value >= 0 for value in self._conditions(point))
+
+
+def _derived(groups: Iterable[tuple[sp.Expr, ...]]) -> dict[sp.Symbol, sp.Expr]:
+    """For each group such as (p, q), its last parameter in terms of the others."""
+    found: dict[sp.Symbol, sp.Expr] = {}
+    for group in groups:
+        excess = sp.Add(*group).xreplace(found) - 1
+        if not excess.free_symbols or not (excess := sp.cancel(excess)).free_symbols:
+            continue
+        for symbol in sorted(excess.free_symbols, key=str, reverse=True):
+            if (slope := excess.diff(symbol)).is_number:
+                solution = sp.expand(symbol - excess / slope)
+                found = {x: value.xreplace({symbol: solution}) for x, value in found.items()}
+                found[symbol] = solution
+                break
+        else:
+            raise ModelError(
+                f"the probabilities {', '.join(map(to_text, group))} must sum to 1; write the "
+                "last as 1 minus the others"
+            )
+    return found
+
+
+def _signed(positive: Iterable[sp.Expr], signed: Iterable[sp.Expr]) -> set[str]:
+    """The parameters that occur only in exponents and in signed sums and products."""
+    uses: dict[bool, set[str]] = {True: set(), False: set()}
+
+    def visit(expr: sp.Expr, any_sign: bool) -> None:
+        if expr.is_Symbol:
+            uses[any_sign and not expr.is_nonnegative].add(canonical_name(expr.name))
+        elif isinstance(expr, sp.exp):
+            visit(expr.args[0], True)
+        elif expr.is_Pow:
+            visit(expr.base, False)
+            visit(expr.exp, True)
+        else:
+            for argument in expr.args:
+                visit(argument, any_sign and (expr.is_Add or expr.is_Mul))
+
+    for any_sign, exprs in ((False, positive), (True, signed)):
+        for expr in exprs:
+            visit(expr, any_sign)
+    return uses[True] - uses[False]
+
+
+def _may_be_negative(expr: sp.Expr) -> bool:
+    return expr.has(sp.Add, sp.log) or expr.could_extract_minus_sign()
+
+
+def _linear_factors(condition: sp.Expr) -> Iterator[_Line]:
+    """The linear factors of a positive expression that must be positive themselves."""
+    number, product = sp.factor(condition).as_coeff_Mul()
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    sums = [base for base, power in powers if base.is_Add and power.is_odd]
+    mixed = [x for x in sums if len({term.could_extract_minus_sign() for term in x.args}) > 1]
+    for factor in mixed:
+        constant, symbols = factor.as_coeff_Add()[0], list(factor.free_symbols)
+        slopes = [factor.diff(symbol) for symbol in symbols]
+        # Of several, as in (1 - p)(1 - q), each is taken to be positive near 0.
+        sign = float(sp.sign(number if len(mixed) == 1 else constant))
+        if sign and all(slope.is_number for slope in slopes):
+            names = (names_in(symbol).pop() for symbol in symbols)
+            line = _Line(float(constant), tuple(zip(names, map(float, slopes), strict=True)))
+            yield _Line(0.0).plus(sign, line)
