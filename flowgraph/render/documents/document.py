@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from matplotlib.axes import Axes
 
 from flowgraph.render.diagrams.diagram import Diagram, Look
-from flowgraph.render.diagrams.labels import Edge
+from flowgraph.render.diagrams.labels import Edge, printable
 from flowgraph.saving import FilePath, as_path, save, suffix_of
 
 
@@ -86,6 +86,14 @@ Block = Heading | Paragraph | Equation | Table | Picture | Cards | Plot
 def say(*words: Inline) -> Paragraph:
     """A paragraph of text and formulas."""
     return Paragraph(words)
+
+
+def plain_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
+    """A table of numbers and of a user's own text."""
+    return Table(
+        header,
+        [[[f"{x:.8g}" if isinstance(x, float) else printable(x)] for x in row] for row in rows],
+    )
 
 
 def notebook_html(title: str, blocks: Sequence[Block]) -> str:

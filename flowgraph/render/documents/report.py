@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 import networkx as nx
@@ -23,12 +22,22 @@ from flowgraph.laws.base import as_numbers
 from flowgraph.laws.contract import fixed_times
 from flowgraph.numerics.for_the_eye import only_drawn
 from flowgraph.render.diagrams.labels import printable
-from flowgraph.render.documents.document import Block, Document, Heading, Math, Plot, Table, say
+from flowgraph.render.documents.document import (
+    Block,
+    Document,
+    Heading,
+    Math,
+    Plot,
+    plain_table,
+    say,
+)
 from flowgraph.render.documents.equations import left_sides, legend, named_equations
 from flowgraph.render.documents.overview import counted, from_and_to, model_picture
+from flowgraph.render.fits.section import fit_blocks
 from flowgraph.render.formulas.page import Page
 from flowgraph.render.plots import natural_end, plot_states
 from flowgraph.saving import FilePath, suffix_of
+from flowgraph.studies.fitting.result import Fit, with_estimates
 
 _MOST_STATES_SHOWN = 12  # in the table of shares, and as curves on one plot
 _MOST_PATHS_SHOWN, _NEGLIGIBLE_SHARE = 8, 1e-6
@@ -55,7 +64,7 @@ class Report(Document):
 
 
 def report(
-    G: nx.DiGraph,
+    G: nx.DiGraph | Fit,
     path: FilePath | None = None,
     source: Source = None,
     target: Target = None,
@@ -65,10 +74,11 @@ def report(
     """Put the diagram, the formulas, the measures and the curves of a model in one document.
 
     For a `system` it adds each unit's share of the failures, and the likeliest paths to failure.
+    For a `Fit` it adds the estimates, the measures' intervals, and the curves over the data.
 
     Parameters
     ----------
-    G : networkx.DiGraph or networkx.MultiDiGraph
+    G : networkx.DiGraph, networkx.MultiDiGraph or Fit
         The model. The formulas keep its symbols, and the numbers take their values from
         ``G.graph["parameters"]``.
     path : path-like, optional
@@ -101,14 +111,17 @@ def report(
     """
     if path is not None:
         suffix_of(path, Report._suffixes, "write a report to")
+    fit, G = (G, with_estimates(G)) if isinstance(G, Fit) else (None, G)
     require_graph(G)
     times = [] if t is None else as_numbers(TimeUnit.of(G).times(t), float).ravel().tolist()
     summary = summarise(G, source, target, times)
     blocks: list[Block] = [Heading("The model"), *model_picture(summary.problem)]
     if unit := summary.unit_of("t"):
         blocks.append(say(f"Times are in {unit}, and rates per {unit}, unless they say otherwise."))
-    if summary.parameters:
-        blocks.append(_table(["Parameter", "Value"], list(summary.parameters.items())))
+    if fit:
+        blocks += fit_blocks(fit, times, source, target)
+    elif summary.parameters:
+        blocks.append(plain_table(["Parameter", "Value"], list(summary.parameters.items())))
     blocks += _formulas(summary)
     if summary.passage:
         blocks += _measures(summary) + _causes(summary) + _curves(summary, summary.passage)
@@ -119,13 +132,6 @@ def report(
     if path is not None:
         document.save(path)
     return document
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
-    return Table(
-        header,
-        [[[f"{x:.8g}" if isinstance(x, float) else printable(x)] for x in row] for row in rows],
-    )
 
 
 def _formulas(summary: Summary) -> list[Block]:
@@ -151,7 +157,7 @@ def _formulas(summary: Summary) -> list[Block]:
 def _measures(summary: Summary) -> list[Block]:
     blocks: list[Block] = [Heading("Measures")]
     values = ((k, f"{x:.8g} {summary.unit_of(k)}".rstrip()) for k, x in summary.numbers.items())
-    blocks.append(_table(["Measure", "Value"], [(MEANINGS[k], text) for k, text in values]))
+    blocks.append(plain_table(["Measure", "Value"], [(MEANINGS[k], text) for k, text in values]))
     if 0 < len(summary.shares) <= _MOST_STATES_SHOWN:
         labels = (
             dict(summary.problem.graph.nodes(data="label"))
@@ -159,10 +165,10 @@ def _measures(summary: Summary) -> list[Block]:
             else {}
         )
         rows = [(f"{x}: {labels[x]}" if labels.get(x) else x, p) for x, p in summary.shares.items()]
-        blocks.append(_table(["State", "Long-run share"], rows))
+        blocks.append(plain_table(["State", "Long-run share"], rows))
     if summary.curves:
         blocks.append(
-            _table(summary.curve_headings, list(zip(*summary.curves.values(), strict=True)))
+            plain_table(summary.curve_headings, list(zip(*summary.curves.values(), strict=True)))
         )
     return blocks
 
@@ -185,9 +191,9 @@ def _causes(summary: Summary) -> list[Block]:
     return [
         Heading("Why it fails"),
         say("These are shares of the system's first failures."),
-        _table(["Units or shock", "Last to fail", "Among the failed"], by_unit),
+        plain_table(["Units or shock", "Last to fail", "Among the failed"], by_unit),
         say("A path lists the failures since all units were last sound."),
-        _table(["Likeliest paths", "Share"], [(text, _percent(x)) for text, x in by_path]),
+        plain_table(["Likeliest paths", "Share"], [(text, _percent(x)) for text, x in by_path]),
     ]
 
 
