@@ -16,6 +16,7 @@ from flowgraph.analysis.diagnosis import diagnose
 from flowgraph.analysis.formulas.formula import for_leading
 from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import summarise
+from flowgraph.cli.fitting import asks_for_a_fit, fitted, print_fit
 from flowgraph.cli.options import (
     apply_options,
     asks_for_the_long_run,
@@ -65,9 +66,16 @@ def run(options: Namespace) -> int:
         if options.command == "solve":
             _solve(options, graph, _understood(reading, model))
             return 0
-        if options.command not in ("draw", "convert"):
+        if options.command not in ("draw", "convert", "fit"):
             guess_terminals(graph)
-        _ON_A_MODEL[options.command](options, graph)
+        if options.command not in ("fit", "report"):
+            _ON_A_MODEL[options.command](options, graph)
+            return 0
+    # An error in the data names its own file.
+    if options.command == "fit":
+        print_fit(options, graph)
+    else:
+        _report(options, graph)
     return 0
 
 
@@ -133,7 +141,9 @@ def _explain(options: Namespace, graph: FlowGraph) -> None:
 
 def _report(options: Namespace, graph: FlowGraph) -> None:
     graph.name = graph.name or Path(options.file).stem
-    fg.report(graph, options.output, t=times_asked(options, graph))
+    subject = fitted(options, graph) if asks_for_a_fit(options) else graph
+    with located(options.file):
+        fg.report(subject, options.output, t=times_asked(options, graph))
 
 
 def _convert(options: Namespace, graph: FlowGraph) -> None:
@@ -187,7 +197,6 @@ _ON_A_MODEL = {
     "formula": _formula,
     "draw": _draw,
     "explain": _explain,
-    "report": _report,
     "convert": _convert,
     "simulate": _simulate,
 }

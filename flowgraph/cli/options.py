@@ -23,20 +23,28 @@ from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.substitution import Substitution, parameter_name
 
 
-def read_options(options: Namespace) -> ReadOptions:
+def given_columns(options: Namespace) -> dict[str, str | None] | None:
     columns: dict[str, str | None] = {}
     for pair in options.column:
         heading, equals, name = pair.rpartition("=")
         if not equals:
             raise ModelError(f"--column takes HEADING=NAME, not {pair!r}")
         columns[heading.strip()] = name.strip() or None
+    return columns or None
+
+
+def has_data(options: Namespace) -> bool:
+    return any(getattr(options, kind, None) for kind in ("stays", "visits", "totals"))
+
+
+def read_options(options: Namespace) -> ReadOptions:
     conditions = [part.strip() for text in options.target or () for part in _parts(text)]
     conditions += [] if options.source is None else [options.source.strip()]
     return ReadOptions(
         options.kind,
         options.encoding,
         options.sheet,
-        columns or None,
+        None if has_data(options) else given_columns(options),
         options.unit,
         _constants(options) if takes(options.file, "constants") else None,
         options.reward,
@@ -65,11 +73,15 @@ def _constants(options: Namespace) -> dict[str, int | float | str]:
 
 
 def _set_values(options: Namespace) -> dict[str, int | float | str]:
+    return assigned(options.set, "--set")
+
+
+def assigned(assignments: list[str], flag: str) -> dict[str, int | float | str]:
     values = {}
-    for assignment in options.set:
+    for assignment in assignments:
         name, equals, value = assignment.partition("=")
         if not equals:
-            raise ModelError(f"--set takes NAME=VALUE, not {assignment!r}")
+            raise ModelError(f"{flag} takes NAME=VALUE, not {assignment!r}")
         values[parameter_name(name)] = number_or_text(value.strip())
     return values
 
@@ -85,19 +97,22 @@ def _state_or_label(graph: FlowGraph, text: str) -> Hashable:
     return next(found, text.strip())
 
 
+def named_states(graph: FlowGraph, texts: list[str]) -> list[Hashable]:
+    """The states of some arguments, each of which lists states or labels with commas between."""
+    found: list[Hashable] = []
+    for text in texts:
+        parts = [text] if _state_or_label(graph, text) in graph else _parts(text)
+        found += [x for part in parts for x in resolve_target(graph, _state_or_label(graph, part))]
+    return list(dict.fromkeys(found))
+
+
 def apply_options(options: Namespace, reading: GraphBeingRead) -> None:
     """Put --from, --to and --set into the graph's attributes."""
     graph = reading.graph
     if options.source is not None:
         (graph.graph["source"],) = resolve_source(graph, _state_or_label(graph, options.source))
     if options.target:
-        targets: list[Hashable] = []
-        for text in options.target:
-            parts = [text] if _state_or_label(graph, text) in graph else _parts(text)
-            targets += [
-                x for part in parts for x in resolve_target(graph, _state_or_label(graph, part))
-            ]
-        graph.graph["target"] = as_attribute(list(dict.fromkeys(targets)))
+        graph.graph["target"] = as_attribute(named_states(graph, options.target))
     used = reading.constants and reading.constants & _constants(options).keys()
     values = {name: x for name, x in _set_values(options).items() if name not in used}
     if values:

@@ -28,10 +28,16 @@ _COMMANDS = {
     "report": (
         "write the diagram, formulas, measures and curves",
         "report plant.xlsx --from up --to down -o report.pdf",
+        "report pump.toml --stays stays.csv -o report.html",
     ),
     "simulate": (
         "estimate the time to the target",
         "simulate pair.toml --runs 100000 --seed 1 --at 100",
+    ),
+    "fit": (
+        "estimate the parameters from data, with intervals for the measures",
+        "fit pump.toml --stays log.csv --end 2025-12-31 -o fitted.toml",
+        "fit pump.toml --totals lives.csv --column failed=event --at 1000 --plot fit.png",
     ),
     "convert": ("save a model in another format", "convert plant.csv -o plant.toml"),
     "check": ("list every problem in a model", "check plant.csv"),
@@ -66,6 +72,7 @@ def _outputs() -> dict[str, str]:
         "draw": ".svg, .png, .pdf, .tex, .tikz or .dot",
         "explain": ".html, .tex or .md",
         "report": ".html or .pdf",
+        "fit": "the fitted model, such as fitted.toml",
         "convert": _either(writable()),
         "example": "NAME.toml by default",
     }
@@ -135,7 +142,8 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
             metavar="HEADING=NAME",
             action="append",
             default=[],
-            help="what a table's column holds, as in Before=from, or Cause= to ignore it",
+            help="what a table's column holds, as in Before=from, or Cause= to ignore it"
+            + "; with data to fit, it describes their columns" * (name in ("fit", "report")),
         )
         add("--unit", help="the unit of time, such as h; text such as 2/yr is converted to it")
     if name == "convert":
@@ -169,12 +177,12 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
             "-o",
             "--output",
             metavar="OUT",
-            required=name not in ("example", "convert", "formula"),
+            required=name not in ("example", "convert", "formula", "fit"),
             help=f"the file to write: {outputs[name]}",
         )
-    if name in ("solve", "simulate", "report"):
+    if name in ("solve", "simulate", "report", "fit"):
         add("--at", metavar="TIME", nargs="+", action="extend", default=[], help="times for R(t)")
-    if name in ("solve", "simulate", "check"):
+    if name in ("solve", "simulate", "check", "fit"):
         add("--json", action="store_true", help="print JSON")
     if name in ("solve", "formula"):
         add("--latex", action="store_true", help="print the formulas in LaTeX")
@@ -191,3 +199,34 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
         add("--runs", type=int, default=10_000, help="how many runs; 10,000 if not given")
         add("--seed", type=int, help="a whole number that makes the result repeatable")
         add("--max-steps", type=int, default=100_000, help="the most moves in one run")
+    if name in ("fit", "report"):
+        _add_data_options(command)
+    if name == "fit":
+        add("--level", type=float, default=0.95, help="that of the intervals; 0.95 if not given")
+        add(
+            "--method",
+            choices=["delta", "profile", "bootstrap"],
+            default="delta",
+            help="how the measures' intervals are found",
+        )
+        add("--runs", type=int, default=1000, help="the bootstrap's resamples; 1,000 if not given")
+        add("--seed", type=int, default=0, help="that of the bootstrap")
+        add("--plot", metavar="OUT", help="a .png, .svg or .pdf file for the fit over the data")
+
+
+def _add_data_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("data to fit").add_argument
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+    add("--stays", metavar="FILE", help="stays (from, to, time), or a log (id, time, state)")
+    add("--visits", metavar="FILE", help="states seen at some times only (id, time, state)")
+    add("--totals", metavar="FILE", help="times from source to target (time, event)")
+    add("--exact", metavar="STATE", help="states whose entry the visits time exactly", **several)
+    add("--free", metavar="NAME", help="parameters to fit though the model has values", **several)
+    add("--start", metavar="NAME=VALUE", help="starting values to try", **several)
+    add("--family", metavar="[LAW=]FAMILY", help="families to compare for General laws", **several)
+    add("--begin", metavar="TIME", help="the time or date when a log's units were new")
+    add("--end", metavar="TIME", help="the time or date when a log's observation ended")
+    add("--units", metavar="COUNT", type=int, help="how many units were watched, failed or not")
+    add("--resolution", metavar="TIME", help="a time of 0 is taken as one shorter than this")
+    add("--dates", choices=["dmy", "mdy"], help="the order in a date such as 03/04/2024")
+    add("--data-sheet", metavar="SHEET", help="the sheet of a workbook of data")

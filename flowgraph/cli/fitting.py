@@ -1,0 +1,126 @@
+"""`flowgraph fit`, and the fit that `flowgraph report` includes."""
+
+from __future__ import annotations
+
+import io
+import json
+import warnings
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import flowgraph as fg
+from flowgraph.cli.options import (
+    assigned,
+    given_columns,
+    guess_source,
+    guess_target,
+    has_data,
+    named_states,
+    times_asked,
+)
+from flowgraph.errors import FitWarning, ModelError, located
+from flowgraph.formats.value_text import number_or_text
+from flowgraph.graph.flowgraph import FlowGraph
+from flowgraph.graph.model import Model
+from flowgraph.render.documents.summary_text import jsonable
+from flowgraph.render.text_tables import text_table
+from flowgraph.saving import as_path, save, suffix_of
+
+if TYPE_CHECKING:
+    from flowgraph.studies.fitting.result import Fit
+
+_ABOUT_DATA = ("exact", "free", "start", "family", "begin", "end", "units", "resolution", "dates")
+
+
+def asks_for_a_fit(options: Namespace) -> bool:
+    return has_data(options) or any(getattr(options, name) for name in _ABOUT_DATA)
+
+
+def _words(texts: list[str]) -> list[str]:
+    return [word.strip() for text in texts for word in text.split(",") if word.strip()]
+
+
+def _families(texts: list[str], graph: FlowGraph) -> dict[str, list[str]] | list[str] | None:
+    """From "Weibull,Gamma" for every General law, and "G=Weibull,Gamma" for one."""
+    common = _words([text for text in texts if "=" not in text])
+    own: dict[str, list[str]] = {}
+    for name, _, families in (text.partition("=") for text in texts if "=" in text):
+        own.setdefault(name.strip(), []).extend(_words([families]))
+    if own and common:
+        return dict.fromkeys(Model.of(graph.subs()).generals, common) | own
+    return own or common or None
+
+
+def fitted(options: Namespace, graph: FlowGraph) -> Fit:
+    if not has_data(options):
+        raise ModelError("there are no data to fit; give --stays, --visits or --totals")
+    with located("--exact"):
+        exact = named_states(graph, options.exact)
+    begin, end, resolution = (
+        x and number_or_text(x) for x in (options.begin, options.end, options.resolution)
+    )
+    return fg.fit(
+        graph,
+        options.stays,
+        visits=options.visits,
+        totals=options.totals,
+        exact=exact,
+        start=assigned(options.start, "--start"),
+        free=_words(options.free),
+        families=_families(options.family, graph),
+        columns=given_columns(options),
+        begin=begin,
+        end=end,
+        units=options.units,
+        resolution=resolution,
+        dates=options.dates,
+        sheet=options.data_sheet,
+        encoding=options.encoding,
+    )
+
+
+def print_fit(options: Namespace, graph: FlowGraph) -> None:
+    from flowgraph.render.fits.measures import MeasureTable
+    from flowgraph.render.fits.tables import fit_data, fit_text
+    from flowgraph.studies.fitting.result import with_estimates
+
+    if options.plot:
+        suffix_of(options.plot, (".png", ".svg", ".pdf"), "plot to")
+    for written in filter(None, (options.output, options.plot)):
+        data = filter(None, (options.stays, options.visits, options.totals))
+        if any(Path(written).resolve() == Path(path).resolve() for path in data):
+            raise ModelError(f"{written} holds the data; name another file to write")
+    for role, guess in (("source", guess_source), ("target", guess_target)):
+        # The parameters alone need neither.
+        with suppress(*() if options.totals or options.at else (ModelError,)):
+            if role not in graph.graph:
+                guess(graph)
+    times = times_asked(options, graph)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # the table has them as notes
+        fit = fitted(options, graph)
+    how: dict[str, Any] = {"method": options.method, "runs": options.runs, "seed": options.seed}
+    measures = MeasureTable.of(fit, times, options.level, **how)
+    if options.json:
+        print(json.dumps(jsonable(fit_data(fit, options.level) | measures.data()), indent=2))
+    else:
+        parts = [fit_text(fit, options.level), text_table(measures.cells()), *measures.notes]
+        print("\n\n".join(filter(None, parts)))
+    if options.output:
+        fg.write(with_estimates(fit), options.output)
+    if options.plot:
+        _save_plot(fit, as_path(options.plot), options.level)
+
+
+def _save_plot(fit: Fit, path: Path, level: float) -> None:
+    from matplotlib.figure import Figure
+
+    from flowgraph.render.fits.plots import plot_fit
+
+    picture = io.BytesIO()
+    plot_fit(fit, "all", None, level, Figure).savefig(
+        picture, format=path.suffix[1:].lower(), dpi=150
+    )
+    save({path: picture.getvalue()})
