@@ -83,7 +83,7 @@ def fit(
         For a log: all the units that were watched, those with no event included.
     resolution : number, optional
         A stay or a total of 0 is taken as one shorter than this.
-    dates : {"dmy", "mdy"}, optional
+    dates : {"dmy", "mdy", "ymd"}, optional
         The order in a date such as 03/04/2024.
     sheet, encoding : str, optional
         As for `read`.

@@ -228,5 +228,5 @@ def _add_data_options(command: argparse.ArgumentParser) -> None:
     add("--end", metavar="TIME", help="the time or date when a log's observation ended")
     add("--units", metavar="COUNT", type=int, help="how many units were watched, failed or not")
     add("--resolution", metavar="TIME", help="a time of 0 is taken as one shorter than this")
-    add("--dates", choices=["dmy", "mdy"], help="the order in a date such as 03/04/2024")
+    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order in a date such as 03/04/2024")
     add("--data-sheet", metavar="SHEET", help="the sheet of a workbook of data")

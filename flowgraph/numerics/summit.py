@@ -18,6 +18,8 @@ import scipy
 from flowgraph.numerics.panels import Array
 
 Height = Callable[[Array], float]
+# Whether a search has come to where it should give up.
+Lost = Callable[[Array], bool]
 
 # Log-likelihoods that differ by less than this are the same.
 SAME_HEIGHT = 1e-6
@@ -48,8 +50,21 @@ class Summit:
     boundary: Array  # for each coordinate: -1 at the low edge of the box, 1 at the high, else 0
     converged: bool
 
+    @classmethod
+    def at(cls, point: Array, height: float, converged: bool = True) -> Summit:
+        """A point whose surroundings have not been looked at."""
+        none = np.zeros((len(point), 0))
+        return cls(point, height, none, none, np.zeros(len(point), int), converged)
 
-def climb(height: Height, start: Array, low: Array, high: Array, size: float) -> Array:
+
+def climb(
+    height: Height,
+    start: Array,
+    low: Array,
+    high: Array,
+    size: float,
+    lost: Lost = lambda point: False,
+) -> Array:
     """A point near a local maximum, by few evaluations. `size` is the number of observations."""
     origin = height(start)
     if not np.isfinite(origin) or not len(start):
@@ -65,12 +80,18 @@ def climb(height: Height, start: Array, low: Array, high: Array, size: float) ->
         beside = np.array([depth(point + step) for step in _CLIMB_STEP * np.eye(len(point))])
         return here, np.where(np.isfinite(beside), (beside - here) / _CLIMB_STEP, 0.0)
 
+    def check(point: Array) -> None:
+        if lost(point):
+            raise StopIteration
+
     options = {"maxiter": _MAX_CLIMBS, "maxcor": 30, "ftol": 1e-5 / size, "gtol": 1e-3 / size}
-    found = scipy.optimize.minimize(with_slope, start, jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(
+        with_slope, start, jac=True, method="L-BFGS-B", callback=check, options=options
+    )
     return np.clip(found.x, low, high) if depth(found.x) <= 0 else start
 
 
-def summit(height: Height, start: Array, low: Array, high: Array) -> Summit:
+def summit(height: Height, start: Array, low: Array, high: Array, lost: Lost) -> Summit:
     """The local maximum near `start` by Newton's method, which also notices boundaries."""
     point, top = start.copy(), height(start)
     boundary, steps = np.zeros(len(point), int), np.full(len(point), _LONGEST_STEP)
@@ -98,6 +119,8 @@ def summit(height: Height, start: Array, low: Array, high: Array) -> Summit:
         is_done = expected < _DONE and not saddle.any()
         point, gain = _higher(height, point, top, move, low, high, 1 if is_done else _MAX_HALVINGS)
         top += gain
+        if lost(point):
+            return Summit.at(point, top, converged=False)
         if is_done or gain < _DONE / 100:
             break
     units = np.zeros((len(point), len(bends)))

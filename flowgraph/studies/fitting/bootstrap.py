@@ -15,7 +15,6 @@ from flowgraph.algebra.compiling import Point
 from flowgraph.analysis.jobs import Seed, random_streams, run_jobs
 from flowgraph.errors import FlowGraphError, collected_warnings
 from flowgraph.numerics.panels import Array
-from flowgraph.numerics.summit import climb
 from flowgraph.progress import progress_bar
 from flowgraph.studies.fitting.delta import Scaled
 from flowgraph.studies.fitting.estimate import Estimate
@@ -98,7 +97,7 @@ def _refit(estimate: Estimate, generator: np.random.Generator) -> Point | None:
             reach = float((maxima.high - middle).max())
             low, high = centre - reach, centre + reach
             points = (block.coordinates(start, centre) for start in starts)
-            climbed = [climb(block.rough.height, x, low, high, block.size) for x in points]
+            climbed = [block.climbed(x, low, high) for x in points]
             try:
                 point.update(block.values(maxima_from(block, climbed, low, high).best.point))
             except FlowGraphError:

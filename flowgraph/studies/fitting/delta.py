@@ -49,12 +49,20 @@ def relevant(estimate: Estimate, quantity: Scaled) -> list[int]:
     return [i for i, x in blocks if x.terms and not set(x.ranges.names).isdisjoint(quantity.names)]
 
 
-def rival_peaks(estimate: Estimate, quantity: Scaled) -> Iterator[dict[int, Summit]]:
-    """The best maximum of each block, and then the same with each one that ties."""
-    best = {i: estimate.maxima[i].best for i in relevant(estimate, quantity)}
-    yield best
-    for i in best:
-        yield from ({**best, i: other} for other in estimate.maxima[i].tied[1:])
+def best_peaks(estimate: Estimate, quantity: Scaled) -> dict[int, Summit]:
+    return {i: estimate.maxima[i].best for i in relevant(estimate, quantity)}
+
+
+def rival_peaks(
+    estimate: Estimate, best: dict[int, Summit], z: float
+) -> Iterator[tuple[dict[int, Summit], float]]:
+    """The same with one block at another maximum within z²/2 of its best, and what is left of z."""
+    for i, peak in best.items():
+        maxima = estimate.maxima[i]
+        for k, other in enumerate(maxima.summits[1:], 1):
+            gap = 0.0 if k < len(maxima.tied) else peak.height - other.height
+            if 2 * gap < z**2:
+                yield {**best, i: other}, z if not gap else float(np.sqrt(z**2 - 2 * gap))
 
 
 def slopes(estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit]) -> Slopes:

@@ -156,7 +156,7 @@ def remarks(study: Study) -> Iterator[str]:
             if (gap := maxima.best.height - other.height) < _PLAUSIBLE:
                 yield (
                     f"Another maximum for {listed(block.free)} has a log-likelihood only "
-                    f"{gap:.2g} lower. Only the bootstrap's intervals allow for it."
+                    f"{gap:.2g} lower. Profile intervals allow for it."
                 )
     for general, aics in study.comparison.items():
         close = [x for x in aics if aics[x] < min(aics.values()) + _CLOSE_AIC]
@@ -176,8 +176,9 @@ def _extrapolations(study: Study) -> Iterator[str]:
         if is_plain and (rows.high < np.inf).any() and (longest := rows.middles.max()):
             mean, beyond = mean_stay(ways, race, estimate.point, longest)
             if beyond > 1 / 2:
+                rounded = float(f"{mean:.2g}")
                 yield (
-                    f"The mean stay in state {state!r}, about {float(f'{mean:.2g}'):g}, is an extrapolation: "
+                    f"The mean stay in state {state!r}, about {rounded:g}, is an extrapolation: "
                     f"{beyond:.0%} of it lies beyond the longest stay seen, {longest:.4g}."
                 )
     if seen.totals and np.average(seen.totals.high == np.inf, weights=seen.totals.counts) > 2 / 3:

@@ -16,9 +16,9 @@ from flowgraph.analysis.jobs import Seed
 from flowgraph.errors import FitWarning, ModelError, collected_warnings, warn_accuracy, warn_user
 from flowgraph.numerics.panels import Array
 from flowgraph.studies.fitting import bootstrap
-from flowgraph.studies.fitting.delta import delta_limits, rival_peaks, slopes
+from flowgraph.studies.fitting.delta import best_peaks, delta_limits, rival_peaks, slopes
 from flowgraph.studies.fitting.estimate import Estimate
-from flowgraph.studies.fitting.profile import profile_limits
+from flowgraph.studies.fitting.profile import INACCURATE, profile_limits
 from flowgraph.studies.fitting.quantities import Parameter, Quantity
 
 METHODS = ("delta", "profile", "bootstrap")
@@ -55,31 +55,47 @@ class Intervals:
         """Rows of estimates, low limits and high limits. With no `what`, nothing warns."""
         estimate, z = self.estimate, float(scipy.special.ndtri((1 + method.level) / 2))
         value = quantity.value(estimate.point)
-        with collected_warnings():  # the points around the estimate are no less accurate than it
-            # A tie may only swap the parameters' parts, so their own intervals leave it out.
-            peaks = list(rival_peaks(estimate, quantity))[: isinstance(quantity, Parameter) or None]
-            rivals = [(x, slopes(estimate, quantity, x)) for x in peaks]
-            limits = [delta_limits(estimate, quantity, *rival, z) for rival in rivals]
-        around = rivals[0][1]
-        if method.name == "profile":
-            with collected_warnings() as messages:
-                limits = [profile_limits(estimate, quantity, *rival, z) for rival in rivals]
-            for message in dict.fromkeys(x for x in messages if "profile" in x):
-                warn_accuracy(message)
-        elif method.name == "bootstrap":
+        best = best_peaks(estimate, quantity)
+        # A tie may only swap the parameters' parts, so their own intervals leave rivals out.
+        rivals = [] if isinstance(quantity, Parameter) else list(rival_peaks(estimate, best, z))
+        # The delta method covers the maxima that tie, and the profile likelihood all of them.
+        covered = [(best, z), *(x for x in rivals if x[1] == z or method.name == "profile")]
+        find = profile_limits if method.name == "profile" else delta_limits
+        with collected_warnings() as messages:
+            arounds = [slopes(estimate, quantity, peaks) for peaks, _ in covered]
+            limits = [
+                find(estimate, quantity, peaks, around, left)
+                for (peaks, left), around in zip(covered, arounds, strict=True)
+            ]
+            others = [
+                quantity(estimate.moved({i: x.point for i, x in peaks.items()}))
+                for peaks, _ in rivals
+            ]
+        # The points around the estimate are no less accurate than it, so only this is news.
+        if INACCURATE in messages:
+            warn_accuracy(INACCURATE)
+        around = arounds[0]
+        if method.name == "bootstrap":
             drawn = self._bootstrap(quantity, method)
             # No resample shows what the data never did, so a boundary keeps its likelihood limit.
-            stuck = around.is_open | any(peak.boundary.any() for peak in rivals[0][0].values())
+            stuck = around.is_open | any(peak.boundary.any() for peak in best.values())
             limits = [drawn, *(tuple(np.where(stuck, x, drawn)) for x in limits)]
+        lows, highs = np.min(limits, axis=0)[0], np.max(limits, axis=0)[1]
+        if what and any(((x < lows) | (x > highs)).any() for x in others):
+            warn_user(
+                f"At another maximum, which fits nearly as well, {what} lies outside this "
+                "interval. Use method='profile', which covers both.",
+                FitWarning,
+            )
         if what and around.is_open.any():
             warn_user(
                 f"The data do not determine {what}: values that fit equally well give other "
                 "results, so the estimate is arbitrary and the interval is unbounded.",
                 FitWarning,
             )
-        lows, highs = quantity.scale.undone(np.array(limits)).transpose(1, 0, 2)
+        lows, highs = quantity.scale.undone(np.array([lows, highs]))
         value = np.where(around.runs_off, quantity.scale.undone(around.runs_off * np.inf), value)
-        return np.array([value, np.fmin(lows.min(0), value), np.fmax(highs.max(0), value)])
+        return np.array([value, np.fmin(lows, value), np.fmax(highs, value)])
 
     def _bootstrap(self, quantity: Quantity, method: Method) -> tuple[Array, Array]:
         key = method.runs, method.seed if isinstance(method.seed, int) else object()

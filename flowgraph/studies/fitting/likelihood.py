@@ -19,6 +19,7 @@ from flowgraph.errors import FlowGraphError, collected_warnings
 from flowgraph.graph.model import Model
 from flowgraph.laws.for_fitting import Limits
 from flowgraph.numerics.panels import Array
+from flowgraph.numerics.summit import climb
 from flowgraph.solvers.base import Question
 from flowgraph.studies.fitting.checks import by_state, without_planned
 from flowgraph.studies.fitting.curves import Route
@@ -66,6 +67,14 @@ class Block:
         if not self.ranges.allows(point):
             return -np.inf
         return sum(total(*((x, point[x]) for x in names)) for names, total in self._sums)
+
+    def is_spike(self, coordinates: Array) -> bool:
+        return any(term.is_spike(self.values(coordinates)) for term in self.rough.terms)
+
+    def climbed(self, start: Array, low: Array, high: Array) -> Array:
+        """A point near a local maximum within a box."""
+        start = np.clip(start, low, high)
+        return climb(self.rough.height, start, low, high, self.size, self.is_spike)
 
     @cached_property
     def rough(self) -> Block:

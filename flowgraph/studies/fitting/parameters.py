@@ -12,7 +12,7 @@ from flowgraph.algebra.symbols import canonical_name
 from flowgraph.graph.model import Model
 from flowgraph.laws.contract import traits
 from flowgraph.numerics.panels import Array
-from flowgraph.studies.fitting.delta import rival_peaks, slopes
+from flowgraph.studies.fitting.delta import best_peaks, slopes
 from flowgraph.studies.fitting.quantities import Parameter, Quantity, Scale
 from flowgraph.studies.fitting.study import Study
 
@@ -52,7 +52,7 @@ class _Several(Quantity):
 def covariance_of(study: Study, names: Sequence[str]) -> Array:
     """A parameter with no standard error has nan. An open one has an infinite variance."""
     estimate, every = study.estimate, _Several(names)
-    around = slopes(estimate, every, next(rival_peaks(estimate, every)))
+    around = slopes(estimate, every, best_peaks(estimate, every))
     changes = np.array([np.zeros(len(names)), *around.changes.values()])
     found, undefined = changes.T @ changes, set(estimate.unseen)
     for block, maxima in estimate.parts():

@@ -18,8 +18,10 @@ from flowgraph.numerics.summit import Summit
 from flowgraph.studies.fitting.delta import Scaled, Slopes, shifts
 from flowgraph.studies.fitting.estimate import Estimate
 
+INACCURATE = "a profile limit was not found accurately; compare the bootstrap's"
+
 _STEP, _TOLERANCE, _MAX_STEPS = 1e-4, 1e-6, 100
-# The likelihood at a limit may miss its level by this much, and the last steps move it by a share.
+# The likelihood at a limit may miss its level by this much.
 _MISSED = 1e-3
 # The nearest to a boundary that the chart goes, and the deepest that a likelihood counts.
 _NEAREST, _DEEPEST = 1e-9, 1e4
@@ -103,7 +105,7 @@ class _Chart:
         if room > -_MISSED and self._keeps_rising(quantity, k, side, at):
             return np.inf
         if room < -_MISSED or not result.success:
-            warn_accuracy("a profile limit was not found accurately; compare the bootstrap's")
+            warn_accuracy(INACCURATE)
         return value(*result.x)
 
     def _keeps_rising(self, quantity: Scaled, k: int, side: int, at: dict[int, Array]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from flowgraph.algebra.compiling import Point
 from flowgraph.errors import ModelError, collected_warnings
 from flowgraph.numerics.panels import Array
-from flowgraph.numerics.summit import SAME_HEIGHT, Summit, climb, summit
+from flowgraph.numerics.summit import SAME_HEIGHT, Summit, summit
 from flowgraph.studies.fitting.likelihood import Block
 from flowgraph.studies.fitting.starts import Starts, nearest
 
@@ -51,7 +51,7 @@ def search(block: Block, given: Point, typical_time: float) -> Maxima:
     if not block.terms or not block.free:
         origin = np.zeros(len(block.free))
         check_rows(block, origin)
-        return Maxima([_as_it_stands(block, origin)], origin - _REACH, origin + _REACH)
+        return Maxima([Summit.at(origin, block.height(origin))], origin - _REACH, origin + _REACH)
     starts = Starts(block, typical_time)
     points = [starts.first, *starts.rivals()]
     if given.keys() & set(block.free):
@@ -62,74 +62,65 @@ def search(block: Block, given: Point, typical_time: float) -> Maxima:
         signed = np.isin(block.free, list(block.ranges.signed))
         low = np.where(signed, np.minimum(low, points[0] - _REACH), low)
         high = np.where(signed, np.maximum(high, points[0] + _REACH), high)
-
-    def climbed(start: Array) -> Array:
-        return climb(block.rough.height, np.clip(start, low, high), low, high, block.size)
-
-    points = list(map(climbed, points))
+    points = [block.climbed(point, low, high) for point in points]
     for guesses in starts.other_guesses():
-        points.append(climbed(nearest(block, guesses, max(points, key=block.rough.height))))
+        start = nearest(block, guesses, max(points, key=block.rough.height))
+        points.append(block.climbed(start, low, high))
     return maxima_from(block, points, low, high)
-
-
-def maxima_from(block: Block, points: list[Array], low: Array, high: Array) -> Maxima:
-    """The maxima near some points, each of which has been climbed to."""
-    rough = block.rough
-    if rough.height(best := max(points, key=rough.height)) == -np.inf:
-        check_rows(block, best)
-    is_thinned = any(
-        len(a.rows) < len(b.rows) for a, b in zip(rough.terms, block.terms, strict=True)
-    )
-    found: list[Summit] = []
-    runaways: list[Summit] = []
-    followed: list[Array] = []
-    narrow: list[Array] = []
-
-    def is_spike(point: Array) -> bool:
-        return any(term.is_spike(block.values(point)) for term in rough.terms)
-
-    for point in sorted(points, key=lambda x: -np.round(rough.height(x), 2)):
-        if any(abs(point - other).max() < _SAME_PLACE for other in followed):
-            continue
-        top = max((x.height for x in found), default=-np.inf)
-        if rough.height(point) <= top - _CLOSE or len(found) == _MAX_FOLLOWED:
-            break
-        followed.append(point)
-        if is_spike(point):
-            narrow.append(point)
-            continue
-        if not is_thinned and block.height(point) == -np.inf:
-            continue
-        peak = summit((rough if is_thinned else block).height, point, low, high)
-        ran_away = not peak.converged and abs(peak.point - (low + high) / 2).max() > _RUNAWAY
-        if is_spike(peak.point):
-            narrow.append(peak.point)
-        else:
-            (runaways if ran_away else found).append(peak)
-    if narrow and not found:  # the law may really be that narrow, which a slow term can tell
-        found, narrow = [_as_it_stands(block, narrow[0])], []
-    if not found:
-        check_rows(block, best if not runaways else (low + high) / 2)
-        raise _no_maximum(block, runaways[0].point if runaways else best, (low + high) / 2)
-    found = _distinct(found)
-    if is_thinned:
-        if block.height(found[0].point) == -np.inf:
-            check_rows(block, found[0].point)
-        found = _distinct(summit(block.height, peak.point, low, high) for peak in found)
-    beyond = [*narrow, *(peak.point for peak in runaways)]
-    return Maxima(found, low, high, any(block.height(x) > found[0].height for x in beyond))
-
-
-def _as_it_stands(block: Block, point: Array) -> Summit:
-    none = np.zeros((len(point), 0))
-    return Summit(point, block.height(point), none, none, np.zeros(len(point), int), True)
 
 
 def search_again(block: Block, before: Maxima) -> Maxima:
     """The maxima of a more exact likelihood, from those of a quicker one."""
     box = before.low, before.high
-    points = [climb(block.rough.height, x.point, *box, block.size) for x in before.summits[:2]]
-    return maxima_from(block, points, *box)
+    return maxima_from(block, [block.climbed(x.point, *box) for x in before.summits[:2]], *box)
+
+
+def maxima_from(block: Block, points: list[Array], low: Array, high: Array) -> Maxima:
+    """The maxima near some points, each of which has been climbed to."""
+    rough, middle = block.rough, (low + high) / 2
+    if rough.height(best := max(points, key=rough.height)) == -np.inf:
+        check_rows(block, best)
+    pairs = zip(rough.terms, block.terms, strict=True)
+    is_thinned = any(len(fewer.rows) < len(whole.rows) for fewer, whole in pairs)
+    found, failed = _followed(rough if is_thinned else block, points, low, high)
+    if not found and (spikes := [x for x in failed if block.is_spike(x.point)]):
+        # The law may really be that narrow, which a term that solves the passage anew can tell.
+        return Maxima([Summit.at(spikes[0].point, spikes[0].height)], low, high)
+    if not found:
+        check_rows(block, middle if failed else best)
+        raise _no_maximum(block, failed[0].point if failed else best, middle)
+    has_spike = any(x.height > found[0].height for x in failed)
+    if is_thinned:
+        if block.height(found[0].point) == -np.inf:
+            check_rows(block, found[0].point)
+        found = _distinct(summit(block.height, x.point, low, high, block.is_spike) for x in found)
+    return Maxima(found, low, high, has_spike)
+
+
+def _followed(
+    block: Block, points: list[Array], low: Array, high: Array
+) -> tuple[list[Summit], list[Summit]]:
+    """Newton's method from the highest points: the maxima, and where it ran away or to a spike."""
+    found: list[Summit] = []
+    failed: list[Summit] = []
+    tried: list[Array] = []
+    for point in sorted(points, key=lambda x: -np.round(block.rough.height(x), 2)):
+        top = max((x.height for x in found), default=-np.inf)
+        if block.rough.height(point) <= top - _CLOSE or len(found) == _MAX_FOLLOWED:
+            break
+        if any(abs(point - other).max() < _SAME_PLACE for other in tried):
+            continue
+        tried.append(point)
+        if (height := block.height(point)) == -np.inf:
+            continue
+        if block.is_spike(point):
+            failed.append(Summit.at(point, height, converged=False))
+            continue
+        peak = summit(block.height, point, low, high, block.is_spike)
+        is_far = abs(peak.point - (low + high) / 2).max() > _RUNAWAY
+        has_failed = not peak.converged and (is_far or block.is_spike(peak.point))
+        (failed if has_failed else found).append(peak)
+    return found and _distinct(found), failed
 
 
 def _distinct(summits: Iterable[Summit]) -> list[Summit]:
