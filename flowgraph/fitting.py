@@ -141,8 +141,10 @@ def fit(
     )
     observations = replace(observations, exact=_exact_states(graph, exact, observations))
     if resolution is not None:
-        shortest = to_number(quantity(TimeUnit.of(graph).value(resolution, 1), "the resolution"))
-        observations = observations.with_resolution(shortest)
+        shortest = quantity(TimeUnit.of(graph).value(resolution, 1), "the resolution", zero=False)
+        if not shortest.is_number:
+            raise ModelError(f"the resolution must be a number, not {resolution!r:.60}")
+        observations = observations.with_resolution(to_number(shortest))
     with np.errstate(all="ignore"):
         found = study(graph, observations, start, free, families)
         doubts = [*doubts, *findings.doubts(found)]

@@ -34,4 +34,4 @@ def _compiled(expr: sp.Expr) -> Callable[[Point], float]:
     names = [canonical_name(symbol.name) for symbol in symbols]
     # With `dummify`, no name that a user chose gets into the generated code.
     function = sp.lambdify(symbols, expr, "scipy", dummify=True, docstring_limit=0)
-    return lambda point: function(*(np.float64(point[name]) for name in names))
+    return lambda point: function(*(np.asarray(point[name])[()] for name in names))

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import io
 import json
+import re
+import shlex
 import warnings
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +23,7 @@ from flowgraph.cli.options import (
     named_states,
     times_asked,
 )
-from flowgraph.errors import FitWarning, ModelError, located
+from flowgraph.errors import FitWarning, FlowGraphError, ModelError, located
 from flowgraph.formats.value_text import number_or_text
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.model import Model
@@ -32,6 +35,10 @@ if TYPE_CHECKING:
     from flowgraph.studies.fitting.result import Fit
 
 _ABOUT_DATA = ("exact", "free", "start", "family", "begin", "end", "units", "resolution", "dates")
+_OPTIONS = {name: f"--{name}" for name in _ABOUT_DATA} | {
+    "columns": "--column",
+    "sheet": "--data-sheet",
+}
 
 
 def asks_for_a_fit(options: Namespace) -> bool:
@@ -61,24 +68,48 @@ def fitted(options: Namespace, graph: FlowGraph) -> Fit:
     begin, end, resolution = (
         x and number_or_text(x) for x in (options.begin, options.end, options.resolution)
     )
-    return fg.fit(
-        graph,
-        options.stays,
-        visits=options.visits,
-        totals=options.totals,
-        exact=exact,
-        start=assigned(options.start, "--start"),
-        free=_words(options.free),
-        families=_families(options.family, graph),
-        columns=given_columns(options),
-        begin=begin,
-        end=end,
-        units=options.units,
-        resolution=resolution,
-        dates=options.dates,
-        sheet=options.data_sheet,
-        encoding=options.encoding,
-    )
+    with _in_terms_of_options():
+        return fg.fit(
+            graph,
+            options.stays,
+            visits=options.visits,
+            totals=options.totals,
+            exact=exact,
+            start=assigned(options.start, "--start"),
+            free=_words(options.free),
+            families=_families(options.family, graph),
+            columns=given_columns(options),
+            begin=begin,
+            end=end,
+            units=options.units,
+            resolution=resolution,
+            dates=options.dates,
+            sheet=options.data_sheet,
+            encoding=options.encoding,
+        )
+
+
+@contextmanager
+def _in_terms_of_options() -> Iterator[None]:
+    try:
+        yield
+    except FlowGraphError as error:
+        raise type(error)(_reworded(str(error))) from None
+
+
+def _reworded(advice: str) -> str:
+    """Advice on the arguments of `fit` as advice on the command's options."""
+    advice = re.sub(r"columns=\{'([^']*)': (?:'(\w+)'|None)\}", _column_option, advice)
+    advice = re.sub(r"\bdates='(\w+)'", r"--dates \1", advice)
+    return re.sub(rf"(?<![\w'])({'|'.join(_OPTIONS)})=(\w?)", _option, advice)
+
+
+def _column_option(match: re.Match[str]) -> str:
+    return "--column " + shlex.quote(f"{match[1]}={match[2] or ''}")
+
+
+def _option(match: re.Match[str]) -> str:
+    return f"{_OPTIONS[match[1]]} {match[2]}".rstrip()
 
 
 def print_fit(options: Namespace, graph: FlowGraph) -> None:
@@ -101,6 +132,7 @@ def print_fit(options: Namespace, graph: FlowGraph) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # the table has them as notes
         fit = fitted(options, graph)
+    fit.notes = list(map(_reworded, fit.notes))
     how: dict[str, Any] = {"method": options.method, "runs": options.runs, "seed": options.seed}
     measures = MeasureTable.of(fit, times, options.level, **how)
     if options.json:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -150,9 +151,17 @@ def _wide_axes(height: Height, point: Array, top: float, free: Array) -> Array |
 
 def _fall(height: Height, point: Array, top: float, axes: Array) -> float:
     """How far below `top` the highest place is that `axes` lead to, as a ridge may bend."""
-    far = np.full(axes.shape[1], np.inf)
-    move = climb(lambda move: height(point + axes @ move), np.zeros(len(far)), -far, far, 1.0)
-    return top - height(point + axes @ move)
+
+    def across(origin: Array, move: Array) -> float:
+        return height(origin + axes @ move)
+
+    far, reached = np.full(axes.shape[1], np.inf), height(point)
+    for _ in range(_MAX_HALVINGS):  # a climb from far below ends early
+        move = climb(partial(across, point), np.zeros(len(far)), -far, far, 1.0)
+        point, before = point + axes @ move, reached
+        if not (reached := height(point)) > before + 1:
+            break
+    return top - reached
 
 
 def _derivatives(

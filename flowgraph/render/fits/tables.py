@@ -25,7 +25,7 @@ def _number(value: float, digits: int) -> str:
 def limits_text(low: float, high: float) -> str:
     """With four digits, or as many as show the interval's width to two."""
     size, width = max(abs(low), abs(high)), high - low
-    digits = max(4, 2 + math.ceil(math.log10(size / width))) if 0 < width < math.inf else 4
+    digits = max(4, 2 + math.ceil(math.log10(size / width))) if size / 1e9 < width < math.inf else 4
     return f"{low:.{digits}g} to {high:.{digits}g}"
 
 

@@ -44,7 +44,7 @@ def with_ages(model: Model, stays: Stays, sources: Collection[int]) -> Stays:
         return stays.error(
             row,
             f"this stay has no likelihood, since the clock {carried[state]!r} may have run on "
-            f"unobserved from before {model.states[state]!r} was entered. {why}",
+            f"unobserved from before state {model.states[state]!r} was entered. {why}",
         )
 
     if stays.begins is None or stays.units is None:

@@ -1,7 +1,8 @@
 """The curves of a first passage at fixed times, as quick functions of the parameters.
 
-A Markov chain steps through time. A model with smooth laws, in which every move regenerates, is
-inverted by fixed matrices. Any other is solved anew at each point, as `first_passage` would.
+A Markov chain steps through time. A model with smooth laws or plain gains, in which every move
+regenerates, is inverted by fixed matrices. Any other is solved anew at each point, as
+`first_passage` would.
 """
 
 from __future__ import annotations
@@ -19,7 +20,6 @@ from flowgraph.algebra.compiling import Point, compiled
 from flowgraph.algebra.symbols import names_in
 from flowgraph.analysis.passage import Passage
 from flowgraph.graph.model import Model
-from flowgraph.graph.states import Gains
 from flowgraph.laws.for_fitting import is_smooth
 from flowgraph.numerics.fixed_inversion import FixedInversion
 from flowgraph.numerics.gth import Factors, Plan
@@ -32,6 +32,8 @@ from flowgraph.studies.fitting.exits import Way, is_race, ways_out
 
 KINDS = ("sf", "cdf", "pdf")
 _FINENESSES = (1, 2, 4)
+# An error above this, as a probability, is always worth more work.
+_COARSEST = 5e-6
 # The kernel's transforms are this good, at least, if it sums to 1 as well as that.
 _ROUNDING_OF_SUM = 1e-14
 
@@ -85,7 +87,7 @@ class Route:
         """Whether `curves` applies."""
         if self.is_chain or len(self.states) > MAX_STATES:
             return self.is_chain
-        if any(isinstance(self.model.form(state), Gains) for state in self.model.states):
+        if not all(_is_plain(b.gain) for b in self.model.branches if b.gain is not None):
             return False
         moves = outlasting_clocks(self.model).items()
         runs_on = any(any(kept) for (_, head), kept in moves if head not in self.targets)
@@ -94,6 +96,12 @@ class Route:
     def curves(self, kinds: Array, times: Array) -> Curves:
         """For each time, the curve whose place in KINDS is given."""
         return (_ByStepping if self.is_chain else _ByInversion)(self, kinds, times)
+
+
+def _is_plain(gain: sp.Expr) -> bool:
+    """Whether it is made of sums, products and powers, and so has no delay and no quadrature."""
+    parts = sp.preorder_traversal(gain)
+    return all(x.is_Add or x.is_Mul or x.is_Pow or x.is_Symbol or x.is_Number for x in parts)
 
 
 class _ByStepping:
@@ -120,14 +128,26 @@ class _ByInversion:
 
     def __init__(self, route: Route, kinds: Array, times: Array) -> None:
         self.route, self.kinds, self.later = route, kinds, times > 0
+        # A density counts as the probability t·f(t).
+        self._coarsest = _COARSEST / np.where(kinds == KINDS.index("pdf"), times, 1)[self.later]
         self._inversion = cache(lambda fineness: FixedInversion(times[self.later], fineness))
         place = {state: i for i, state in enumerate(route.states) if state not in route.targets}
+        model = route.model
+        # The moves by laws come first, and then those by gains.
         moves = [
             (tail, place.get(head, -1))
             for tail, ways in enumerate(route.ways)
             for way in ways
             for head in way.heads
         ]
+        gains = [
+            (tail, place.get(model.index[branch.head], -1), branch.gain)
+            for tail, state in enumerate(route.states)
+            for branch in model.out[model.states[state]]
+            if branch.gain is not None
+        ]
+        moves += [(tail, head) for tail, head, _ in gains]
+        self._gains, self._with_gains = compiled([x[2] for x in gains]), [x[0] for x in gains]
         self._tails, heads = np.array(moves).T
         self._inner = heads >= 0
         self._by_tail = np.eye(len(route.states))[self._tails]
@@ -139,14 +159,19 @@ class _ByInversion:
         for fineness in _FINENESSES if self.later.any() else ():
             found, coarse, rest = self._inverted(point, self._inversion(fineness))
             values[self.later], errors[self.later] = found, coarse + rest
-            if not (coarse > tolerance * abs(found) + 10 * rest).any():
+            if not (coarse > np.fmin(tolerance * abs(found), self._coarsest) + 10 * rest).any():
                 break
         return Values(values, errors)
 
     def _inverted(self, point: Point, inversion: FixedInversion) -> Array:
-        s, count = inversion.s, len(self._tails)
+        s, count = inversion.s, len(self._tails) - len(self._with_gains)
         kernel = inversion.transforms(*self._kernel(point, inversion))
         moves, stays = kernel[:, :count], kernel[:, count:]
+        if self._with_gains:
+            gains = self._gains({**point, "s": s})
+            moves = np.column_stack([moves, *(gain + 0 * s for gain in gains)])
+            left = (1 - moves @ self._by_tail) / s[:, None]
+            stays[:, self._with_gains] = left[:, self._with_gains]
         exits, waiting = (moves * ~self._inner) @ self._by_tail, s[:, None] * stays
         imbalance = abs(1 - moves @ self._by_tail - waiting).max()
         factors = Factors(self._plan, moves[:, self._inner], exits + waiting)
@@ -172,7 +197,8 @@ class _ByInversion:
                 early *= -np.expm1(together[0]) / (early.sum() or 1.0)
                 stays.append(np.exp(together))
             else:
-                stays.append(sum(p * np.exp(x) for (_, (p,)), x in zip(at, logs, strict=True)))
+                parts = (p * np.exp(x) for (_, (p,)), x in zip(at, logs, strict=True))
+                stays.append(sum(parts, np.zeros(len(times))))
             for way, (law, weights), own, mass in zip(ways, at, logs, early, strict=True):
                 others = together - own / way.copies if race else 0.0
                 density = np.nan_to_num(way.copies * np.exp(law.logpdf(times) + others))

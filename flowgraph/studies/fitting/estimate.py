@@ -14,7 +14,7 @@ from flowgraph.numerics.panels import Array
 from flowgraph.numerics.summit import Summit, climb
 from flowgraph.studies.fitting.likelihood import Block, Likelihood
 from flowgraph.studies.fitting.search import Maxima, search_again
-from flowgraph.studies.fitting.totals import TotalsTerm
+from flowgraph.studies.fitting.totals import Slow, TotalsTerm
 
 # How closely a coordinate is found at which the likelihood has dropped by a given amount.
 _LIMIT_TOLERANCE = 1e-4
@@ -38,7 +38,10 @@ class Estimate:
         """The same, or a better one if the quick curves of the totals fall short here."""
         for i, block in enumerate(self.blocks):
             for term in block.terms:
-                if isinstance(term, TotalsTerm) and (slow := term.checked(self.point)) != term.slow:
+                if not isinstance(term, TotalsTerm):
+                    continue
+                slow = Slow(every=True) if self.maxima[i].is_lost else term.checked(self.point)
+                if slow != term.slow:
                     slower, maxima = replace(self.likelihood, slow=slow), list(self.maxima)
                     maxima[i] = search_again(slower.blocks[i], maxima[i])
                     return Estimate(slower, maxima)._checked()

@@ -75,7 +75,9 @@ def _unseen(study: Study) -> list[str]:
 
 
 def _branches_never_seen(study: Study) -> Iterator[str]:
-    model, stays = study.estimate.likelihood.model, study.estimate.likelihood.observations.stays
+    """Visits and totals may have seen it, and otherwise put its rate on a boundary."""
+    model, seen = study.estimate.likelihood.model, study.estimate.likelihood.observations
+    stays = None if seen.visits or seen.totals else seen.stays
     for state, rows in by_state(model, stays) if stays else ():
         count, heads = rows.counts.sum(), set(np.unique(rows.heads).tolist())
         for way in (x for x in ways_out(model, state) if x.names and not is_planned(x)):

@@ -28,7 +28,7 @@ from flowgraph.studies.fitting.observations import Observations
 from flowgraph.studies.fitting.ranges import Ranges
 from flowgraph.studies.fitting.stays import stay_terms
 from flowgraph.studies.fitting.term import Term
-from flowgraph.studies.fitting.totals import Slow, TotalsTerm
+from flowgraph.studies.fitting.totals import Slow, total_terms
 from flowgraph.studies.fitting.visits import visit_term
 
 # A term's last values are kept, since a step in one coordinate leaves most terms as they were.
@@ -121,7 +121,7 @@ class Likelihood:
         if seen.visits:
             yield visit_term(model, seen.visits, seen.exact)
         if seen.totals and self.passage:
-            yield TotalsTerm(Route(self.passage), seen.totals.merged(), self.slow)
+            yield from total_terms(Route(self.passage), seen.totals, self.slow)
 
     @cached_property
     def blocks(self) -> list[Block]:

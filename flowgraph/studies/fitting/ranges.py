@@ -22,8 +22,8 @@ from flowgraph.errors import ModelError
 from flowgraph.laws.for_fitting import Limits
 from flowgraph.numerics.panels import Array
 
-# How near a start may lie to a bound, as a share of the range.
-_INSIDE = 1e-12
+# How near a value may lie to a bound, as a share of it.
+_INSIDE = 1e-13
 
 
 class _Line(NamedTuple):
@@ -90,12 +90,15 @@ class Ranges:
         point: dict[str, float] = {}
         for name, x in zip(self.free, coordinates, strict=True):
             low, high = self.bounds(name, point)
+            # Rounding must not put a value on its bound, where a row may be impossible.
+            margin = _INSIDE if math.isfinite(x) else 0.0
             if high == math.inf:
-                point[name] = x if low == -math.inf else low + np.exp(x)
+                point[name] = x if low == -math.inf else low + max(np.exp(x), margin * abs(low))
             elif low == -math.inf:
-                point[name] = high - np.exp(-x)
+                point[name] = high - max(np.exp(-x), margin * abs(high))
             else:
-                point[name] = low + (high - low) * scipy.special.expit(x)
+                value = low + (high - low) * scipy.special.expit(x)
+                point[name] = min(max(value, low + margin * abs(low)), high - margin * abs(high))
         return point | dict(zip(self.names[len(self.free) :], self._derive(point), strict=True))
 
     def coordinates(self, given: Point, default: Array, strict: bool = False) -> Array:

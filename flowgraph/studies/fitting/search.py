@@ -36,6 +36,7 @@ class Maxima:
     low: Array
     high: Array
     has_spike: bool = False  # whether the likelihood rises above them elsewhere, to no maximum
+    is_lost: bool = False  # whether the quick curves of totals gave out before any maximum
 
     @property
     def best(self) -> Summit:
@@ -56,7 +57,8 @@ def search(block: Block, given: Point, typical_time: float) -> Maxima:
     points = [starts.first, *starts.rivals()]
     if given.keys() & set(block.free):
         points.insert(0, block.coordinates(given, starts.first, strict=True))
-    low, high = starts.first - _REACH, starts.first + _REACH
+    low = np.minimum(starts.first, starts.unstretched) - _REACH
+    high = np.maximum(starts.first, starts.unstretched) + _REACH
     if given:
         # A start says more than a guess about the size of what is not a logarithm.
         signed = np.isin(block.free, list(block.ranges.signed))
@@ -85,7 +87,9 @@ def maxima_from(block: Block, points: list[Array], low: Array, high: Array) -> M
     found, failed = _followed(rough if is_thinned else block, points, low, high)
     if not found and (spikes := [x for x in failed if block.is_spike(x.point)]):
         # The law may really be that narrow, which a term that solves the passage anew can tell.
-        return Maxima([Summit.at(spikes[0].point, spikes[0].height)], low, high)
+        return Maxima(
+            [Summit.at(spikes[0].point, spikes[0].height, False)], low, high, is_lost=True
+        )
     if not found:
         check_rows(block, middle if failed else best)
         raise _no_maximum(block, failed[0].point if failed else best, middle)
@@ -155,7 +159,7 @@ def check_rows(block: Block, coordinates: Array) -> None:
             raise term.rows.error(row, term.why_impossible(row))
     if not block.ranges.allows(point):
         names = ", ".join(block.ranges.names)
-        raise ModelError(f"no valid values were found for {names}; give some in start= (--start)")
+        raise ModelError(f"no valid values were found for {names}; give some in start=")
 
 
 def _no_maximum(block: Block, point: Array, start: Array) -> ModelError:

@@ -65,6 +65,7 @@ class Starts:
             trials = np.tile(first, (len(scales), 1))
             trials[:, i] = scales + first[i] % 0.1
             first = max([first, *trials], key=block.rough.height)
+        self.unstretched = first
         self.first = max((first + x * self.longer for x in _STRETCHES), key=block.rough.height)
 
     def other_guesses(self) -> Iterator[list[Guess]]:

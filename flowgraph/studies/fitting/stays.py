@@ -112,7 +112,7 @@ class _Stays(Term[Stays]):
         if high == 0:
             return (
                 f"{stay} has no likelihood under {laws}. If 0 stands for a time too short to "
-                "record, pass that time as resolution= (--resolution), or give the row a low of 0 "
+                "record, pass that time as resolution=, or give the row a low of 0 "
                 "and a high"
             )
         advice = "correct the row or the law"

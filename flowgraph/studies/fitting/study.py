@@ -101,7 +101,7 @@ def _nothing_to_fit(fixed: Mapping[str, Any]) -> str:
         return "the model has no symbol to fit; write a rate as lambda, or a law as Weibull(k, c)"
     return (
         f"every symbol has a value in the model's parameters ({', '.join(fixed)}); name those to "
-        "fit in free= (--free)"
+        "fit in free="
     )
 
 

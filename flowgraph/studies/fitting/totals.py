@@ -5,6 +5,8 @@ See Huzurbazar, "Flowgraph Models for Multistate Time-to-Event Data".
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,10 +17,12 @@ from flowgraph.analysis.passage import Passage
 from flowgraph.laws.contract import fixed_times, profile
 from flowgraph.laws.for_fitting import Guess, LogCurves
 from flowgraph.numerics.panels import Array
+from flowgraph.studies.fitting.checks import is_planned
 from flowgraph.studies.fitting.curves import KINDS, Curves, Route
-from flowgraph.studies.fitting.exits import even_guesses
+from flowgraph.studies.fitting.exits import even_guesses, is_race
 from flowgraph.studies.fitting.fixed_times import point_masses_at
-from flowgraph.studies.fitting.observations import Totals
+from flowgraph.studies.fitting.observations import STILL_THERE, Stays, Totals
+from flowgraph.studies.fitting.stays import stay_terms
 from flowgraph.studies.fitting.term import HIDDEN_WEIGHT, Peaks, Term, time_text
 
 # The relative error of a quick curve that is worth more work, in the search and at its end.
@@ -28,6 +32,21 @@ _TOO_NARROW = 1e-3
 # So many rows are solved in both ways, and their logarithms may differ by this much.
 _ROWS_CHECKED, _AGREEMENT = 100, 1e-5
 _SF, _CDF, _PDF = range(len(KINDS))
+
+
+def total_terms(route: Route, rows: Totals, slow: Slow) -> Iterator[Term]:
+    """Where the first move always arrives, a total is a stay, which needs no inversion."""
+    (first, *others), model = route.states, route.model
+    ways = route.ways[0]
+    arrives = ways and all(head in route.targets for way in ways for head in way.heads)
+    if others or not arrives or model.discrete or any(map(is_planned, ways)):
+        yield TotalsTerm(route, rows.merged(), slow)
+    else:
+        members = {field.name: getattr(rows, field.name) for field in fields(rows)}
+        heads = np.where(rows.high < np.inf, first, STILL_THERE)
+        stays = Stays(tails=np.full(len(rows), first), heads=heads, **members)
+        ways = [replace(way, heads=(first,) * len(way.heads)) for way in ways]
+        yield from stay_terms(model.states[first], ways, is_race(model, model.states[first]), stays)
 
 
 class Slow(NamedTuple):
@@ -114,7 +133,7 @@ class TotalsTerm(Term[Totals]):
         chosen[np.linspace(0, len(values) - 1, _ROWS_CHECKED).astype(int)] = True
         solved, wrong = self._solved(point, self.rows.taken(chosen)), chosen.copy()
         wrong[chosen] = ~(abs(np.log(values[chosen]) - solved) < _AGREEMENT)
-        every = (wrong & ~doubtful).any() or self.is_spike(point)
+        every = (wrong & ~doubtful).any()
         return Slow(bool(every), self.slow.times.union(self.rows.low[wrong].tolist()))
 
     def guesses(self) -> list[list[Guess]]:
