@@ -59,7 +59,17 @@ COMPARISONS = [
             ("SymPy's `subs` in a loop", ("subs_loop", True), 1),
         ],
     ),
+    *(
+        (f"Fit: {what}", (job,), [("surpyval", (f"surpyval_{job}",), 1)])
+        for what, job in (
+            ("three Weibull laws to stays", "stays"),
+            ("their band at 100 times", "band"),
+            ("seven rates to visits", "visits"),
+        )
+    ),
 ]
+# The peer's curve is no more accurate than this.
+LOOSER = {"band": 1e-3}
 GROWTH = [
     (
         "Numeric mean, pools",
@@ -80,15 +90,24 @@ GROWTH = [
     ("R(t)", ("1,000 times", "10,000"), [("reliability", n) for n in (1_000, 10_000)]),
     ("Sweep", ("10,000 points", "100,000"), [("sweep", n) for n in (100, 1_000)]),
     ("Simulation", ("100,000 runs", "1,000,000"), [("simulation", n) for n in (10**5, 10**6)]),
+    *(
+        (
+            f"Fit to stays in a {form}",
+            ("100,000 stays", "1,000,000"),
+            [("many_stays", n, form) for n in (10**5, 10**6)],
+        )
+        for form in ("DataFrame", "CSV file")
+    ),
 ]
 
 
 def in_this_process(name, *arguments):
+    import fit_jobs
     import jobs
 
     if sys.platform == "linux":  # Elsewhere the limit is refused or ignored.
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT, MEMORY_LIMIT))
-    work = getattr(jobs, name)(*arguments)
+    work = getattr(jobs if hasattr(jobs, name) else fit_jobs, name)(*arguments)
     before, start = jobs.peak_bytes(), time.perf_counter()
     answer = work()
     seconds, memory = time.perf_counter() - start, jobs.peak_bytes() - before
@@ -137,7 +156,7 @@ def compare(wanted):
             for a, b in (
                 zip(ours["answer"], theirs["answer"], strict=True) if theirs and scale else ()
             ):
-                if not math.isclose(a, b, rel_tol=1e-8, abs_tol=1e-9):
+                if not math.isclose(a, b, rel_tol=LOOSER.get(job[0], 1e-8), abs_tol=1e-9):
                     sys.exit(f"{name}: flowgraph gives {a}, but {peer} gives {b}")
             seconds, bound = (
                 (theirs["seconds"] * (scale or 1), "") if theirs else (TIME_LIMIT, "over ")
