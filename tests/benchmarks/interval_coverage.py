@@ -96,7 +96,7 @@ ROWS = {
         "delta",
         400,
     ),
-    "Totals, two gamma stages": (TWO_STAGES, STAGES, stages, 15, "delta", 400),
+    "Totals, two gamma stages": (TWO_STAGES, STAGES, stages, 15, "delta", 300),
     "Totals in intervals, through a loop": (
         LOGNORMAL_PAIR,
         {"lambda": 0.02},

@@ -158,6 +158,15 @@ def test_the_command_prints_saves_and_plots(part, capsys):
     assert data["measures"]["mean"]["low"] == approx(part.interval("mean", level=0.9).low, rel=1e-5)
 
 
+def test_a_saved_value_may_depend_on_an_estimate():
+    G = graph((0, 1, {"rate": "first"}), (1, 2, {"law": fg.General("G")}), source=0, target=2)
+    G.graph["parameters"] = {"first": "2*a", "G": "Erlang(2, a)"}
+    fg.write(G, "unit.toml")
+    write_rows("stays.csv", stays_of(0, 1, [5]))
+    assert run("fit unit.toml --stays stays.csv -o fitted.toml") == 0
+    assert fg.first_passage(fg.read("fitted.toml").subs()).mean() == approx(25)
+
+
 def test_the_command_keeps_the_data(part, capsys):
     before = Path("stays.csv").read_bytes()
     assert run("fit part.toml --stays stays.csv -o stays.csv") == 1

@@ -353,6 +353,7 @@ def test_values_in_the_graph_are_kept_unless_freed():
         ),
         (one_branch(rate="a"), {"stays": stays_of(0, 0, [1])}, "leave 'to' empty"),
         (one_branch(gain="a/(s + a)"), {}, "only gains"),
+        (graph((0, 1, {"prob": "p"}), (0, 0, {"prob": "1 - p"})), {}, "row 2.*one step"),
         (one_branch(rate=2), {}, "no symbol to fit"),
         (one_branch(law=fg.Erlang("k", 1)), {}, "whole number k.*use Gamma"),
         (one_branch(rate="a"), {"stays": None}, "no data to fit"),

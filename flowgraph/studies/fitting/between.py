@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from flowgraph.errors import warn_accuracy
 from flowgraph.laws.for_fitting import LogCurves
 from flowgraph.numerics.panels import Array
 
@@ -15,7 +16,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # logarithm of the density changes by less than 1 over it. That is so for most rounded times.
 _NARROW = 0.5
 # Integrals are found as shares of the probability that any clock fires in the interval.
-_TOLERANCES = {"rtol": 1e-11, "atol": 1e-40}
+_QUADRATURE = {"rtol": 1e-11, "atol": 1e-40, "minlevel": 4, "maxlevel": 7}
+_ACCURACY = 1e-6
 # An infinite interval is followed until that probability has fallen by e^-45.
 _LAST_LOGARITHM, _STRETCH, _MAX_STRETCHES = -45.0, 4.0, 200
 
@@ -47,7 +49,7 @@ def first_to_fire(
                 total += law.logpdf(own)
         return np.where(np.isnan(total), -np.inf, total).reshape(times.shape)
 
-    every, found = np.arange(len(low)), np.zeros(len(low))
+    every, (found, errors) = np.arange(len(low)), np.zeros((2, len(low)))
     if not len(low):
         return found
     for time, mass in laws[winner].point_masses.items():
@@ -74,12 +76,18 @@ def first_to_fire(
         found[rows[easy]] += (halves * np.exp(logs))[easy] @ _WEIGHTS
         pending[rows[easy]] = False
         if (rows := every[pending]).size:
-            found[rows] += scipy.integrate.tanhsinh(
+            result = scipy.integrate.tanhsinh(
                 lambda times, rows: np.exp(log_share(times, rows)),
                 first[rows],
                 last[rows],
                 args=(rows,),
-                minlevel=4,
-                **_TOLERANCES,
-            ).integral
+                **_QUADRATURE,
+            )
+            found[rows] += result.integral
+            errors[rows] += result.error
+    if (missed := errors > _ACCURACY * found).any():
+        warn_accuracy(
+            f"the likelihood of a stay from {low[missed][0]:g} to {high[missed][0]:g} is not "
+            "accurate, as a law is very narrow beside that interval"
+        )
     return np.log(found) + log_any

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from flowgraph.algebra.compiling import Point
+from flowgraph.errors import FlowGraphError
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.summit import Summit
 from flowgraph.studies.fitting.estimate import Estimate
@@ -65,6 +66,16 @@ def rival_peaks(
                 yield {**best, i: other}, z if not gap else float(np.sqrt(z**2 - 2 * gap))
 
 
+def _beside(
+    estimate: Estimate, quantity: Scaled, coordinates: dict[int, Array], size: int
+) -> Array:
+    """The quantity away from the estimate, where a law may be too extreme to give a number."""
+    try:
+        return quantity(estimate.moved(coordinates))
+    except FlowGraphError:
+        return np.full(size, np.nan)
+
+
 def slopes(estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit]) -> Slopes:
     here = {i: peak.point for i, peak in peaks.items()}
     centre = quantity(estimate.moved(here))
@@ -74,7 +85,7 @@ def slopes(estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit]) -> Sl
     def change(i: int, direction: Array, share: float) -> Array:
         step = min(share, _LONGEST_STEP / abs(direction).max())
         after, before = (
-            quantity(estimate.moved({**here, i: here[i] + side * direction}))
+            _beside(estimate, quantity, {**here, i: here[i] + side * direction}, len(centre))
             for side in (step, -step)
         )
         return np.where(after == before, 0.0, (after - before) / (2 * step))
@@ -103,7 +114,8 @@ def shifts(
         for k in np.flatnonzero(peak.boundary).tolist():
             limit = estimate.limit(i, peak, k, drop)
             there, *beside = (
-                quantity(estimate.moved({**here, i: limit + x})) for x in (0, *peak.flat.T)
+                _beside(estimate, quantity, {**here, i: limit + x}, len(centre))
+                for x in (0, *peak.flat.T)
             )
             shift = np.where(there == centre, 0.0, there - centre)
             is_open = abs(np.reshape(beside, (-1, len(there))) - there) > _MATTERS * quantity.unit(
@@ -127,7 +139,7 @@ def delta_limits(
     )
     found = []
     for side in (-1, 1):
-        own = np.fmax(side * moves, 0)
+        own = np.maximum(side * moves, 0)
         reach = np.sqrt((z * around.error) ** 2 + (own**2).sum(axis=0))
         reach = np.where(around.runs_off == -side, own.max(axis=0), reach)
         endless = around.is_open | (around.runs_off == side) | np.isnan(reach)

@@ -39,6 +39,7 @@ class Estimate:
         for i, block in enumerate(self.blocks):
             for term in block.terms:
                 if not isinstance(term, TotalsTerm):
+                    term.logs(self.point)  # for its warnings, which the search hid
                     continue
                 slow = Slow(every=True) if self.maxima[i].is_lost else term.checked(self.point)
                 if slow != term.slow:

@@ -40,7 +40,7 @@ def profile_limits(
         for k in np.flatnonzero(np.isfinite(limits)).tolist() if slopes.size else ():
             rises = side * slopes[:, k]
             rises[len(around.changes) :] = np.maximum(rises[len(around.changes) :], 0)
-            if np.isinf(rises).any():
+            if not np.isfinite(rises).all():
                 limits[k] = side * np.inf
             elif rises.any():
                 limits[k] = side * chart.highest(quantity, k, side, rises)

@@ -16,12 +16,13 @@ from numpy.typing import ArrayLike
 from flowgraph.analysis.jobs import Seed
 from flowgraph.analysis.measures import MEASURES
 from flowgraph.errors import FitWarning, FlowGraphError, ModelError, warn_user
-from flowgraph.graph.flowgraph import FlowGraph, substituted
+from flowgraph.graph.flowgraph import FlowGraph, own_parameters, substituted, with_values
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.graph.time_unit import TimeUnit
+from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law, Values, as_numbers, plain
 from flowgraph.laws.contract import traits
-from flowgraph.laws.substitution import parameter_name
+from flowgraph.laws.substitution import Substitution, parameter_name
 from flowgraph.studies.fitting.best import Best
 from flowgraph.studies.fitting.intervals import Intervals, Method
 from flowgraph.studies.fitting.parameters import as_quantity, covariance_of, in_reading_order
@@ -316,5 +317,18 @@ def with_estimates(fit: Fit) -> FlowGraph:
     study, graph = fit._study, substituted(fit._study.graph, {})
     own = {name for law in study.laws.values() for name in traits(law).unknowns}
     values: dict[str, Any] = {x: value for x, value in fit._values.items() if x not in own}
-    graph.graph["parameters"] = {**study.fixed, **values, **study.seen_times, **fit.laws}
+    values |= study.seen_times | fit.laws
+    # A graph's values are put in all at once, so none may be a formula in another.
+    estimates = Substitution(values)
+    given = {
+        parameter_name(key): _with_values(estimates, x) for key, x in own_parameters(graph).items()
+    }
+    graph.graph["parameters"] = given | values
     return graph
+
+
+def _with_values(values: Substitution, given: Any) -> Any:
+    if not is_law_like(given):
+        return with_values(values, given)
+    law = as_law(given)
+    return values.into(law) if values.touches(traits(law).unknowns) else given

@@ -167,6 +167,6 @@ def _no_maximum(block: Block, point: Array, start: Array) -> ModelError:
     way = "grows" if point[farthest] > start[farthest] else "shrinks"
     return NoMaximumError(
         f"the likelihood has no maximum: it rises without end as {block.free[farthest]} {way}. "
-        f"There are too few different times to fit {', '.join(block.free)}; give one a value, or "
-        "use a law with fewer parameters"
+        "Its law has too few different times; give the parameter a value, or use a law with "
+        "fewer parameters"
     )

@@ -118,6 +118,8 @@ class _Stays(Term[Stays]):
         advice = "correct the row or the law"
         if any(isinstance(way.law, Deterministic) for way in self.ways):
             advice += ". If planned stops came at various times, write the time as a symbol"
+        if not any(branch.law or branch.rate for way in self.ways for branch in way.branches):
+            advice = "in discrete time a stay is one step, so give longer ones as visits"
         return f"{stay} cannot happen under {laws}; {advice}"
 
 
