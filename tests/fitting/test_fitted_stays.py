@@ -292,12 +292,19 @@ def test_a_fixed_age_censors(age):
 
 def test_stops_at_various_ages_censor_too():
     failed = stays_of("up", "failed", [30, 55, 70, 82])
-    with pytest.warns(fg.FitWarning, match="nothing about age"):
-        result = fg.fit(replacement_model(), failed + stays_of("up", "service", [60, 90]))
+    stays = failed + stays_of("up", "service", [60, 90])
+    result = fg.fit(replacement_model(), stays)
+    assert "age is not estimated" in result.notes[0]
     k, _, c = stats.weibull_min.fit(stats.CensoredData([30, 55, 70, 82], right=[60, 90]), floc=0)
     assert [result.parameters[x] for x in "kc"] == approx([k, c], rel=1e-4)
     with pytest.raises(fg.ModelError, match="row 4.*stay of 82 in state 'up' cannot happen"):
-        fg.fit(replacement_model(parameters={"age": 75}), failed)
+        fg.fit(replacement_model().subs({"age": 75}), failed)
+    with pytest.warns(fg.FitWarning, match="do not keep to age = 75"):
+        planned = fg.fit(replacement_model(parameters={"age": 75}), stays)
+    assert planned.parameters == approx({"k": k, "c": c}, rel=1e-4)
+    expected = fg.first_passage(result.graph.subs({"age": 75})).mean()
+    assert planned.interval("mean").estimate == approx(expected)
+    assert fg.first_passage(planned.graph).mean() == approx(expected)
 
 
 def test_a_point_mass_beside_a_density():

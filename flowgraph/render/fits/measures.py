@@ -15,6 +15,7 @@ from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_targ
 from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.render.fits.tables import limits_text
 from flowgraph.studies.fitting.intervals import Method
+from flowgraph.studies.fitting.quantities import NoDataError
 from flowgraph.studies.fitting.result import Fit, Interval, study_of
 
 _BY = {"delta": "", "profile": " (profile)", "bootstrap": " (bootstrap)"}
@@ -48,6 +49,9 @@ class MeasureTable:
         def interval(name: str, t: Sequence[float] | None = None) -> Interval | None:
             try:
                 return fit.interval(name, t, level, source=source, target=target, **options)
+            except NoDataError:
+                table.notes += ["Some measures need values for what was not estimated."]
+                return None
             except FlowGraphError as error:
                 table.notes.append(f"No {MEASURES[name].meaning}: {error}.")
                 return None
@@ -65,7 +69,7 @@ class MeasureTable:
             if times and (curve := interval("sf", times)):
                 rows = zip(times, *(x.tolist() for x in curve), strict=True)
                 table.reliability = {t: Interval(*values) for t, *values in rows}
-        table.notes += dict.fromkeys(str(warning.message) for warning in caught)
+        table.notes = list(dict.fromkeys([*table.notes, *(str(x.message) for x in caught)]))
         return table
 
     def cells(self) -> list[list[str]]:

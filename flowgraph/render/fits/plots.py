@@ -19,6 +19,7 @@ from flowgraph.laws.base import as_numbers
 from flowgraph.render.plot_text import state_text
 from flowgraph.render.plots import COLOURS, DASHES, check_kind, styled_axes, with_unit
 from flowgraph.studies.fitting.empirical import Steps, passage_times, survival
+from flowgraph.studies.fitting.quantities import NoDataError
 from flowgraph.studies.fitting.residuals import StateFit, stay_fits, visit_fits
 from flowgraph.studies.fitting.result import Fit, Interval, study_of
 
@@ -76,8 +77,8 @@ def panels(
     if kind == "sf" or (kind == "all" and has_ends):
         try:
             found.append(_reliability(fit, t, level, source, target))
-        except ModelError:  # as when R(t) needs a parameter with no data, which the notes tell
-            if kind == "sf" or not study.estimate.unseen:
+        except NoDataError:  # which the notes tell of
+            if kind == "sf":
                 raise
     if kind != "sf":
         with np.errstate(all="ignore"):

@@ -69,9 +69,9 @@ def summary_line(fit: Fit) -> str:
     if seen.visits:
         data.append(_counted(seen.visits.counts.sum(), "pair of visits", "pairs of visits"))
     data += [_timed(seen.totals, "total")] if seen.totals else []
-    in_unit = f", in {unit}" if unit else ""
+    in_unit = f" Times are in {unit}." if unit else ""
     return (
-        f"Fitted to {listed(data)}{in_unit}. Log-likelihood {fit.loglik:z.3f}, AIC {fit.aic:.2f}."
+        f"Fitted to {listed(data)}. Log-likelihood {fit.loglik:z.3f}, AIC {fit.aic:.2f}.{in_unit}"
     )
 
 

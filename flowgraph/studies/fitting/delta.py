@@ -135,7 +135,10 @@ def delta_limits(
     """
     drop = -np.log(scipy.special.erfc(z / np.sqrt(2)))
     moves = np.array(
-        [0 * around.centre, *shifts(estimate, quantity, peaks, around.centre, drop).values()]
+        [
+            np.zeros(len(around.centre)),
+            *shifts(estimate, quantity, peaks, around.centre, drop).values(),
+        ]
     )
     found = []
     for side in (-1, 1):

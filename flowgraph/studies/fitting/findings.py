@@ -8,11 +8,13 @@ import numpy as np
 
 from flowgraph.errors import collected_warnings
 from flowgraph.graph.flowgraph import parameters_of
+from flowgraph.laws.contract import traits
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.summit import Summit
-from flowgraph.studies.fitting.checks import by_state, is_planned
-from flowgraph.studies.fitting.exits import is_race, ways_out
+from flowgraph.studies.fitting.checks import by_state
+from flowgraph.studies.fitting.exits import Way, is_race, ways_out
 from flowgraph.studies.fitting.likelihood import Block
+from flowgraph.studies.fitting.planned import is_planned
 from flowgraph.studies.fitting.residuals import mean_stay
 from flowgraph.studies.fitting.search import Maxima
 from flowgraph.studies.fitting.study import Study
@@ -39,7 +41,13 @@ def doubts(study: Study) -> Iterator[str]:
     """What deserves a warning."""
     estimate = study.estimate
     yield from _branches_never_seen(study)
-    if unseen := _unseen(study):
+    for name in sorted(estimate.unseen & study.fixed.keys()):
+        yield (
+            f"The stays do not keep to {name} = {study.fixed[name]}, so those that it ended count "
+            "as censored. The measures take it as kept."
+        )
+    planned = {name for way in _planned_stops(study) for name in traits(way.law).unknowns}
+    if unseen := [name for name in _unseen(study) if name not in planned]:
         yield f"The data say nothing about {listed(unseen)}, so the graph keeps the symbol" + (
             "s." if unseen[1:] else "."
         )
@@ -72,6 +80,14 @@ def _unseen(study: Study) -> list[str]:
     graph, model = study.symbolic(study.graph), study.estimate.likelihood.model
     estimated = study.estimate.point.keys() - study.estimate.unseen
     return sorted(set(map(study.general_of, set(parameters_of(graph, model)) - estimated)))
+
+
+def _planned_stops(study: Study) -> Iterator[Way]:
+    model, stays = study.estimate.likelihood.model, study.estimate.likelihood.observations.stays
+    for state, rows in by_state(model, stays) if stays else ():
+        for way in filter(is_planned, ways_out(model, state)):
+            if is_race(model, state) and np.isin(rows.heads, way.heads).any():
+                yield way
 
 
 def _branches_never_seen(study: Study) -> Iterator[str]:
@@ -144,14 +160,12 @@ def remarks(study: Study) -> Iterator[str]:
     estimate = study.estimate
     for name, time in study.seen_times.items():
         yield f"{name} is the time of every move by its clock, {time:.6g}, so it has no error."
-    model, stays = estimate.likelihood.model, estimate.likelihood.observations.stays
-    for state, rows in by_state(model, stays) if stays else ():
-        for way in filter(is_planned, ways_out(model, state)):
-            if is_race(model, state) and np.isin(rows.heads, way.heads).any():
-                yield (
-                    f"The {way.branches[0].name} was not taken at one fixed time, so its stays "
-                    "count as stopped by plan: censored."
-                )
+    for way in _planned_stops(study):
+        if not study.fixed.keys() & way.names:
+            yield (
+                f"The {way.branches[0].name} was not taken at one fixed time, so its stays count "
+                f"as censored, and {listed(traits(way.law).unknowns)} is not estimated."
+            )
     yield from _extrapolations(study)
     for block, maxima in estimate.parts():
         for other in maxima.summits[len(maxima.tied) :][:1]:

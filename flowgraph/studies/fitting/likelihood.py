@@ -21,10 +21,11 @@ from flowgraph.laws.for_fitting import Limits
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.summit import climb
 from flowgraph.solvers.base import Question
-from flowgraph.studies.fitting.checks import by_state, without_planned
+from flowgraph.studies.fitting.checks import by_state
 from flowgraph.studies.fitting.curves import Route
 from flowgraph.studies.fitting.exits import add_limits, is_race, ways_out
 from flowgraph.studies.fitting.observations import Observations
+from flowgraph.studies.fitting.planned import without_planned
 from flowgraph.studies.fitting.ranges import Ranges
 from flowgraph.studies.fitting.stays import stay_terms
 from flowgraph.studies.fitting.term import Term

@@ -23,7 +23,7 @@ def in_reading_order(study: Study) -> list[str]:
     text = " ".join(
         f"{branch.prob} {branch.rate} {branch.law} {branch.gain}" for branch in model.branches
     )
-    names = {*estimate.point, *study.seen_times}
+    names = {*estimate.point, *study.seen_times} - study.fixed.keys()
     for law in study.laws.values():
         names -= estimate.unseen.intersection(traits(law).unknowns)
     words = map(canonical_name, re.findall(r"\w+", text))

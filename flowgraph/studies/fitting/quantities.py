@@ -165,8 +165,12 @@ class Measured(Quantity):
         return {name: value for name, value in vars(self).items() if name != "_curves"}
 
 
-def needs_data(what: str, name: str) -> ModelError:
-    return ModelError(
-        f"{what} depends on {name}, which the data say nothing about; give it a value in "
-        'G.graph["parameters"]'
+class NoDataError(ModelError):
+    """A result depends on a parameter that no row of the data does."""
+
+
+def needs_data(what: str, name: str) -> NoDataError:
+    return NoDataError(
+        f"{what} depends on {name}, which the data say nothing about; give it a value among the "
+        "model's parameters"
     )

@@ -10,11 +10,12 @@ import numpy as np
 from flowgraph.algebra.compiling import Point
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.transitions import Transitions
-from flowgraph.studies.fitting.checks import by_state, without_planned
+from flowgraph.studies.fitting.checks import by_state
 from flowgraph.studies.fitting.empirical import Steps, shares_gone
 from flowgraph.studies.fitting.estimate import Estimate
 from flowgraph.studies.fitting.exits import Way, is_race, ways_out
 from flowgraph.studies.fitting.fixed_times import SAME_TIME
+from flowgraph.studies.fitting.planned import without_planned
 from flowgraph.studies.fitting.visits import chain_of
 
 _POINTS = 300

@@ -24,12 +24,13 @@ from flowgraph.laws.contract import traits
 from flowgraph.laws.substitution import parameter_name
 from flowgraph.solvers.base import Question
 from flowgraph.studies.fitting.ages import with_ages
-from flowgraph.studies.fitting.checks import check_moves, seen_fixed_times
+from flowgraph.studies.fitting.checks import check_moves
 from flowgraph.studies.fitting.curves import Route
 from flowgraph.studies.fitting.estimate import Estimate
 from flowgraph.studies.fitting.families import Families, candidates, choose, with_symbols_for
 from flowgraph.studies.fitting.likelihood import Block, Likelihood
 from flowgraph.studies.fitting.observations import Observations
+from flowgraph.studies.fitting.planned import kept_times, plans
 from flowgraph.studies.fitting.search import Maxima, search
 
 
@@ -78,13 +79,14 @@ def study(
     if freed:
         freed = known_parameters(freed, parameters_of(graph, Model.of(graph)))
     fixed = {name: value for name, value in own.items() if name not in {*freed, *given}}
-    open_graph = substituted(graph, fixed)
+    planned = _planned(graph, fixed) if observations.stays and not observations.totals else {}
+    open_graph = substituted(graph, {x: value for x, value in fixed.items() if x not in planned})
     model = Model.of(open_graph)
-    if not parameters_of(open_graph, model):
+    if not set(parameters_of(open_graph, model)) - planned.keys():
         raise ModelError(_nothing_to_fit(fixed))
     choices = candidates(model.generals, families)
     numbers = {x: own[x] for x in freed if x in own and x not in model.generals} | given
-    fitter = _Fitter(open_graph, model, observations, _start(model, numbers))
+    fitter = _Fitter(open_graph, model, observations, _start(model, numbers), planned)
     chosen, comparison = (
         choose(choices, lambda trial: fitter.fit(trial)[2].aic) if choices else ({}, {})
     )
@@ -94,6 +96,15 @@ def study(
         names = ", ".join(parameters_of(open_graph, model))
         raise ModelError(f"the data say nothing about {names}: no row depends on them")
     return Study(graph, fixed, laws, comparison, seen_times, estimate)
+
+
+def _planned(graph: FlowGraph, fixed: Mapping[str, Any]) -> dict[str, float]:
+    """The given values that are only planned times, which a log may not have kept to."""
+    if not fixed:
+        return {}
+    model = Model.of(graph)
+    times = {x: exact(model.unit.value(fixed[x])) for x in plans(model) & fixed.keys()}
+    return {name: float(to_number(time)) for name, time in times.items() if time.is_number}
 
 
 def _nothing_to_fit(fixed: Mapping[str, Any]) -> str:
@@ -120,9 +131,15 @@ class _Fitter:
     """It fits with given families, and keeps the maxima of blocks that a change leaves alone."""
 
     def __init__(
-        self, graph: FlowGraph, model: Model, seen: Observations, start: Mapping[str, float]
+        self,
+        graph: FlowGraph,
+        model: Model,
+        seen: Observations,
+        start: Mapping[str, float],
+        planned: Mapping[str, float],
     ) -> None:
         self.graph, self.model, self.seen, self.start = graph, model, seen, start
+        self.planned = planned
         self._maxima: dict[tuple, Maxima] = {}
 
     def fit(self, families: Mapping[str, str]) -> tuple[dict[str, Law], dict[str, float], Estimate]:
@@ -134,8 +151,9 @@ class _Fitter:
             sources = resolve_source(graph, None) if has_terminal(graph, None, "source") else {}
             stays = with_ages(model, seen.stays, [model.index[state] for state in sources])
             seen = replace(seen, stays=stays)
-            if seen_times := seen_fixed_times(model, stays):
-                graph = substituted(graph, seen_times)
+            if kept := kept_times(model, stays, self.planned):
+                seen_times = {x: time for x, time in kept.items() if x not in self.planned}
+                graph = substituted(graph, kept)
                 model = Model.of(graph)
         passage = Question.of_passage(graph, None, None) if seen.totals else None
         if passage and not Route(passage).can_arrive:

@@ -17,11 +17,11 @@ from flowgraph.analysis.passage import Passage
 from flowgraph.laws.contract import fixed_times, profile
 from flowgraph.laws.for_fitting import Guess, LogCurves
 from flowgraph.numerics.panels import Array
-from flowgraph.studies.fitting.checks import is_planned
 from flowgraph.studies.fitting.curves import KINDS, Curves, Route
 from flowgraph.studies.fitting.exits import even_guesses, is_race
 from flowgraph.studies.fitting.fixed_times import point_masses_at
 from flowgraph.studies.fitting.observations import STILL_THERE, Stays, Totals
+from flowgraph.studies.fitting.planned import is_planned
 from flowgraph.studies.fitting.stays import stay_terms
 from flowgraph.studies.fitting.term import HIDDEN_WEIGHT, Peaks, Term, time_text
 
