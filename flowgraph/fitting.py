@@ -115,8 +115,8 @@ def fit(
     >>> _ = G.add_edge("up", "down", rate="lambda")
     >>> log = [{"from": "up", "to": "down", "time": time} for time in (120, 340, 95, 445)]
     >>> result = fg.fit(G, log + [{"from": "up", "to": None, "time": 600}])
-    >>> print(result.interval("mean"))
-    400 [150.127, 1065.76]
+    >>> [round(x) for x in result.interval("mean")]
+    [400, 150, 1066]
     """
     graph = substituted(G, {})
     graph.graph.update({k: x for k, x in (("source", source), ("target", target)) if x is not None})

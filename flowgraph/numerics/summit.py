@@ -29,6 +29,8 @@ _CLIMB_STEP, _SHORTEST_STEP, _LONGEST_STEP, _STEP_IN_ERRORS = 1e-6, 1e-9, 5e-4, 
 _MAX_CLIMBS, _MAX_NEWTON_STEPS, _MAX_HALVINGS, _LONGEST_MOVE = 200, 60, 12, 2.0
 # Newton's method ends once it expects to gain less than the first. Past the second it has failed.
 _DONE, _STALLED = 1e-7, 1e-3
+# It also ends after so many steps that each gain less than this, as along a ridge with no end.
+_MAX_CRAWLS, _CRAWL = 6, 1e-4
 # A direction is flat if its curvature is below the first. Below the second share of the
 # coordinates' own, differences cannot tell, and a step of the third length along it must.
 _FLAT, _DOUBTFUL_SHARE, _PROBE = 1e-3, 1e-5, 0.5
@@ -94,7 +96,7 @@ def climb(
 
 def summit(height: Height, start: Array, low: Array, high: Array, lost: Lost) -> Summit:
     """The local maximum near `start` by Newton's method, which also notices boundaries."""
-    point, top = start.copy(), height(start)
+    point, top, slow_steps = start.copy(), height(start), 0
     boundary, steps = np.zeros(len(point), int), np.full(len(point), _LONGEST_STEP)
     for _ in range(_MAX_NEWTON_STEPS):
         free = np.flatnonzero(boundary == 0)
@@ -120,9 +122,10 @@ def summit(height: Height, start: Array, low: Array, high: Array, lost: Lost) ->
         is_done = expected < _DONE and not saddle.any()
         point, gain = _higher(height, point, top, move, low, high, 1 if is_done else _MAX_HALVINGS)
         top += gain
+        slow_steps = slow_steps + 1 if gain < _CRAWL else 0
         if lost(point):
             return Summit.at(point, top, converged=False)
-        if is_done or gain < _DONE / 100:
+        if is_done or gain < _DONE / 100 or slow_steps == _MAX_CRAWLS:
             break
     units = np.zeros((len(point), len(bends)))
     units[free] = directions / lengths

@@ -54,7 +54,7 @@ def test_names_stay_text():
         result = fg.fit(G, stays_of(name, 1, [1, 2]))
     for page in (result._repr_html_(), fg.report(result)._repr_html_()):
         assert "&lt;b&gt;" in page and name not in page
-    assert result.plot().axes[1].get_title() == r"from <b>\$x\$"
+    assert result.plot().axes[1].get_xlabel() == r"stay in <b>\$x\$"
 
 
 def test_the_band_lies_over_the_histories_kaplan_meier_curve():
@@ -75,7 +75,7 @@ def test_the_band_lies_over_the_histories_kaplan_meier_curve():
     alone = result.graph.subgraph([1, 2, 3]).copy()
     alone.remove_edge(2, 3)
     assert worn[::50] == approx(fg.first_passage(alone, 1, 2).cdf(times[::50]), abs=1e-3)
-    assert second.get_title() == "from state 2"
+    assert second.get_xlabel() == "stay in state 2"
 
 
 def test_the_shares_gone_with_no_censoring():
@@ -112,7 +112,7 @@ def test_the_plot_of_visits():
 def test_only_stays_with_new_clocks_are_plotted():
     rows, _ = crew_log(np.random.default_rng(4), {"lambda": 0.1, "k": 2, "c": 8}, 300)
     figure = fg.fit(crew_model(), rows, end=300).plot("branches")
-    assert [ax.get_title() for ax in figure.axes] == ["from state 0", "from state 1"]
+    assert [ax.get_xlabel() for ax in figure.axes] == ["stay in state 0", "stay in state 1"]
 
 
 def test_a_plot_needs_something_to_show():

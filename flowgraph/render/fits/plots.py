@@ -144,12 +144,9 @@ def _draw_state(state: StateFit, unit: str | None, ax: Axes) -> None:
         ax.plot(seen.times, seen.values, color=colour, linewidth=0.8, alpha=0.7, **marks)  # type: ignore[arg-type]
     data = Line2D([], [], color="grey", linewidth=0.8, label="data", **marks)  # type: ignore[arg-type]
     ax.legend(handles=[*ax.get_legend_handles_labels()[0], data], frameon=False)
-    x, y = (
-        ("time between visits", "share seen")
-        if state.is_visits
-        else ("length of stay", "share gone")
-    )
-    ax.set(title=f"from {state_text(state.state)}", xlabel=with_unit(x, unit), ylabel=y)
+    name = state_text(state.state)
+    x = f"time since a visit in {name}" if state.is_visits else f"stay in {name}"
+    ax.set(xlabel=with_unit(x, unit), ylabel="share seen" if state.is_visits else "share gone")
     if state.wants_log_time:
         ax.set(xscale="log", xlim=(state.times[state.times > 0].min(), state.times[-1]))
 

@@ -27,6 +27,7 @@ from flowgraph.studies.objective import Objective, real_number
 _NEAR_ONE = 0.999
 # The relative error allowed in a quick curve, and its difference from the passage's own.
 _TOLERANCE = 1e-5
+_OF_THE_PASSAGE = ("mean", "var", "std", "probability", "conditional_mean", *KINDS, "hazard")
 # Values this close differ only by rounding.
 _UNCHANGED = 1e-9
 
@@ -91,11 +92,14 @@ class Measured(Quantity):
     """A measure of a graph, at any number of times. Only the parameters `names` are put in."""
 
     def __init__(self, objective: Objective, names: Collection[str], point: Point) -> None:
-        self.objective, self.names, self._point = objective, names, point
+        self.objective, self._put_in, self._point = objective, names, point
+        self.names = names
+        if objective.measure in _OF_THE_PASSAGE:  # to which a repair of the target means nothing
+            self.names = self._route.names.intersection(names)
         self.scale, self.can_be_sent = self._scale(point), not callable(objective.measure)
 
     def _graph(self, point: Point) -> FlowGraph:
-        return substituted(self.objective.graph, {x: float(point[x]) for x in self.names})
+        return substituted(self.objective.graph, {x: float(point[x]) for x in self._put_in})
 
     def _scale(self, point: Point) -> Scale:
         if callable(measure := self.objective.measure):
@@ -137,11 +141,15 @@ class Measured(Quantity):
         return self._solved(self._point)
 
     @cached_property
+    def _route(self) -> Route:
+        return Route(Question.of_passage(self.objective.graph, None, None))
+
+    @cached_property
     def _curves(self) -> Curves | None:
         if self.objective.measure not in (*KINDS, "hazard"):
             return None
         times = np.asarray(self.objective.t)
-        route = Route(Question.of_passage(self.objective.graph, None, None))
+        route = self._route
         is_usual = ((times >= 0) & (times < np.inf)).all() and not route.model.discrete
         if not (is_usual and route.can_arrive and route.is_quick):
             return None
@@ -162,7 +170,9 @@ class Measured(Quantity):
         return np.isclose(self._quickly(self._point), self._estimate[1], 0, 10 * _TOLERANCE)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_curves"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_curves", "_route")
+        }
 
 
 class NoDataError(ModelError):

@@ -74,11 +74,11 @@ class Starts:
     def rivals(self) -> list[Array]:
         """Starts around the first, where the data hide which branch took how long."""
         peaks = {term.peaks for term in self.block.terms}
+        is_slow = any(term.is_slow for term in self.block.terms)
         if Peaks.MANY not in peaks or len(self.first) == 1:
-            sides = (-_APART, _APART) if peaks - {Peaks.AS_GUESSED} else ()
+            sides = (-_APART, _APART) if peaks - {Peaks.AS_GUESSED} and not is_slow else ()
             return [self.first + side * self.longer for side in sides]
         generator, axes = np.random.default_rng(0), _APART * np.eye(len(self.first))
         moves = [*generator.permutation([*axes, *-axes])[:_MAX_RIVALS]]
         moves += [*generator.normal(0, _APART / 2, (_RANDOM_RIVALS, len(axes)))]
-        is_slow = any(term.is_slow for term in self.block.terms)
         return [self.first + move for move in moves[: _SLOW_RIVALS if is_slow else None]]
