@@ -5,6 +5,7 @@ import contextlib
 import doctest
 import re
 import runpy
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -45,10 +46,11 @@ def draw_gallery() -> None:
         fg.draw(fg.read(path), f"{path.stem}.svg")
 
 
-def draw_guide() -> None:
-    """Run the guide's own examples, so that it shows just what its reader gets."""
-    blocks = re.findall(r"```pycon\n(.*?)```", (DOCS / "guide.md").read_text("utf-8"), re.DOTALL)
-    exec(doctest.script_from_examples("\n".join(blocks)), {})
+def draw_page(name: str) -> None:
+    """Run a page's own examples, so that it shows just what its reader gets."""
+    blocks = re.findall(r"```pycon\n(.*?)```", (DOCS / name).read_text("utf-8"), re.DOTALL)
+    examples = doctest.DocTestParser().get_examples("\n".join(blocks))
+    exec("".join(example.source for example in examples), {"fg": fg})
 
 
 def draw_readme() -> None:
@@ -63,7 +65,9 @@ if __name__ == "__main__":
     matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "flowgraph"})
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         draw_gallery()
-        draw_guide()
+        draw_page("guide.md")
+        shutil.copy(DOCS / "compressors.csv", ".")
+        draw_page("from_a_log.md")
         draw_readme()
         for path in Path().glob("*.svg"):
             undated = re.sub(r" *<dc:date>.*\n", "", path.read_text("utf-8"))

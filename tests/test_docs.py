@@ -7,6 +7,7 @@ import pkgutil
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -32,7 +33,9 @@ def assert_runs(test):
 
 @pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "pycon")], ids=lambda x: x.name)
 def test_python_examples(page):
-    text = "\n".join(blocks(page, "pycon"))
+    shutil.copy(ROOT / "docs/compressors.csv", ".")
+    # To doctest, an empty line would end the output.
+    text = "\n".join(re.sub(r"\n\n(?!>>>)", "\n<BLANKLINE>\n", x) for x in blocks(page, "pycon"))
     test = doctest.DocTestParser().get_doctest(text, {"fg": fg}, page.name, str(page), 0)
     assert test.examples
     assert_runs(test)
@@ -51,6 +54,14 @@ def test_docstrings():
 def test_commands():
     for line in blocks("docs/commands.md", "sh")[0].splitlines():
         assert main(shlex.split(line)[1:]) == 0
+
+
+def test_the_fitting_commands():
+    shutil.copy(ROOT / "docs/compressors.csv", ".")
+    Path("compressor.toml").write_text(blocks("docs/from_a_log.md", "toml")[0])
+    for line in blocks("docs/from_a_log.md", "sh")[0].replace("\\\n", "").splitlines():
+        assert main(shlex.split(line)[1:]) == 0
+    assert fg.read("fitted.toml").graph["parameters"].keys() > {"life", "repair"}
 
 
 def test_the_readmes_table_becomes_a_report():
