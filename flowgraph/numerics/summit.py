@@ -9,7 +9,7 @@ Optimization", chapters 3 and 8.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
@@ -95,7 +95,25 @@ def climb(
 
 
 def summit(height: Height, start: Array, low: Array, high: Array, lost: Lost) -> Summit:
-    """The local maximum near `start` by Newton's method, which also notices boundaries."""
+    """The local maximum near `start`, on a boundary if that is where it lies."""
+    first, turn = _newton(height, start, low, high, lost)
+    if first.converged or turn is None:
+        return first
+    # Differences cannot see along a very sharp ridge, unless it is one of their own directions.
+    reach = (high - low) / 4
+    second, _ = _newton(
+        lambda x: height(first.point + turn @ x), 0 * reach, -reach, reach, lambda x: False
+    )
+    point = first.point + turn @ second.point
+    if not second.converged or second.boundary.any() or second.flat.size or lost(point):
+        return first
+    return replace(second, point=point, axes=turn @ second.axes)
+
+
+def _newton(
+    height: Height, start: Array, low: Array, high: Array, lost: Lost
+) -> tuple[Summit, Array | None]:
+    """Where Newton's method ends; and if that is on a sharp ridge, its directions as columns."""
     point, top, slow_steps = start.copy(), height(start), 0
     boundary, steps = np.zeros(len(point), int), np.full(len(point), _LONGEST_STEP)
     for _ in range(_MAX_NEWTON_STEPS):
@@ -124,7 +142,7 @@ def summit(height: Height, start: Array, low: Array, high: Array, lost: Lost) ->
         top += gain
         slow_steps = slow_steps + 1 if gain < _CRAWL else 0
         if lost(point):
-            return Summit.at(point, top, converged=False)
+            return Summit.at(point, top, converged=False), None
         if is_done or gain < _DONE / 100 or slow_steps == _MAX_CRAWLS:
             break
     units = np.zeros((len(point), len(bends)))
@@ -132,14 +150,15 @@ def summit(height: Height, start: Array, low: Array, high: Array, lost: Lost) ->
     curvatures, sure = bends / lengths**2, bends > 10 * least
     axes = units[:, sure] / np.sqrt(curvatures[sure])
     converged = expected < _STALLED and _is_smooth(height, point, top, boundary, axes)
+    turn = None if sure.all() or boundary.any() else units
     if not converged and (wide := _wide_axes(height, point, top, free)) is not None:
-        return Summit(point, top, wide, units[:, :0], boundary, False)
+        return Summit(point, top, wide, units[:, :0], boundary, False), turn
     for k in np.flatnonzero(~sure):
         falls = [_fall(height, point + x * units[:, k], top, axes) for x in (_PROBE, -_PROBE)]
         curvatures[k] = np.nan_to_num(sum(falls) / _PROBE**2, posinf=0)
     curved = curvatures > _FLAT
     axes = units[:, curved] / np.sqrt(curvatures[curved])
-    return Summit(point, top, axes, units[:, ~curved], boundary, converged)
+    return Summit(point, top, axes, units[:, ~curved], boundary, converged), turn
 
 
 def _wide_axes(height: Height, point: Array, top: float, free: Array) -> Array | None:
