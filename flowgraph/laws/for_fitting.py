@@ -129,6 +129,8 @@ def is_smooth(law: Law) -> bool:
 
 def earliest(law: Law) -> sp.Expr:
     """A time before which the law never ends."""
+    if isinstance(law, Deterministic):
+        return law.value
     return law.low if isinstance(law, Uniform | Triangular | TruncatedNormal) else sp.S.Zero
 
 
@@ -140,7 +142,8 @@ class Limits:
     signed: list[sp.Expr] = field(default_factory=list)  # these may have any sign
     shares: list[tuple[sp.Expr, ...]] = field(default_factory=list)  # each group sums to 1
 
-    def add_law(self, law: Law) -> None:
+    def add_law(self, law: Law, time: float) -> None:
+        """`time` is about as long as the law."""
         if not law._unknowns:
             return
         if isinstance(law, Erlang) and not law.k.is_number:
@@ -148,14 +151,15 @@ class Limits:
         if isinstance(law, Mixture):
             self.shares.append(law.weights)
             for part in law.laws:
-                self.add_law(part)
+                self.add_law(part, time)
         elif isinstance(law, PhaseType):
             self.shares.append(law.initial)
             self.positive += law._exits
             for i, row in enumerate(law.generator):
                 self.positive += row[:i] + row[i + 1 :]
         elif isinstance(law, TruncatedNormal):
-            self.positive += [law.mu, law.sigma, law.low, law.high - law.low][: len(law._arguments)]
+            self.positive += [law.sigma, law.low, law.high - law.low][: len(law._arguments) - 1]
+            self.signed.append(law.mu / time)
         else:
             self.positive += law._must_be_positive() or getattr(law, "_positive", None) or ()
             self.signed += [getattr(law, name) for name in getattr(law, "signed", ())]
@@ -183,7 +187,7 @@ def guesses(law: Law, mean: float) -> list[Guess]:
     if isinstance(law, LogNormal):
         return [Guess(law.sigma, 1.0, 0), Guess(sp.exp(law.mu), mean / math.sqrt(math.e), 1)]
     if isinstance(law, TruncatedNormal):
-        return [Guess(law.mu, mean, 1), Guess(law.sigma, mean, 1)]
+        return [Guess(sp.exp(law.mu / mean), math.e, 1), Guess(law.sigma, mean, 1)]
     if isinstance(law, Deterministic):
         return [Guess(law.value, mean / 2, 1)]
     if isinstance(law, Uniform | Triangular):

@@ -1,7 +1,8 @@
 """How often the 95% intervals of `fit` hold the truth, on simulated data. See docs/fitting.md.
 
 Give words as arguments to run only the rows whose names hold one of them. It fails if a share is
-further from 95% than three standard errors and one point.
+further from 95% than three standard errors and one point, bar the rows of 15 stays, which show
+how the methods fare on few data.
 """
 
 import math
@@ -138,5 +139,6 @@ if __name__ == "__main__":
                 continue
             shares = np.mean(list(executor.map(covered, [name] * count, range(count))), axis=0)
             print(f"| {name} | {count:,} | {shares[0]:.1%} | {shares[1]:.1%} |", flush=True)
-            missed += [name] * any(abs(shares - 0.95) > 0.01 + 3 * math.sqrt(0.95 * 0.05 / count))
+            allowed = 0.01 + 3 * math.sqrt(0.95 * 0.05 / count)
+            missed += [name] * (any(abs(shares - 0.95) > allowed) and not name.startswith("15 "))
     sys.exit(f"too far from 95%: {'; '.join(missed)}" if missed else 0)

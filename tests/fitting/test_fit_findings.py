@@ -50,6 +50,7 @@ def test_two_sets_of_rates_tie():
     assert result.interval("mean").estimate == approx(times.mean(), rel=1e-5)
     first = result.interval(lambda G: fg.first_passage(G, 0, 1).mean())
     assert first.low < 1 < 9 < first.high
+    assert result.interval("a").low < 0.11 < 0.9 < result.interval("a").high
     for a, b in ((1, 0.1), (0.1, 1)):
         chosen = doubtful(IN_SERIES, "two sets of values", totals=times, start={"a": a, "b": b})
         assert (chosen.parameters["a"] > chosen.parameters["b"]) == (a > b)
@@ -102,6 +103,7 @@ def test_the_ends_of_a_law():
     result = doubtful(one_branch(law=fg.Uniform("a", "b")), "at 3,", "at 9,", stays=stays)
     assert result.parameters == approx({"a": 3, "b": 9})
     assert result.loglik == approx(-4 * math.log(6))
+    assert result.interval("b") == approx((9, 9, 3 + 6 / 0.05 ** (1 / 4)), rel=1e-3)
 
 
 def test_a_likelihood_with_kinks():
@@ -169,3 +171,26 @@ def test_a_family_with_no_maximum_loses():
     result = fg.fit(one_branch(law=fg.General("G")), stays_of(0, 1, [4]))
     assert result.parameters == approx({"G_rate": 0.25})
     assert "Weibull - no maximum" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("scrap", [{"rate": "z"}, {"rate": "1/z"}, {"law": weibull("")}], ids=str)
+def test_measures_are_taken_on_the_boundary_itself(scrap):
+    """Any rate at all into a dead end would make the mean infinite."""
+    G = graph((0, 1, {"rate": "a"}), (1, 0, {"rate": "b"}), (0, 2, scrap), source=0, target=1)
+    with pytest.warns(fg.FitWarning):
+        result = fg.fit(G, stays_of(0, 1, [100] * 16) + stays_of(1, 0, [10] * 16))
+    assert fg.first_passage(result.graph).mean() == approx(100)
+    assert result.interval("mean") == approx(
+        (100, 100 / math.exp(1.959964 / 4), math.inf), rel=1e-4
+    )
+    assert result.interval("mean", method="profile").high == math.inf
+    assert result.interval("availability").estimate == approx(10 / 11)
+    assert result.interval("probability", target=2) == (0, 0, 1)
+    page = fg.report(result)._repr_html_()
+    assert "0.909091" in page and "0.909090" in page
+
+
+def test_a_very_narrow_gamma_law_has_its_maximum():
+    times = np.random.default_rng(7).normal(1000, 0.5, 30)
+    result = fg.fit(one_branch(law=fg.Gamma("a", "b")), stays_of(0, 1, times))
+    assert result.parameters["a"] == approx(times.mean() ** 2 / times.var(), rel=2e-3)

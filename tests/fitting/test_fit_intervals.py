@@ -94,7 +94,8 @@ def test_a_band_through_two_stages():
 
         return still_new(t) + integrate.quad(worn, 0, t, epsabs=0, epsrel=1e-11)[0]
 
-    band = np.array(result.interval("sf", times))
+    with pytest.warns(fg.FitWarning, match="delta method is unreliable"):
+        band = np.array(result.interval("sf", times))
     assert band[:, 0].tolist() == [1, 1, 1]
     for t, found in zip(times[1:], band.T[1:], strict=True):
         expected = wald(result, lambda *x, t=t: reliability(t, *x), special.logit, lambda x: x)
@@ -183,6 +184,11 @@ def test_the_best_age(life, where):
     assert found == approx(wald(result, best_age), rel=1e-3)
 
 
+def test_a_fitted_parameter_has_no_best_value(life):
+    with pytest.raises(fg.ModelError, match="k is a fitted parameter"):
+        life.best("k")
+
+
 def test_a_best_age_of_never():
     result = fg.fit(one_branch(law=weibull("")), stays_of(0, 1, [1, 5, 40, 300, 2000]))
     with pytest.warns(fg.FitWarning, match="upper bound"):
@@ -195,11 +201,12 @@ def test_a_best_age_of_never():
         (["maen"], {}, "Did you mean 'mean'"),
         (["sf"], {}, "needs t"),
         (["a", 3], {}, "takes no t"),
+        (["mean"], {"graph": "pair.toml"}, "read a file with fg.read"),
         (["mean"], {"level": 95}, "such as 0.95"),
         (["mean"], {"method": "wald"}, "one of delta"),
         (["mean"], {"method": "bootstrap", "runs": 10}, "runs"),
     ],
 )
 def test_refusals(unit, arguments, options, message):
-    with pytest.raises(fg.ModelError, match=message):
+    with pytest.raises(fg.FlowGraphError, match=message):
         unit.interval(*arguments, **options)

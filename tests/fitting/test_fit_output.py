@@ -93,6 +93,14 @@ def test_the_shares_gone_with_no_censoring():
     )
 
 
+def test_the_plotted_band_never_rises():
+    result = fg.fit(one_branch(law=weibull("")), stays_of(0, 1, [3, 5, 6, 9, 11]))
+    with pytest.warns(fg.FitWarning, match="delta method is unreliable"):
+        assert result.interval("sf", 40).high > 0.9
+    times, heights = result.plot("sf", 40).axes[0].collections[0].get_paths()[0].vertices.T
+    assert heights[times > 30].max() < result.interval("sf", 12).high
+
+
 def test_turnbulls_curve():
     totals = {"low": [0, 1, 0, 2], "high": [1, 2, 2, None], "count": [1, 3, 4, 2]}
     (ax,) = fg.fit(one_branch(rate="a"), totals=totals).plot().axes

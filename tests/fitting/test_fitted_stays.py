@@ -196,6 +196,11 @@ class TwoRates:
             lambda a, b: stats.truncnorm(-a / b, np.inf, a, b),
             (900, 300),
         ),
+        (
+            fg.TruncatedNormal("a", "b"),
+            lambda a, b: stats.truncnorm(-a / b, np.inf, a, b),
+            (-900, 900),
+        ),
         (Lomax("a", "b"), lambda a, b: stats.lomax(a, scale=b), (1.5, 1e5)),
         (
             fg.Mixture(["a", "1 - a"], [fg.Exponential(1), fg.Exponential("b")]),
@@ -236,6 +241,25 @@ def test_ranges_follow_from_the_formulas():
     G = graph((0, 1, {"rate": "c*exp(b)"}), (0, 2, {"rate": "exp(b) - c*exp(b)"}))
     result = fg.fit(G, stays_of(0, 1, [500] * 19) + stays_of(0, 2, [500]))
     assert result.parameters == approx({"c": 0.95, "b": np.log(1 / 500)})
+
+
+def test_an_exponent_with_a_large_divisor():
+    """Arrhenius's law at two temperatures, whose rates are then those of the two samples."""
+    G = graph(*((T, 0, {"rate": f"A*exp(-B/{T})"}) for T in (300, 400)))
+    result = fg.fit(G, stays_of(300, 0, [1e5] * 25) + stays_of(400, 0, [100] * 25))
+    assert result.parameters == approx({"A": 1e7, "B": 1200 * np.log(1000)}, rel=1e-5)
+    assert result.errors["B"] == approx(1200 * np.sqrt(2 / 25), rel=1e-3)
+
+
+def test_gains_that_are_laws():
+    G = graph(
+        (0, 1, {"gain": "p*g(s)"}), (0, 2, {"gain": "(1 - p)*(b/(s + b))**2"}), source=0, target=2
+    )
+    result = fg.fit(
+        G, stays_of(0, 1, [1, np.e**2, np.e**4]) + stays_of(0, 2, [8]), families="LogNormal"
+    )
+    assert result.parameters == approx({"p": 0.75, "g_mu": 2, "g_sigma": np.sqrt(8 / 3), "b": 0.25})
+    assert fg.first_passage(result.graph).probability() == approx(0.25)
 
 
 def test_a_clock_that_runs_on_is_followed_through_a_log():
@@ -359,7 +383,7 @@ def test_values_in_the_graph_are_kept_unless_freed():
             "row 2.*no move from 1 to 0",
         ),
         (one_branch(rate="a"), {"stays": stays_of(0, 0, [1])}, "leave 'to' empty"),
-        (one_branch(gain="a/(s + a)"), {}, "only gains"),
+        (one_branch(gain="a/(s + a)/(s + 1)"), {}, "gains are not each"),
         (graph((0, 1, {"prob": "p"}), (0, 0, {"prob": "1 - p"})), {}, "row 2.*one step"),
         (one_branch(rate=2), {}, "no symbol to fit"),
         (one_branch(law=fg.Erlang("k", 1)), {}, "whole number k.*use Gamma"),

@@ -135,7 +135,10 @@ def test_intervals_through_a_loop(form):
     rng = np.random.default_rng(5)
     data = inspected(pair_lives(120, rng, 0.02, lambda n: rng.exponential(10, n)), 100, 500)
     G = parallel_pair(fg.Gamma(1.5, 0.15) if form == "gamma" else fg.Exponential(0.1), "q")
-    G = fg.embed(G) if form == "gains" else G
+    if form == "gains":
+        G.add_edge(0, 1, 0, rate=None, gain="2*q/(s + 2*q)")
+        G.add_edge(1, 2, 0, rate=None, gain="q/(s + q + 0.1)")
+        G.add_edge(1, 0, 0, law=None, gain="0.1*(s + 1)/(s**2 + (q + 1.1)*s + q + 0.1)")
     shape, rate = (1.5, 0.15) if form == "gamma" else (1, 0.1)
 
     def loglik(q):
@@ -168,12 +171,20 @@ def test_a_total_at_a_fixed_time_has_a_probability(delay):
     assert fg.fit(G, totals=totals).parameters == approx({"mu": 2 / 13}, rel=1e-5)
 
 
-@pytest.mark.parametrize("shape", [200, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [200, 20_000])
 def test_narrow_stages(shape):
     """The second is too narrow for the quick curves."""
     times = np.random.default_rng(7).gamma(2 * shape, size=8)
     result = fg.fit(two_stages(fg.Gamma("a", "a/m")), totals=times)
     assert_is_the_maximum(result, lambda a, m: stats.gamma(2 * a, scale=m / a).logpdf(times).sum())
+
+
+@pytest.mark.slow
+def test_a_delay_ends_at_the_shortest_total():
+    G = graph((0, 1, {"law": fg.Deterministic("d")}), (1, 2, {"rate": "mu"}), source=0, target=2)
+    with pytest.warns(fg.FitWarning, match="d sits on a boundary, at 2,"):
+        assert fg.fit(G, totals=[2, 3, 7]).parameters == approx({"d": 2, "mu": 0.5}, rel=1e-4)
 
 
 def test_totals_of_a_discrete_time_chain():

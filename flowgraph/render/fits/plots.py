@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,12 +14,15 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from flowgraph.errors import ModelError
+from flowgraph.errors import FitWarning, ModelError
 from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_source, resolve_target
 from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.base import as_numbers
+from flowgraph.numerics.for_the_eye import only_drawn
 from flowgraph.render.plot_text import state_text
 from flowgraph.render.plots import COLOURS, DASHES, check_kind, styled_axes, with_unit
+from flowgraph.solvers.base import Question
+from flowgraph.studies.fitting.curves import Route
 from flowgraph.studies.fitting.empirical import Steps, passage_times, survival
 from flowgraph.studies.fitting.quantities import NoDataError
 from flowgraph.studies.fitting.residuals import StateFit, stay_fits, visit_fits
@@ -108,11 +113,25 @@ def _reliability(
     times = as_numbers(TimeUnit.of(graph).times(t), float)
     # The times are closer together at the start, where R(t) may fall steeply.
     times = times if times.ndim else times * np.linspace(0, 1, _BAND_POINTS) ** 1.5
-    band = fit.interval("sf", times, level, source=source, target=target)
+    if times.min() < 0 or not 0 < times.max() < math.inf:
+        raise ModelError(f"the times of a plot must be finite, and reach past 0, not {t!r:.60}")
+    band = _band(fit, np.sort(times, axis=None), level, source, target)
     has_intervals = bool(seen and ((seen.low < seen.high) & (seen.high < np.inf)).any())
     name = "Turnbull" if has_intervals else "Kaplan-Meier"
-    draw = partial(_draw_band, times, band, level, steps, name, TimeUnit.of(graph).name)
+    draw = partial(
+        _draw_band, np.sort(times, axis=None), band, level, steps, name, TimeUnit.of(graph).name
+    )
     return Panel("Fitted reliability, with its confidence band", draw)
+
+
+def _band(fit: Fit, times: np.ndarray, level: float, source: Source, target: Target) -> Interval:
+    """R(t) never rises, so a limit at one time holds at others, where the delta method may fail."""
+    study = study_of(fit)
+    is_quick = Route(Question.of_passage(study.symbolic(study.graph), source, target)).is_quick
+    with warnings.catch_warnings(), nullcontext() if is_quick else only_drawn():
+        warnings.filterwarnings("ignore", "The delta method is unreliable", FitWarning)
+        sf, low, high = fit.interval("sf", times, level, source=source, target=target)
+    return Interval(sf, np.maximum.accumulate(low[::-1])[::-1], np.minimum.accumulate(high))
 
 
 def _draw_band(

@@ -6,10 +6,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from flowgraph.algebra.compiling import Point
 from flowgraph.analysis.measures import MEASURES
-from flowgraph.graph.flowgraph import substituted
 from flowgraph.numerics.panels import Array
+from flowgraph.studies.fitting.places import Place, graph_at
 from flowgraph.studies.fitting.quantities import Quantity, Scale
 from flowgraph.studies.objective import Objective
 from flowgraph.studies.optimize import Optimum, optimize
@@ -27,7 +26,7 @@ class Best(Quantity):
         self,
         objective: Objective,
         names: Collection[str],
-        point: Point,
+        point: Place,
         design: str,
         bounds: tuple[float, float],
         maximize: bool | None,
@@ -39,8 +38,8 @@ class Best(Quantity):
         self.maximize = default if maximize is None else maximize
         self._point, self.optimum = point, self._sought(self._given(point))
 
-    def _given(self, point: Point) -> Objective:
-        graph = substituted(self.objective.graph, {x: float(point[x]) for x in self.names})
+    def _given(self, point: Place) -> Objective:
+        graph = graph_at(self.objective.graph, point, self.names)
         return Objective(graph, self.objective.measure, self.objective.t)
 
     def _sought(self, given: Objective) -> Optimum:
@@ -64,7 +63,7 @@ class Best(Quantity):
                 return float(np.exp(here))
         return None
 
-    def value(self, point: Point) -> Array:
+    def value(self, point: Place) -> Array:
         if point is self._point:
             return np.array([self.optimum.best])
         given = self._given(point)

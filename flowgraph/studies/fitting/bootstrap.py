@@ -19,6 +19,7 @@ from flowgraph.progress import progress_bar
 from flowgraph.studies.fitting.delta import Scaled
 from flowgraph.studies.fitting.estimate import Estimate
 from flowgraph.studies.fitting.observations import Rows
+from flowgraph.studies.fitting.places import Place
 from flowgraph.studies.fitting.search import maxima_from
 
 _Rows = TypeVar("_Rows", bound=Rows)
@@ -32,13 +33,13 @@ _INSIDE = 3.0
 
 def refitted(
     estimate: Estimate, runs: int, seed: Seed, executor: Executor | None, progress: bool | None
-) -> list[Point | None]:
+) -> list[Place | None]:
     """The estimates from each resample; None for one with no maximum, or no data on a parameter."""
     return _shared_out(_refits, estimate, random_streams(seed, runs), executor, progress)
 
 
 def evaluated(
-    quantity: Scaled, points: list[Point], executor: Executor | None, progress: bool | None
+    quantity: Scaled, points: list[Place], executor: Executor | None, progress: bool | None
 ) -> list[Array | None]:
     return _shared_out(_values, quantity, points, executor, progress)
 
@@ -53,7 +54,7 @@ def _shared_out(
     return [result for results in found for result in results]
 
 
-def _values(quantity: Scaled, points: list[Point]) -> list[Array | None]:
+def _values(quantity: Scaled, points: list[Place]) -> list[Array | None]:
     found: list[Array | None] = []
     for point in points:
         try:
@@ -64,12 +65,12 @@ def _values(quantity: Scaled, points: list[Point]) -> list[Array | None]:
     return found
 
 
-def _refits(estimate: Estimate, streams: list[np.random.SeedSequence]) -> list[Point | None]:
+def _refits(estimate: Estimate, streams: list[np.random.SeedSequence]) -> list[Place | None]:
     with np.errstate(all="ignore"):
         return [_refit(estimate, np.random.default_rng(stream)) for stream in streams]
 
 
-def _refit(estimate: Estimate, generator: np.random.Generator) -> Point | None:
+def _refit(estimate: Estimate, generator: np.random.Generator) -> Place | None:
     seen = estimate.likelihood.observations
     drawn = replace(
         seen,
@@ -77,7 +78,8 @@ def _refit(estimate: Estimate, generator: np.random.Generator) -> Point | None:
         visits=seen.visits and _resampled(seen.visits, generator),
         totals=seen.totals and _resampled(seen.totals, generator),
     )
-    point = dict(estimate.point)
+    point: Point = estimate.point
+    limits: Point = {}
     blocks = {
         x.ranges.names[0]: x for x in replace(estimate.likelihood, observations=drawn).blocks[1:]
     }
@@ -99,10 +101,12 @@ def _refit(estimate: Estimate, generator: np.random.Generator) -> Point | None:
             points = (block.coordinates(start, centre) for start in starts)
             climbed = [block.climbed(x, low, high) for x in points]
             try:
-                point.update(block.values(maxima_from(block, climbed, low, high).best.point))
+                found = maxima_from(block, climbed, low, high)
             except FlowGraphError:
                 return None
-    return point
+            near, reached = found.values(block, found.best.point)
+            point, limits = {**point, **near}, {**limits, **reached}
+    return Place(point, limits, seen.typical_time)
 
 
 def _resampled(rows: _Rows, generator: np.random.Generator) -> _Rows:

@@ -25,8 +25,8 @@ def check_moves(model: Model, stays: Stays) -> None:
     for state, rows in by_state(model, stays):
         if isinstance(model.form(state), Gains):
             raise ModelError(
-                f"stays in {state!r} have no likelihood, since its branches have only gains; give "
-                "them rates or laws, or fit totals"
+                f"stays in {state!r} have no likelihood, since its gains are not each a "
+                "probability times a known law; give them rates or laws, or fit totals"
             )
         heads = [head for way in ways_out(model, state) for head in way.heads]
         if (wrong := ~np.isin(rows.heads, [*heads, STILL_THERE])).any():

@@ -20,7 +20,7 @@ from flowgraph.algebra.compiling import Point, compiled
 from flowgraph.algebra.symbols import names_in
 from flowgraph.analysis.passage import Passage
 from flowgraph.graph.model import Model
-from flowgraph.laws.for_fitting import is_smooth
+from flowgraph.laws.for_fitting import earliest, is_smooth
 from flowgraph.numerics.fixed_inversion import FixedInversion
 from flowgraph.numerics.gth import Factors, Plan
 from flowgraph.numerics.panels import Array
@@ -68,6 +68,7 @@ class Route:
             1,
             next((i for i, x in enumerate(nx.bfs_layers(links, list(start))) if targets & {*x}), 0),
         )
+        self._sources = list(start)
         self.can_arrive = any(branch.head in targets for branch in kept)
         self.start = compiled([start.get(model.states[x], sp.S.Zero) for x in self.states])
 
@@ -83,15 +84,34 @@ class Route:
         return [ways_out(self.model, self.model.states[state]) for state in self.states]
 
     @cached_property
+    def least_time(self) -> sp.Expr:
+        """The sum of the earliest ends of the lone laws in the states that every path passes."""
+        delays = {
+            state: earliest(ways[0].law)
+            for state, ways in zip(self.states, self.ways, strict=True)
+            if len(ways) == 1 and earliest(ways[0].law) != 0 and not self._runs_on
+        }
+        index, total = self.model.index, sp.S.Zero
+        moves = [(index[b.tail], index[b.head]) for b in self.model.branches]
+        for state, delay in delays.items():
+            others = nx.DiGraph([("start", index[x]) for x in self._sources])
+            others.add_edges_from(move for move in moves if move[0] != state)
+            total += delay if self.targets.isdisjoint(nx.descendants(others, "start")) else 0
+        return total
+
+    @cached_property
+    def _runs_on(self) -> bool:
+        moves = outlasting_clocks(self.model).items()
+        return any(any(kept) for (_, head), kept in moves if head not in self.targets)
+
+    @cached_property
     def is_quick(self) -> bool:
         """Whether `curves` applies."""
         if self.is_chain or len(self.states) > MAX_STATES:
             return self.is_chain
         if not all(_is_plain(b.gain) for b in self.model.branches if b.gain is not None):
             return False
-        moves = outlasting_clocks(self.model).items()
-        runs_on = any(any(kept) for (_, head), kept in moves if head not in self.targets)
-        return not runs_on and all(is_smooth(way.law) for ways in self.ways for way in ways)
+        return not self._runs_on and all(is_smooth(way.law) for ways in self.ways for way in ways)
 
     def curves(self, kinds: Array, times: Array) -> Curves:
         """For each time, the curve whose place in KINDS is given."""

@@ -8,14 +8,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy
 
-from flowgraph.algebra.compiling import Point
 from flowgraph.errors import FlowGraphError
+from flowgraph.numerics.for_the_eye import is_only_drawn
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.summit import Summit
 from flowgraph.studies.fitting.estimate import Estimate
+from flowgraph.studies.fitting.places import Place
 
 # A difference steps this share of a standard error, but no further than the second.
 _STEP_IN_ERRORS, _LONGEST_STEP = 0.1, 0.005
+# A curve that is only drawn has fewer digits, so its steps are this many times longer.
+_FOR_THE_EYE = 15
 # A quantity depends on a direction if a unit step changes it by this much on its scale.
 _MATTERS = 1e-3
 
@@ -25,7 +28,7 @@ class Scaled(Protocol):
 
     names: Collection[str]
 
-    def __call__(self, point: Point) -> Array: ...
+    def __call__(self, point: Place) -> Array: ...
 
     def unit(self, centre: Array) -> Array | float:
         """The size of a large change."""
@@ -34,7 +37,7 @@ class Scaled(Protocol):
 class Slopes(NamedTuple):
     """Each member has an entry for each of a quantity's values."""
 
-    centre: Array
+    centre: Array  # where it runs off, its value just short of the boundary
     changes: dict[tuple[int, int], Array]  # over one standard error, by block and axis
     is_open: Array  # whether it changes along a direction that the data leave open
     runs_off: Array  # -1 or 1 where it goes to that infinity as a boundary is neared, else 0
@@ -79,11 +82,12 @@ def _beside(
 def slopes(estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit]) -> Slopes:
     here = {i: peak.point for i, peak in peaks.items()}
     centre = quantity(estimate.moved(here))
+    boost = _FOR_THE_EYE if is_only_drawn() else 1
     unit, changes = quantity.unit(centre), {}
     is_open, runs_off = np.zeros(len(centre), bool), np.zeros(len(centre))
 
     def change(i: int, direction: Array, share: float) -> Array:
-        step = min(share, _LONGEST_STEP / abs(direction).max())
+        step = boost * min(share, _LONGEST_STEP / abs(direction).max())
         after, before = (
             _beside(estimate, quantity, {**here, i: here[i] + side * direction}, len(centre))
             for side in (step, -step)
@@ -95,9 +99,20 @@ def slopes(estimate: Estimate, quantity: Scaled, peaks: dict[int, Summit]) -> Sl
             changes[i, k] = change(i, axis, _STEP_IN_ERRORS)
         for direction in peak.flat.T:
             is_open |= ~(abs(change(i, direction, 1.0)) <= _MATTERS * unit)
-        if peak.boundary.any():
-            gain = centre - quantity(estimate.moved({**here, i: here[i] - peak.boundary}))
-            runs_off = np.where(abs(gain) > _MATTERS * unit, np.sign(gain), runs_off)
+    if any(peak.boundary.any() for peak in peaks.values()):
+        near, further = (
+            _beside(
+                estimate,
+                quantity,
+                {i: x.point - k * x.boundary for i, x in peaks.items()},
+                len(centre),
+            )
+            for k in (1, 2)
+        )
+        goes_on = (abs(near - further) > _MATTERS * quantity.unit(near)) | np.isinf(centre)
+        goes_on &= np.isfinite(near) & (np.isinf(centre) | ((centre - near) * (near - further) > 0))
+        runs_off = np.where(goes_on, np.sign(centre - near), 0)
+        centre = np.where(goes_on, near, centre)
     return Slopes(centre, changes, is_open, runs_off)
 
 
@@ -145,6 +160,6 @@ def delta_limits(
         own = np.maximum(side * moves, 0)
         reach = np.sqrt((z * around.error) ** 2 + (own**2).sum(axis=0))
         reach = np.where(around.runs_off == -side, own.max(axis=0), reach)
-        endless = around.is_open | (around.runs_off == side) | np.isnan(reach)
+        endless = around.is_open | (around.runs_off == side) | ~np.isfinite(reach)
         found.append(np.where(endless, side * np.inf, around.centre + side * reach))
     return found[0], found[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from flowgraph.algebra.compiling import Point
 from flowgraph.numerics.panels import Array
 from flowgraph.numerics.summit import Summit, climb
 from flowgraph.studies.fitting.likelihood import Block, Likelihood
+from flowgraph.studies.fitting.places import Place
 from flowgraph.studies.fitting.search import Maxima, search_again
 from flowgraph.studies.fitting.totals import Slow, TotalsTerm
 
@@ -56,26 +58,26 @@ class Estimate:
         return zip(self.blocks, self.maxima, strict=True)
 
     @cached_property
-    def point(self) -> dict[str, float]:
-        """A parameter on a boundary is just short of it. One with no data has any valid value."""
-        values = (block.values(maxima.best.point) for block, maxima in self.parts())
-        return {name: float(value) for part in values for name, value in part.items()}
+    def point(self) -> Place:
+        """A parameter with no data has any valid value."""
+        return self.moved({})
 
-    def moved(self, coordinates: Mapping[int, Array]) -> Point:
+    @cached_property
+    def _best(self) -> list[tuple[Point, Point]]:
+        return [box.values(block, box.best.point) for block, box in self.parts()]
+
+    def moved(self, coordinates: Mapping[int, Array]) -> Place:
         """The point with other coordinates for some blocks, given by their numbers."""
-        point = dict(self.point)
+        parts = list(self._best)
         for i, own in coordinates.items():
-            point.update(self.blocks[i].values(own))
-        return point
+            parts[i] = self.maxima[i].values(self.blocks[i], own)
+        near, limits = (dict(ChainMap(*kind)) for kind in zip(*parts, strict=True))
+        return Place(near, limits, self.likelihood.observations.typical_time)
 
     @cached_property
     def on_boundaries(self) -> dict[str, float]:
         """The point with each boundary reached, though it be infinite."""
-        ends = {
-            i: np.where(x.best.boundary, x.best.boundary * np.inf, x.best.point)
-            for i, x in enumerate(self.maxima)
-        }
-        return {name: float(value) for name, value in self.moved(ends).items()}
+        return {**self.point, **self.point.limits}
 
     @cached_property
     def unseen(self) -> set[str]:

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.compiling import Point, compiled
@@ -24,6 +25,7 @@ from flowgraph.laws.contract import traits
 from flowgraph.laws.families.gamma import Exponential
 from flowgraph.laws.for_fitting import Guess, Limits, LogCurves, guesses, log_curves
 from flowgraph.laws.symbolic import LawRef
+from flowgraph.numerics.panels import Array
 
 
 @dataclass(frozen=True)
@@ -91,10 +93,13 @@ def _laws_in_gains(model: Model, state: Hashable) -> list[Law]:
     return sorted({x.law for gain in gains for x in gain.atoms(LawRef)}, key=repr)
 
 
-def add_limits(limits: Limits, model: Model, start: Iterable[sp.Expr] = ()) -> None:
-    """Add what the branches and the starting probabilities ask of their parameters."""
+def add_limits(limits: Limits, model: Model, start: Iterable[sp.Expr], times: Array) -> None:
+    """Add what the branches and the starting probabilities ask of their parameters.
+
+    `times` has a typical stay for each state.
+    """
     limits.shares.append(tuple(start))
-    for state in model.states:
+    for state, time in zip(model.states, times.tolist(), strict=True):
         form, laws = model.form(state), _laws_in_gains(model, state)
         if isinstance(form, Choice):
             limits.shares.append(tuple(prob for _, prob, _ in form.options))
@@ -112,6 +117,11 @@ def add_limits(limits: Limits, model: Model, start: Iterable[sp.Expr] = ()) -> N
         for law in laws:
             if isinstance(law, Passage):
                 inner = solvers_of(law).question
-                add_limits(limits, inner.model, inner.start.values())
+                add_limits(
+                    limits,
+                    inner.model,
+                    inner.start.values(),
+                    np.full(len(inner.model.states), time),
+                )
             else:
-                limits.add_law(law)
+                limits.add_law(law, time)

@@ -176,7 +176,8 @@ def remarks(study: Study) -> Iterator[str]:
                 )
     for general, aics in study.comparison.items():
         close = [x for x in aics if aics[x] < min(aics.values()) + _CLOSE_AIC]
-        if close[1:] and general not in _unseen(study):
+        names = set(traits(study.laws[general]).unknowns)
+        if close[1:] and not names & (estimate.unseen | estimate.point.limits.keys()):
             yield (
                 f"For {general}, {listed(close)} fit about equally well, though their tails "
                 "differ. Intervals take the family as known."

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from flowgraph.algebra.compiling import Point
 from flowgraph.algebra.values import whole_number
 from flowgraph.analysis.jobs import Seed
 from flowgraph.errors import FitWarning, ModelError, collected_warnings, warn_accuracy, warn_user
@@ -18,12 +17,15 @@ from flowgraph.numerics.panels import Array
 from flowgraph.studies.fitting import bootstrap
 from flowgraph.studies.fitting.delta import best_peaks, delta_limits, rival_peaks, slopes
 from flowgraph.studies.fitting.estimate import Estimate
+from flowgraph.studies.fitting.places import Place
 from flowgraph.studies.fitting.profile import INACCURATE, profile_limits
-from flowgraph.studies.fitting.quantities import Parameter, Quantity
+from flowgraph.studies.fitting.quantities import Quantity, Scale
 
 METHODS = ("delta", "profile", "bootstrap")
 # The share of resamples that may fail before that is worth a warning.
 _FEW_FAILURES = 0.01
+# Over this distance on a logarithmic scale, few quantities are still linear.
+_TOO_WIDE = np.log(1000)
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,17 @@ class Intervals:
 
     def __init__(self, estimate: Estimate) -> None:
         self.estimate = estimate
-        self._refits: dict[tuple[int, Any], list[Point | None]] = {}
+        self._refits: dict[tuple[int, Any], list[Place | None]] = {}
 
     def __call__(self, quantity: Quantity, method: Method, what: str | None) -> Array:
-        """Rows of estimates, low limits and high limits. With no `what`, nothing warns."""
+        """Rows of estimates, low limits and high limits. With no `what`, there is no warning.
+
+        Nor are rival maxima then covered, as in a table that names them.
+        """
         estimate, z = self.estimate, float(scipy.special.ndtri((1 + method.level) / 2))
         value = quantity.value(estimate.point)
         best = best_peaks(estimate, quantity)
-        # A tie may only swap the parameters' parts, so their own intervals leave rivals out.
-        rivals = [] if isinstance(quantity, Parameter) else list(rival_peaks(estimate, best, z))
+        rivals = list(rival_peaks(estimate, best, z)) if what else []
         # The delta method covers the maxima that tie, and the profile likelihood all of them.
         covered = [(best, z), *(x for x in rivals if x[1] == z or method.name == "profile")]
         find = profile_limits if method.name == "profile" else delta_limits
@@ -79,6 +83,8 @@ class Intervals:
             drawn = self._bootstrap(quantity, method)
             # No resample shows what the data never did, so a boundary keeps its likelihood limit.
             stuck = around.is_open | any(peak.boundary.any() for peak in best.values())
+            if around.runs_off.all() or stuck.all() and not around.error.any():
+                drawn = limits[0]
             limits = [drawn, *(tuple(np.where(stuck, x, drawn)) for x in limits)]
         lows, highs = np.min(limits, axis=0)[0], np.max(limits, axis=0)[1]
         if what and any(((x < lows) | (x > highs)).any() for x in others):
@@ -91,6 +97,18 @@ class Intervals:
             warn_user(
                 f"The data do not determine {what}: values that fit equally well give other "
                 "results, so the estimate is arbitrary and the interval is unbounded.",
+                FitWarning,
+            )
+        too_wide = (z * around.error > _TOO_WIDE) & ~around.is_open
+        if (
+            what
+            and method.name == "delta"
+            and quantity.scale is not Scale.LINEAR
+            and too_wide.any()
+        ):
+            warn_user(
+                f"The delta method is unreliable for {what} where its limits are over a factor of "
+                "1,000 from the estimate, as in a far tail. Use method='profile'.",
                 FitWarning,
             )
         lows, highs = quantity.scale.undone(np.array([lows, highs]))

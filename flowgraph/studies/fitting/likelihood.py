@@ -128,7 +128,10 @@ class Likelihood:
     def blocks(self) -> list[Block]:
         """The first holds the terms with no parameter. One with no terms has had no data."""
         terms, limits = list(self._terms()), Limits()
-        add_limits(limits, self.model, self.passage.start.values() if self.passage else ())
+        start = self.passage.start.values() if self.passage else ()
+        add_limits(
+            limits, self.model, start, self.observations.typical_stays(len(self.model.states))
+        )
         limits.positive += [condition for term in terms for condition in term.conditions]
         together = nx.utils.UnionFind(self.model.unknowns)
         for term in terms:

@@ -145,6 +145,16 @@ class Observations:
         times += [x.middles for x in (self.stays, self.totals) if x]
         return float(np.concatenate(times).mean()) or 1.0
 
+    def typical_stays(self, states: int) -> Array:
+        """The same for each state, as far as stays show it."""
+        if not self.stays:
+            return np.full(states, self.typical_time)
+        tails = self.stays.tails
+        means = np.bincount(tails, self.stays.middles, states) / np.fmax(
+            np.bincount(tails, None, states), 1
+        )
+        return np.where(means > 0, means, self.typical_time)
+
     def with_resolution(self, resolution: float) -> Observations:
         """With each stay or total of 0 taken as one under the resolution."""
         timed = {"stays": self.stays, "totals": self.totals}

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flowgraph.algebra.compiling import Point
 from flowgraph.algebra.symbols import canonical_name
 from flowgraph.graph.model import Model
 from flowgraph.laws.contract import traits
 from flowgraph.numerics.panels import Array
 from flowgraph.studies.fitting.delta import best_peaks, slopes
+from flowgraph.studies.fitting.places import Place
 from flowgraph.studies.fitting.quantities import Parameter, Quantity, Scale
 from flowgraph.studies.fitting.study import Study
 
@@ -45,7 +45,7 @@ class _Several(Quantity):
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
 
-    def value(self, point: Point) -> Array:
+    def value(self, point: Place) -> Array:
         return np.array([point.get(name, 0.0) for name in self.names])
 
 

@@ -8,6 +8,7 @@ boundary is there the distance from it, as a share of that to its own likelihood
 from __future__ import annotations
 
 from functools import cache
+from itertools import compress
 
 import numpy as np
 import scipy
@@ -20,13 +21,13 @@ from flowgraph.studies.fitting.estimate import Estimate
 
 INACCURATE = "a profile limit was not found accurately; compare the bootstrap's"
 
-_STEP, _TOLERANCE, _MAX_STEPS = 1e-4, 1e-6, 100
+_STEP, _TOLERANCE, _MAX_STEPS = 1e-4, 1e-5, 100
 # The likelihood at a limit may miss its level by this much.
 _MISSED = 1e-3
 # The nearest to a boundary that the chart goes, and the deepest that a likelihood counts.
 _NEAREST, _DEEPEST = 1e-9, 1e4
-# A coordinate this near the edge of its box has met no limit.
-_AT_THE_EDGE = 10.0
+# A coordinate this near the edge of its box has met no limit, if it took the quantity this far.
+_AT_THE_EDGE, _FAR = 10.0, 3.0
 
 
 def profile_limits(
@@ -34,16 +35,20 @@ def profile_limits(
 ) -> tuple[Array, Array]:
     moves = shifts(estimate, quantity, peaks, around.centre, z**2 / 2)
     slopes = np.array([*around.changes.values(), *(x / z for x in moves.values())])
-    chart, found = _Chart(estimate, peaks, list(around.changes), list(moves), z), []
+    axes, found = list(around.changes), []
     for side in (-1, 1):
-        limits = np.where(around.is_open | (around.runs_off == side), side * np.inf, around.centre)
-        for k in np.flatnonzero(np.isfinite(limits)).tolist() if slopes.size else ():
+        endless = around.is_open | (around.runs_off == side)
+        limits = np.where(endless, side * np.inf, around.centre)
+        for k in np.flatnonzero(~endless).tolist() if slopes.size else ():
             rises = side * slopes[:, k]
-            rises[len(around.changes) :] = np.maximum(rises[len(around.changes) :], 0)
-            if not np.isfinite(rises).all():
+            # A coordinate stays on its boundary unless leaving it helps.
+            used = np.append(np.ones(len(axes), bool), ~(rises[len(axes) :] <= 0))
+            edges = list(compress(moves, used[len(axes) :]))
+            if not np.isfinite(rises[used]).all():
                 limits[k] = side * np.inf
-            elif rises.any():
-                limits[k] = side * chart.highest(quantity, k, side, rises)
+            elif rises[used].any():
+                chart = _Chart(estimate, peaks, axes, edges, z)
+                limits[k] = side * chart.highest(quantity, k, side, rises[used])
         found.append(limits)
     return found[0], found[1]
 
@@ -79,6 +84,12 @@ class _Chart:
         fall = sum(peak.height - blocks[i].height(at[i]) for i, peak in self.peaks.items())
         return self.z**2 / 2 - min(fall, _DEEPEST)
 
+    def _slope_of_room(self, place: Array) -> Array:
+        steps = _STEP * np.eye(len(place))
+        return np.array([self._room(place + x) - self._room(place - x) for x in steps]) / (
+            2 * _STEP
+        )
+
     def highest(self, quantity: Scaled, k: int, side: int, slopes: Array) -> float:
         """The greatest of side · (value k of the quantity), which has about these slopes."""
         size = float(np.linalg.norm(slopes))
@@ -98,24 +109,30 @@ class _Chart:
             lambda place: np.nan_to_num((first - value(*place)) / size, nan=_DEEPEST),
             start,
             method="SLSQP",
-            constraints={"type": "ineq", "fun": self._room},
+            constraints={"type": "ineq", "fun": self._room, "jac": self._slope_of_room},
             options={"eps": _STEP, "ftol": _TOLERANCE, "maxiter": _MAX_STEPS},
         )
         room, at = self._room(result.x), self._coordinates(result.x)
-        if room > -_MISSED and self._keeps_rising(quantity, k, side, at):
+        if room > -_MISSED and self._keeps_rising(quantity, k, side, at, first):
             return np.inf
-        if room < -_MISSED or not result.success:
+        if room < -_MISSED or not (result.success or room < _MISSED and result.nit < _MAX_STEPS):
             warn_accuracy(INACCURATE)
         return value(*result.x)
 
-    def _keeps_rising(self, quantity: Scaled, k: int, side: int, at: dict[int, Array]) -> bool:
-        """Whether a coordinate has gone towards its infinity, and takes the quantity with it."""
+    def _keeps_rising(
+        self, quantity: Scaled, k: int, side: int, at: dict[int, Array], first: float
+    ) -> bool:
+        """Whether a coordinate has gone towards its infinity, and takes the quantity with it.
+
+        `first` is where the search began. On a ridge, one coordinate meets the edge before others.
+        """
         here = quantity(self.estimate.moved(at))
         for i, point in at.items():
             box, free = self.estimate.maxima[i], self.peaks[i].boundary == 0
             onward = (point > box.high - _AT_THE_EDGE) * 1.0 - (point < box.low + _AT_THE_EDGE)
             if (onward := onward * free).any():
                 further = quantity(self.estimate.moved({**at, i: point + onward}))
-                if (side * (further - here) > _MISSED * quantity.unit(here))[k]:
+                came_far = side * here - first > _FAR * quantity.unit(np.array(first))
+                if (came_far | (side * (further - here) > _MISSED * quantity.unit(here)))[k]:
                     return True
         return False

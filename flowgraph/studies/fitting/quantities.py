@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from flowgraph.algebra.compiling import Point
 from flowgraph.algebra.values import exact, is_negative
 from flowgraph.analysis.measures import MEASURES, Solved
 from flowgraph.errors import FlowGraphError, ModelError, collected_warnings
 from flowgraph.graph.amounts import attached
-from flowgraph.graph.flowgraph import FlowGraph, substituted
+from flowgraph.graph.flowgraph import FlowGraph
+from flowgraph.numerics.for_the_eye import is_only_drawn
 from flowgraph.numerics.panels import Array
 from flowgraph.solvers.base import Question
 from flowgraph.studies.fitting.curves import KINDS, Curves, Route
+from flowgraph.studies.fitting.places import Place, graph_at
 from flowgraph.studies.near_one import COMPLEMENTS
 from flowgraph.studies.objective import Objective, real_number
 
@@ -55,21 +56,23 @@ class Quantity:
     scale: Scale
     # Whether it can go to another process, which a user's own function may not.
     can_be_sent = True
-    _point: Point  # the estimate
+    _point: Place  # the estimate
 
-    def value(self, point: Point) -> Array:
+    def value(self, point: Place) -> Array:
         raise NotImplementedError
 
     def changes_with(self, name: str, value: float) -> bool:
         """Whether it differs from the estimate when one parameter takes another value."""
         try:
             with collected_warnings():
-                here, there = (self({**self._point, name: x}) for x in (self._point[name], value))
+                here, there = (
+                    self(self._point.changed({name: x})) for x in (self._point[name], value)
+                )
         except FlowGraphError:
             return True
         return not np.allclose(here, there, _UNCHANGED, _UNCHANGED)
 
-    def __call__(self, point: Point) -> Array:
+    def __call__(self, point: Place) -> Array:
         return self.scale.of(self.value(point))
 
     def unit(self, centre: Array) -> Array | float:
@@ -84,24 +87,24 @@ class Parameter(Quantity):
     def __post_init__(self) -> None:
         self.names = [self.name]
 
-    def value(self, point: Point) -> Array:
-        return np.array([point[self.name]])
+    def value(self, point: Place) -> Array:
+        return np.array([point.limits.get(self.name, point[self.name])])
 
 
 class Measured(Quantity):
     """A measure of a graph, at any number of times. Only the parameters `names` are put in."""
 
-    def __init__(self, objective: Objective, names: Collection[str], point: Point) -> None:
+    def __init__(self, objective: Objective, names: Collection[str], point: Place) -> None:
         self.objective, self._put_in, self._point = objective, names, point
         self.names = names
         if objective.measure in _OF_THE_PASSAGE:  # to which a repair of the target means nothing
             self.names = self._route.names.intersection(names)
         self.scale, self.can_be_sent = self._scale(point), not callable(objective.measure)
 
-    def _graph(self, point: Point) -> FlowGraph:
-        return substituted(self.objective.graph, {x: float(point[x]) for x in self._put_in})
+    def _graph(self, point: Place) -> FlowGraph:
+        return graph_at(self.objective.graph, point, self._put_in)
 
-    def _scale(self, point: Point) -> Scale:
+    def _scale(self, point: Place) -> Scale:
         if callable(measure := self.objective.measure):
             return Scale.LINEAR
         for amount in (name for name in ("reward", "cost") if name in measure):
@@ -110,18 +113,20 @@ class Measured(Quantity):
                 return Scale.LINEAR
         return Scale.LOGIT if measure in COMPLEMENTS else Scale.LOG
 
-    def value(self, point: Point) -> Array:
+    def value(self, point: Place) -> Array:
         return self._estimate[0] if point is self._point else self._solved(point)[0]
 
-    def __call__(self, point: Point) -> Array:
-        if self._curves is None:
+    def __call__(self, point: Place) -> Array:
+        if point == self._point and point.limits == self._point.limits:
+            return self._estimate[1]
+        if self._curves is None or point.limits:
             return self._solved(point)[1]
         found = self._quickly(point)
         if (rest := np.isnan(found) | ~self._agrees).any():
             found[rest] = self._solved(point, rest)[1]
         return found
 
-    def _solved(self, point: Point, chosen: Array | slice = slice(None)) -> tuple[Array, Array]:
+    def _solved(self, point: Place, chosen: Array | slice = slice(None)) -> tuple[Array, Array]:
         """The values, as they are and on the scale."""
         measure, times = self.objective.measure, self.objective.t
         if callable(measure):
@@ -131,7 +136,7 @@ class Measured(Quantity):
         solved = Solved(self._graph(point), method="numeric", t=times)
         values = np.array(MEASURES[measure].value(solved), float, ndmin=1)
         scaled = self.scale.of(values)
-        if self.scale is Scale.LOGIT and (high := values > _NEAR_ONE).any():
+        if self.scale is Scale.LOGIT and (high := values > _NEAR_ONE).any() and not is_only_drawn():
             solved.t = None if times is None else times[high]
             scaled[high] = -self.scale.of(np.array(COMPLEMENTS[measure](solved), float))
         return values, scaled
@@ -155,7 +160,7 @@ class Measured(Quantity):
             return None
         return route.curves(np.repeat(range(len(KINDS)), len(times)), np.tile(times, len(KINDS)))
 
-    def _quickly(self, point: Point) -> Array:
+    def _quickly(self, point: Place) -> Array:
         """On the scale, and nan where in doubt."""
         assert self._curves
         values, errors = self._curves(point, _TOLERANCE)

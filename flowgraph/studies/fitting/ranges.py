@@ -8,6 +8,7 @@ elimination. Its coordinate is then a logarithm, or between two bounds a logit.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
@@ -93,7 +94,11 @@ class Ranges:
             # Rounding must not put a value on its bound, where a row may be impossible.
             margin = _INSIDE if math.isfinite(x) else 0.0
             if high == math.inf:
-                point[name] = x if low == -math.inf else low + max(np.exp(x), margin * abs(low))
+                point[name] = (
+                    x * self.signed[name]
+                    if low == -math.inf
+                    else low + max(np.exp(x), margin * abs(low))
+                )
             elif low == -math.inf:
                 point[name] = high - max(np.exp(-x), margin * abs(high))
             else:
@@ -112,7 +117,7 @@ class Ranges:
                         f"{name} cannot start at {value:g}: its range is {low:g} to {high:g}"
                     )
             elif low == -math.inf and high == math.inf:
-                found[i] = value
+                found[i] = value / self.signed[name]
             else:
                 least = _INSIDE * (high - low) if high - low < math.inf else np.finfo(float).tiny
                 above, below = (max(gap, least) for gap in (value - low, high - value))
@@ -146,26 +151,36 @@ def _derived(groups: Iterable[tuple[sp.Expr, ...]]) -> dict[sp.Symbol, sp.Expr]:
     return found
 
 
-def _signed(positive: Iterable[sp.Expr], signed: Iterable[sp.Expr]) -> set[str]:
-    """The parameters that occur only in exponents and in signed sums and products."""
-    uses: dict[bool, set[str]] = {True: set(), False: set()}
+def _signed(positive: Iterable[sp.Expr], signed: Iterable[sp.Expr]) -> dict[str, float]:
+    """The parameters that occur only in exponents and in signed sums and products.
 
-    def visit(expr: sp.Expr, any_sign: bool) -> None:
-        if expr.is_Symbol:
-            uses[any_sign and not expr.is_nonnegative].add(canonical_name(expr.name))
+    Each has a width: the step that changes such an expression by 1, as 300 does B in exp(B/300).
+    """
+    others: set[str] = set()
+    factors: dict[str, float] = defaultdict(float)
+
+    def visit(expr: sp.Expr, factor: float | None) -> None:
+        """`factor` is what multiplies the expression, or None where it must be positive."""
+        if expr.is_Symbol and (factor is None or expr.is_nonnegative):
+            others.add(canonical_name(expr.name))
+        elif expr.is_Symbol and factor:
+            name = canonical_name(expr.name)
+            factors[name] = max(factors[name], factor)
         elif isinstance(expr, sp.exp):
-            visit(expr.args[0], True)
+            visit(expr.args[0], 1.0)
         elif expr.is_Pow:
-            visit(expr.base, False)
-            visit(expr.exp, True)
+            visit(expr.base, None)
+            visit(expr.exp, 1.0)
         else:
+            if factor and expr.is_Mul:
+                factor *= abs(math.prod(float(x) for x in expr.args if x.is_number and x.is_real))
             for argument in expr.args:
-                visit(argument, any_sign and (expr.is_Add or expr.is_Mul))
+                visit(argument, factor if expr.is_Add or expr.is_Mul else None)
 
-    for any_sign, exprs in ((False, positive), (True, signed)):
+    for factor, exprs in ((None, positive), (1.0, signed)):
         for expr in exprs:
-            visit(expr, any_sign)
-    return uses[True] - uses[False]
+            visit(expr, factor)
+    return {name: 1 / factor for name, factor in factors.items() if name not in others}
 
 
 def _may_be_negative(expr: sp.Expr) -> bool:

@@ -15,8 +15,15 @@ from numpy.typing import ArrayLike
 
 from flowgraph.analysis.jobs import Seed
 from flowgraph.analysis.measures import MEASURES
-from flowgraph.errors import FitWarning, FlowGraphError, ModelError, warn_user
-from flowgraph.graph.flowgraph import FlowGraph, own_parameters, substituted, with_values
+from flowgraph.errors import FitWarning, ModelError, warn_user
+from flowgraph.graph.flowgraph import (
+    FlowGraph,
+    own_parameters,
+    parameters_of,
+    substituted,
+    with_values,
+)
+from flowgraph.graph.model import Model, require_graph
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.arguments import as_law, is_law_like
@@ -26,6 +33,7 @@ from flowgraph.laws.substitution import Substitution, parameter_name
 from flowgraph.studies.fitting.best import Best
 from flowgraph.studies.fitting.intervals import Intervals, Method
 from flowgraph.studies.fitting.parameters import as_quantity, covariance_of, in_reading_order
+from flowgraph.studies.fitting.places import allowed_values, without_vanished
 from flowgraph.studies.fitting.quantities import Measured, needs_data
 from flowgraph.studies.fitting.study import Study
 from flowgraph.studies.objective import MeasureLike, Objective
@@ -95,26 +103,25 @@ class Fit:
         }
 
     @cached_property
-    def _values(self) -> dict[str, float]:
-        """The estimates that a graph can take. It takes no infinite scale, nor a shape of 0."""
+    def _open_graph(self) -> FlowGraph:
+        """The graph as given, less the branches that never fire."""
         study = self._study
-        near = {
-            x: value for x, value in study.estimate.point.items() if x not in study.estimate.unseen
-        }
-        values = near | {x: y for x, y in self.parameters.items() if x in near and math.isfinite(y)}
-        try:
-            substituted(study.symbolic(study.graph), values)
-        except FlowGraphError:
-            return near
-        return values
+        return without_vanished(study.graph, study.estimate.point, {**study.fixed, **study.laws})
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        estimate, graph = self._study.estimate, self._study.symbolic(self._open_graph)
+        return allowed_values(graph, estimate.point, estimate.point.keys() - estimate.unseen)
 
     @cached_property
     def laws(self) -> dict[str, Law]:
-        return {x: self._study.laws[x].subs(self._values) for x in self.comparison}
+        estimate, laws = self._study.estimate, self._study.laws
+        near = {**estimate.point, **{x: y for x, y in self._values.items() if y}}
+        return {name: laws[name].subs(near) for name in self.comparison}
 
     @cached_property
     def graph(self) -> FlowGraph:
-        graph = substituted(self._study.graph, self._study.fixed)
+        graph = substituted(self._open_graph, self._study.fixed)
         return substituted(graph, {**self._values, **self._study.seen_times, **self.laws})
 
     def interval(
@@ -221,6 +228,8 @@ class Fit:
         )
         objective = Objective.of(self._symbolic(graph, [design]), measure, t, source, target)
         point = self._study.estimate.point
+        if design in point.keys() - self._study.estimate.unseen:
+            raise ModelError(f"{design} is a fitted parameter; for its limits use interval")
         names = [name for name in self._put_in(objective) if name != design]
         with np.errstate(all="ignore"):
             quantity = Best(objective, names, point, design, bounds, maximize)
@@ -241,6 +250,7 @@ class Fit:
 
     def _symbolic(self, graph: nx.DiGraph | None, varying: Sequence[str] = ()) -> FlowGraph:
         own = self._study.graph
+        require_graph(own if graph is None else graph)
         units = [TimeUnit.of(x).name for x in (own, own if graph is None else graph)]
         if all(units) and units[0] != units[1]:
             raise ModelError(
@@ -314,7 +324,7 @@ def parameter_intervals(fit: Fit, level: float = 0.95) -> Mapping[str, Interval]
 
 def with_estimates(fit: Fit) -> FlowGraph:
     """The graph with its symbols, and the estimates as its own values: the form to save."""
-    study, graph = fit._study, substituted(fit._study.graph, {})
+    study, graph = fit._study, substituted(fit._open_graph, {})
     own = {name for law in study.laws.values() for name in traits(law).unknowns}
     values: dict[str, Any] = {x: value for x, value in fit._values.items() if x not in own}
     values |= study.seen_times | fit.laws
@@ -323,7 +333,8 @@ def with_estimates(fit: Fit) -> FlowGraph:
     given = {
         parameter_name(key): _with_values(estimates, x) for key, x in own_parameters(graph).items()
     }
-    graph.graph["parameters"] = given | values
+    used = parameters_of(graph, Model.of(graph))
+    graph.graph["parameters"] = given | {x: y for x, y in sorted(values.items()) if x in used}
     return graph
 
 

@@ -42,6 +42,15 @@ class Maxima:
     def best(self) -> Summit:
         return self.summits[0]
 
+    def values(self, block: Block, coordinates: Array) -> tuple[Point, Point]:
+        """The parameters, and those that differ if each edge of the box is taken for infinity."""
+        near = {name: float(value) for name, value in block.values(coordinates).items()}
+        sides = (coordinates == self.high) * 1.0 - (coordinates == self.low)
+        if not sides.any():
+            return near, {}
+        ends = block.values(np.where(sides, np.copysign(np.inf, sides), coordinates))
+        return near, {name: float(value) for name, value in ends.items() if value != near[name]}
+
     @property
     def tied(self) -> list[Summit]:
         return [x for x in self.summits if x.height > self.best.height - _SAME_PEAK]
@@ -59,11 +68,6 @@ def search(block: Block, given: Point, typical_time: float) -> Maxima:
         points.insert(0, block.coordinates(given, starts.first, strict=True))
     low = np.minimum(starts.first, starts.unstretched) - _REACH
     high = np.maximum(starts.first, starts.unstretched) + _REACH
-    if given:
-        # A start says more than a guess about the size of what is not a logarithm.
-        signed = np.isin(block.free, list(block.ranges.signed))
-        low = np.where(signed, np.minimum(low, points[0] - _REACH), low)
-        high = np.where(signed, np.maximum(high, points[0] + _REACH), high)
     points = [block.climbed(point, low, high) for point in points]
     for guesses in starts.other_guesses():
         start = nearest(block, guesses, max(points, key=block.rough.height))

@@ -28,6 +28,7 @@ from flowgraph.studies.fitting.checks import check_moves
 from flowgraph.studies.fitting.curves import Route
 from flowgraph.studies.fitting.estimate import Estimate
 from flowgraph.studies.fitting.families import Families, candidates, choose, with_symbols_for
+from flowgraph.studies.fitting.gains import with_laws_for_gains
 from flowgraph.studies.fitting.likelihood import Block, Likelihood
 from flowgraph.studies.fitting.observations import Observations
 from flowgraph.studies.fitting.planned import kept_times, plans
@@ -54,7 +55,7 @@ class Study:
         kept = estimated | laws.keys() | set(varying)
         values = {**self.fixed, **own, **self.seen_times}
         graph = substituted(graph, {x: value for x, value in values.items() if x not in kept})
-        return substituted(graph, self.laws)
+        return with_laws_for_gains(substituted(graph, self.laws))
 
     def general_of(self, name: str) -> str:
         """The General law that a parameter belongs to, or else the parameter's own name."""
@@ -144,8 +145,12 @@ class _Fitter:
 
     def fit(self, families: Mapping[str, str]) -> tuple[dict[str, Law], dict[str, float], Estimate]:
         laws = {x: with_symbols_for(x, name, self.model.unknowns) for x, name in families.items()}
-        graph = substituted(self.graph, laws) if laws else self.graph
-        model, seen, seen_times = Model.of(graph) if laws else self.model, self.seen, {}
+        graph = with_laws_for_gains(substituted(self.graph, laws) if laws else self.graph)
+        model, seen, seen_times = (
+            self.model if graph is self.graph else Model.of(graph),
+            self.seen,
+            {},
+        )
         if seen.stays:
             check_moves(model, seen.stays)
             sources = resolve_source(graph, None) if has_terminal(graph, None, "source") else {}

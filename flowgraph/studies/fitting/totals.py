@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from flowgraph.algebra.compiling import Point
 from flowgraph.analysis.passage import Passage
@@ -143,6 +144,12 @@ class TotalsTerm(Term[Totals]):
         mean = (waited or 1.0) / (rows.counts[arrived].sum() or 0.5) / self.route.moves_needed
         found = (x for i in self.route.states for x in even_guesses(model, model.states[i], mean))
         return [[guess._replace(weight=HIDDEN_WEIGHT) for guess in found]]
+
+    @cached_property
+    def conditions(self) -> list[sp.Expr]:  # type: ignore[override]
+        """No total is shorter than the delays that every path has."""
+        first = self.rows.high.min()
+        return [float(first) - self.route.least_time] if first < np.inf else []
 
     def rough(self) -> Term[Totals]:
         rows = self.rows.thinned()
