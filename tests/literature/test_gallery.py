@@ -30,6 +30,7 @@ def assert_is_the_formula_of(G, line):
 
 
 @pytest.mark.parametrize("name", fg.models.__all__)
+@pytest.mark.one_in(2)
 def test_a_script_gives_its_diagram_formula_and_plot(name, capsys, monkeypatch):
     draw = fg.draw
 

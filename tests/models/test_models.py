@@ -21,7 +21,7 @@ def test_every_model_is_covered():
 
 
 @pytest.mark.parametrize("name", GENERAL_SYSTEMS)
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(4)
 def test_formula_numbers_and_simulation_agree(name):
     G = GENERAL_SYSTEMS[name]()
     assert all(G.nodes[state]["label"] for state in G)

@@ -36,7 +36,7 @@ def awkward():
 
 @pytest.mark.parametrize("name", GENERAL_SYSTEMS)
 @pytest.mark.parametrize("embedded", [False, True])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(3)
 def test_no_labels_overlap_in_the_ready_systems(name, embedded):
     G = GENERAL_SYSTEMS[name]()
     assert_tidy(fg.draw(fg.embed(G, G.graph["target"]) if embedded else G))

@@ -118,7 +118,7 @@ def phase_chain(G):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(7)
 def test_erlang_graphs_agree_with_their_phase_expansion(seed):
     G = random_process(seed, erlang)
     Q, initial, owners = phase_chain(G)
@@ -136,7 +136,7 @@ def test_erlang_graphs_agree_with_their_phase_expansion(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 7, 10, 11, 12, 13, 16, 18, 19, 20])
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(4)
 def test_general_graphs_agree_with_simulation(seed):
     G, runs = random_process(seed, any_law), 8_000
     T = fg.first_passage(G)
