@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from flowgraph.numerics.low_pass import low_pass
-from flowgraph.numerics.panels import NODES, ORDER, WEIGHTS, Array, Panels
+from flowgraph.numerics.panels import NODES, ORDER, TO_SERIES, WEIGHTS, Array, Panels
 
 # In units of T. The aliasing is e^(-damping·period), or 2e-16, of the function's later values.
 _DAMPING, _PERIOD = 6.0, 6.0
@@ -30,7 +30,6 @@ _ROUNDING = 2e-15
 _LATEST, _NEAR, _DEEPEST = 3, -10, -50
 # An octave's results are interpolated on this many panels.
 _RESULT_PANELS = 4
-_TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
 
 
 class _Matrices(NamedTuple):
@@ -61,7 +60,7 @@ def _matrices(fineness: int) -> _Matrices:
     times = _nodes(np.linspace(0.5, 1, _RESULT_PANELS * fineness + 1)).reshape(-1, ORDER)
     terms = np.exp(times[:, :, None] * s) * np.where(frequencies == 0, 0.5, 1) * step / np.pi
     kept, tried = (low_pass(frequencies / (x * fineness)) for x in (_CUTOFF, _TRIAL_CUTOFF))
-    backward = (_TO_SERIES @ (terms * kept)).reshape(-1, len(s))
+    backward = (TO_SERIES @ (terms * kept)).reshape(-1, len(s))
     return _Matrices(s, np.hstack(forward), backward, terms[:, 0] * (kept - tried))
 
 
@@ -83,7 +82,7 @@ class FixedInversion:
         self._shared = np.zeros((len(early), ORDER, len(weights)))
         for shared, count, end in zip(self._shared, early, self._ends, strict=True):
             position = 2 * self.nodes[:count] / (end * 2.0**_NEAR) - 1
-            basis = legendre.legvander(position, ORDER - 1) @ _TO_SERIES
+            basis = legendre.legvander(position, ORDER - 1) @ TO_SERIES
             shared[:, :count] = basis.T * weights[:count]
 
         count = _RESULT_PANELS * fineness

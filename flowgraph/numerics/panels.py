@@ -23,7 +23,7 @@ Array = np.ndarray
 # The nodes on a panel. Gauss's rule is then exact up to degree 47.
 ORDER = 24
 NODES, WEIGHTS = legendre.leggauss(ORDER)
-_TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
+TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
 _NODE_POWERS = np.vander(NODES, ORDER, increasing=True).T
 
 # An error that is this share of the whole integral is ignored. A probability of 1e-15 in the far
@@ -86,7 +86,7 @@ class Panels:
         """
         self.function = function
         self.edges, self.values = _refined(function, edges, negligible, floor)
-        self.series = _TO_SERIES @ self.values
+        self.series = TO_SERIES @ self.values
         self.size = self.values.shape[2]
         self._halves = np.diff(self.edges) / 2
         self.times = self.edges[:-1, None] + self._halves[:, None] * (NODES + 1)
@@ -169,7 +169,7 @@ def _refined(
         widths = highs - lows
         values = _sampled(function, lows, widths)
         areas = widths[:, None] / 2 * (WEIGHTS @ abs(values))
-        tails = abs(_TO_SERIES[-_TAIL:] @ values).max(axis=1)
+        tails = abs(TO_SERIES[-_TAIL:] @ values).max(axis=1)
         fine = _is_resolved(values, tails, parent_tails, highs, widths)
         fine |= tails * widths[:, None] <= negligible * (kept_area + areas.sum(axis=0)) + floor
         tried += len(lows)
