@@ -71,6 +71,12 @@ class Objective:
         power = 0 if callable(self.measure) else MEASURES[self.measure].power
         return TimeUnit.of(self.graph).to_the(power)
 
+    def is_maximised(self, maximize: bool | None) -> bool:
+        """As the user says, or else as suits the measure."""
+        if maximize is not None:
+            return maximize
+        return callable(self.measure) or not MEASURES[self.measure].minimised
+
     @cached_property
     def model(self) -> Model:
         return Model.of(self.graph)

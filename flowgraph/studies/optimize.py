@@ -13,7 +13,6 @@ import sympy as sp
 from scipy.optimize import minimize_scalar
 
 from flowgraph.algebra.symbols import canonical_name
-from flowgraph.analysis.measures import MEASURES
 from flowgraph.errors import FlowGraphError, ModelError, warn_accuracy
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import Points
@@ -125,9 +124,7 @@ def optimize(
         raise ModelError(f"bounds must be two numbers, not {bounds!r:.60}") from None
     if not -math.inf < low < high:
         raise ModelError(f"bounds need a finite low below high, not {low:g} and {high:g}")
-    if maximize is None:
-        maximize = callable(measure) or not MEASURES[measure].minimised
-    sign = -1 if maximize else 1
+    sign = -1 if function.is_maximised(maximize) else 1
 
     @cache
     def split_at(x: float) -> Split:

@@ -6,7 +6,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from flowgraph.analysis.measures import MEASURES
 from flowgraph.numerics.panels import Array
 from flowgraph.studies.fitting.places import Place, graph_at
 from flowgraph.studies.fitting.quantities import Quantity, Scale
@@ -32,10 +31,8 @@ class Best(Quantity):
         maximize: bool | None,
     ) -> None:
         self.objective, self.names, self.design, self.bounds = objective, names, design, bounds
-        measure = objective.measure
-        self.can_be_sent = not callable(measure)
-        default = callable(measure) or not MEASURES[measure].minimised
-        self.maximize = default if maximize is None else maximize
+        self.can_be_sent = not callable(objective.measure)
+        self.maximize = objective.is_maximised(maximize)
         self._point, self.optimum = point, self._sought(self._given(point))
 
     def _given(self, point: Place) -> Objective:
