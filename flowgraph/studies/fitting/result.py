@@ -34,7 +34,7 @@ from flowgraph.studies.fitting.best import Best
 from flowgraph.studies.fitting.intervals import Intervals, Method
 from flowgraph.studies.fitting.parameters import as_quantity, covariance_of, in_reading_order
 from flowgraph.studies.fitting.places import allowed_values, without_vanished
-from flowgraph.studies.fitting.quantities import Measured, needs_data
+from flowgraph.studies.fitting.quantities import Measured, Quantity, needs_data
 from flowgraph.studies.fitting.study import Study
 from flowgraph.studies.objective import MeasureLike, Objective
 
@@ -184,9 +184,7 @@ class Fit:
         what = f"the {measure}" if isinstance(measure, str) else "the function's value"
         with np.errstate(all="ignore"):
             quantity = Measured(objective, self._put_in(objective), study.estimate.point)
-            for name in sorted(study.estimate.unseen.intersection(quantity.names)):
-                if quantity.changes_with(name, study.estimate.elsewhere[name]):
-                    raise needs_data(what, study.general_of(name))
+            self._require_data(quantity, what)
             found = self._intervals(quantity, how, what)
         return Interval(*(plain(row.reshape(shape)) for row in found))
 
@@ -235,9 +233,7 @@ class Fit:
             quantity = Best(objective, names, point, design, bounds, maximize)
             if bounds[0] < 0:
                 raise ModelError(f"the bounds of {design} must be 0 or more, not {bounds[0]:g}")
-            for name in sorted(self._study.estimate.unseen.intersection(names)):
-                if quantity.changes_with(name, self._study.estimate.elsewhere[name]):
-                    raise needs_data(f"the best {design}", self._study.general_of(name))
+            self._require_data(quantity, f"the best {design}")
             if quantity.optimum.bound and method != "bootstrap":
                 warn_user(
                     f"The best {design} is its {quantity.optimum.bound} bound, where only "
@@ -247,6 +243,13 @@ class Fit:
                 return Interval(quantity.optimum.best, float(bounds[0]), float(bounds[1]))
             found = self._intervals(quantity, how, f"the best {design}")
         return Interval(*np.clip(found[:, 0], *bounds).tolist())
+
+    def _require_data(self, quantity: Quantity, what: str) -> None:
+        """Refuse what changes with a parameter that no row depends on."""
+        estimate = self._study.estimate
+        for name in sorted(estimate.unseen.intersection(quantity.names)):
+            if quantity.changes_with(name, estimate.elsewhere[name]):
+                raise needs_data(what, self._study.general_of(name))
 
     def _symbolic(self, graph: nx.DiGraph | None, varying: Sequence[str] = ()) -> FlowGraph:
         own = self._study.graph
