@@ -25,6 +25,7 @@ ROWS = [
     "formats",
     "render",
     "fitting teaching",
+    "editor",
     "cli",
 ]
 RANK = {folder: i for i, row in enumerate(ROWS) for folder in row.split()}
