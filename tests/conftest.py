@@ -49,3 +49,20 @@ def tool():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def browser(tool):
+    """One Chromium for the whole run, since a thread can hold only one Playwright."""
+    path = os.environ.get("FLOWGRAPH_CHROMIUM") or tool(
+        "chromium", "chromium-browser", "google-chrome"
+    )
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """An empty tab that shares nothing with other tests."""
+    with browser.new_context() as context:
+        yield context.new_page()

@@ -1,4 +1,3 @@
-import os
 import random
 import re
 import subprocess
@@ -126,41 +125,35 @@ def test_latex_compiles(tool):
         assert done.returncode == 0, done.stdout[-600:]
 
 
-def test_choosing_a_term_lights_up_its_branches(tool):
-    browser_path = os.environ.get("FLOWGRAPH_CHROMIUM") or tool(
-        "chromium", "chromium-browser", "google-chrome"
-    )
-    playwright = pytest.importorskip("playwright.sync_api")
+def test_choosing_a_term_lights_up_its_branches(page):
     fg.explain(figure("01 12 13 21 23"), "worked.html")
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=browser_path).new_page()
-        trouble, requests = [], []
-        page.on("pageerror", trouble.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(Path("worked.html").resolve().as_uri())
+    trouble, requests = [], []
+    page.on("pageerror", trouble.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(Path("worked.html").resolve().as_uri())
 
-        def lit():
-            return page.eval_on_selector_all(
-                ".fg-main .fg-lit", "all => all.map(x => +x.dataset.branch)"
-            )
-
-        paths = page.locator(".fg-cards").first.locator("button")
-        paths.first.click()
-        page.mouse.move(0, 0)
-        assert lit() == [0, 2]
-        assert (
-            page.locator(".fg-main .fg-lit path").first.evaluate("x => getComputedStyle(x).stroke")
-            == "rgb(213, 94, 0)"
+    def lit():
+        return page.eval_on_selector_all(
+            ".fg-main .fg-lit", "all => all.map(x => +x.dataset.branch)"
         )
-        page.keyboard.press("Tab")
-        page.keyboard.press("Enter")
-        assert (lit(), paths.nth(1).get_attribute("aria-pressed")) == ([0, 1, 4], "true")
-        page.keyboard.press("Tab")
-        assert lit() == [1, 3]
-        assert page.locator(".fg-main").bounding_box()["y"] >= 0
-        page.keyboard.press("Escape")
-        assert lit() == []
-        assert (trouble, len(requests)) == ([], 1)
+
+    paths = page.locator(".fg-cards").first.locator("button")
+    paths.first.click()
+    page.mouse.move(0, 0)
+    assert lit() == [0, 2]
+    assert (
+        page.locator(".fg-main .fg-lit path").first.evaluate("x => getComputedStyle(x).stroke")
+        == "rgb(213, 94, 0)"
+    )
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert (lit(), paths.nth(1).get_attribute("aria-pressed")) == ([0, 1, 4], "true")
+    page.keyboard.press("Tab")
+    assert lit() == [1, 3]
+    assert page.locator(".fg-main").bounding_box()["y"] >= 0
+    page.keyboard.press("Escape")
+    assert lit() == []
+    assert (trouble, len(requests)) == ([], 1)
 
 
 @pytest.mark.parametrize(
