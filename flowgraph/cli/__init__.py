@@ -1,7 +1,7 @@
 """The `flowgraph` command: it runs a subcommand, and turns errors into an exit status.
 
 `parser.py` declares the options, `options.py` applies those that the subcommands share, and
-`commands.py` and `fitting.py` do the work.
+`commands.py`, `fitting.py` and `editing.py` do the work.
 """
 
 from __future__ import annotations
@@ -62,7 +62,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a Windows code page has no Δ
             stream.reconfigure(errors="backslashreplace")
     try:
-        from flowgraph.cli.commands import run
+        if options.command == "edit":
+            from flowgraph.cli.editing import edit as run
+        else:
+            from flowgraph.cli.commands import run
 
         with warnings.catch_warnings():
             warnings.showwarning = _warn

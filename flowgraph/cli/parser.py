@@ -14,6 +14,12 @@ from flowgraph.words import listed
 
 # For each command: what it does, and examples.
 _COMMANDS = {
+    "edit": (
+        "draw a model in the browser, with its answers beside it",
+        "edit",
+        "edit pair.toml",
+        "edit plant.csv --from up --to down --port 8765 --no-browser",
+    ),
     "solve": (
         "print the paths, loops, determinant, transform and measures",
         "solve pair.toml --set lambda=0.02 --at 100 1000",
@@ -110,8 +116,10 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
     if name == "example":
         command.add_argument("name", nargs="?", metavar="NAME")
     else:
-        _add_model_options(command, takes_data=name in ("fit", "report"))
-    if name == "convert":
+        _add_model_options(command, name)
+    if name == "edit":
+        _add_edit_options(command)
+    elif name == "convert":
         _add_convert_options(command)
     elif name == "formula":
         _add_formula_options(command)
@@ -129,13 +137,13 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
         _add_fit_options(command)
 
 
-def _add_model_options(command: argparse.ArgumentParser, takes_data: bool) -> None:
+def _add_model_options(command: argparse.ArgumentParser, name: str) -> None:
     """The model's file, how to read it, and what to change in it."""
     column_help = "what a table's column holds, as in Before=from, or Cause= to ignore it"
-    if takes_data:
+    if name in ("fit", "report"):
         column_help += "; with data to fit, it describes their columns"
     add = command.add_argument
-    add("file", metavar="FILE", help="the model")
+    add("file", metavar="FILE", nargs="?" if name == "edit" else None, help="the model")
     add("--from", dest="source", metavar="STATE", help="the source: a state or a label")
     add(
         "--to",
@@ -188,6 +196,18 @@ def _add_output_options(command: argparse.ArgumentParser, name: str) -> None:
         add("--json", action="store_true", help="print JSON")
     if name in ("solve", "formula"):
         add("--latex", action="store_true", help="print the formulas in LaTeX")
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**16):
+        raise argparse.ArgumentTypeError(f"a port is a whole number up to 65535, not {text!r}")
+    return int(text)
+
+
+def _add_edit_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--port", metavar="N", type=_port, default=0, help="the port; any free one if not given")
+    add("--no-browser", action="store_true", help="print the address, but do not open it")
 
 
 def _add_convert_options(command: argparse.ArgumentParser) -> None:
