@@ -7,12 +7,14 @@ from typing import Any
 
 from flowgraph.errors import ModelError, suggestion
 from flowgraph.graph.branches import ATTRIBUTES
+from flowgraph.graph.geometry import BRANCH_GEOMETRY
 
 FORMAT = 1
 TOP_KEYS = (
     "format",
     "name",
     "unit",
+    "layout",
     "source",
     "start",
     "target",
@@ -30,7 +32,7 @@ SHOCK_KEYS = ("rate", "units")
 STATE_ATTRIBUTES = ("label", "pos", "reward", "cost", "stays")
 STATE_KEYS = ("name", *STATE_ATTRIBUTES, "extra")
 BRANCH_ATTRIBUTES = (*ATTRIBUTES, "label", "reward", "cost")
-BRANCH_KEYS = ("from", "to", "key", *BRANCH_ATTRIBUTES, "extra")
+BRANCH_KEYS = ("from", "to", "key", *BRANCH_ATTRIBUTES, *BRANCH_GEOMETRY, "extra")
 # These change results, so they may not come in among the user's own attributes, under "extra".
 RESERVED = {*ATTRIBUTES, "source", "target", "parameters", "labels", "reward", "cost"}
 

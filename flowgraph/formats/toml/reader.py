@@ -29,6 +29,7 @@ from flowgraph.formats.toml.keys import (
 )
 from flowgraph.formats.toml.lines import LineFinder
 from flowgraph.graph.branches import read_gain
+from flowgraph.graph.geometry import EXACT, branch_geometry
 from flowgraph.graph.terminals import Source, Target, as_attribute, unknown_state
 
 # No real model nests names or passages so deep, and Python's recursion is limited.
@@ -39,6 +40,18 @@ _MAX_KEY_PARTS = 1_000
 _MAX_LOCATED_PARAMETERS = 200
 # How many characters past the start of a state or a branch one of its keys is looked for.
 _ITEM_REACH = 10_000
+# In the order of reading. A user's own "layout", under "extra", gives way to ours.
+_GRAPH_KEYS = (
+    "name",
+    "unit",
+    "source",
+    "start",
+    "target",
+    "labels",
+    "parameters",
+    "extra",
+    "layout",
+)
 
 
 def read_toml(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
@@ -112,7 +125,7 @@ class _Reader:
             self.read_state(item, place)
         for item, place in self.placed_items(document, "branches", BRANCH_KEYS):
             self.read_branch(item, place)
-        for key in ("name", "unit", "source", "start", "target", "labels", "parameters", "extra"):
+        for key in _GRAPH_KEYS:
             if key in document:
                 place = self.lines.of(key)
                 self.reading.places["source" if key == "start" else key] = place
@@ -151,6 +164,8 @@ class _Reader:
             attributes["labels"] = self.labels(value)
         elif key == "parameters":
             self.read_parameters(of_type(value, dict, key))
+        elif key == "layout":
+            attributes["layout"] = _layout(value)
         else:
             attributes.update(_extra(value))
 
@@ -230,10 +245,9 @@ class _Reader:
                 )
             if isinstance(data.get("law"), dict):
                 data["law"] = self.read_passage(data["law"])
-            data = _extra(item.get("extra", {})) | data
-            self.reading.add_branch(
-                place, tail, head, data, _state_name(item["key"]) if "key" in item else None
-            )
+            key = _state_name(item["key"]) if "key" in item else None
+            branch_geometry(tail, head, key or 0, data)
+            self.reading.add_branch(place, tail, head, _extra(item.get("extra", {})) | data, key)
 
     def check_no_twin(self, name: Hashable) -> None:
         """Refuse the new state 1 if there is a state "1", and the other way round."""
@@ -254,6 +268,12 @@ class _Reader:
             raise problem
         passage = first_passage(inner.graph)
         return passage.conditional() if table.get("conditional") else passage
+
+
+def _layout(value: Any) -> str:
+    if value != EXACT:
+        raise ModelError(f'layout is "{EXACT}" or is left out; it cannot be {value!r:.40}')
+    return EXACT
 
 
 def _label(value: Any) -> Any:

@@ -23,6 +23,7 @@ from flowgraph.formats.toml.keys import BRANCH_ATTRIBUTES, FORMAT, RESERVED, STA
 from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name, read_gain
 from flowgraph.graph.chain import edges
+from flowgraph.graph.geometry import BRANCH_GEOMETRY, EXACT, branch_geometry, has_exact_layout
 from flowgraph.graph.terminals import (
     has_terminal,
     label_members,
@@ -144,6 +145,8 @@ class _Writer:
         if equipment := equipment_table(graph):
             table |= equipment
         else:
+            if has_exact_layout(graph):
+                table["layout"] = EXACT
             table |= _terminals(graph)
             if _needs_list_of_states(graph):
                 table["states"] = [self.state(*item) for item in graph.nodes(data=True)]
@@ -153,8 +156,7 @@ class _Writer:
         if labels := attributes.get("labels"):
             table["labels"] = _label_sets(graph, labels)
         ours = ["name", "source", "target", "parameters", "labels"]
-        if unit:
-            ours.append("unit")
+        ours += table.keys() & {"unit", "layout"}
         if equipment:
             ours.append("system")
         return table | self.extra(attributes, ours)
@@ -201,7 +203,10 @@ class _Writer:
                     table[name] = sorted(map(_state_name, value), key=repr)
                 else:
                     table[name] = _label(value) if name == "label" else _state_name(value)
-        return table | self.extra(data, BRANCH_ATTRIBUTES)
+        if not has_exact_layout(graph):
+            return table | self.extra(data, BRANCH_ATTRIBUTES)
+        table |= branch_geometry(tail, head, key, data)
+        return table | self.extra(data, (*BRANCH_ATTRIBUTES, *BRANCH_GEOMETRY))
 
 
 def _graph_of(passage: Passage) -> nx.MultiDiGraph:
