@@ -1,14 +1,17 @@
 for (const page of document.querySelectorAll(".fg:not([data-ready])")) {
-  page.dataset.ready = "yes";
+  page.setAttribute("data-ready", "yes");
+  /** @type {Element | null} */
   let chosen = null;
+  /** @param {Element | null} term */
   const light = (term) => {
-    const lit = term ? term.dataset.branches.split(" ") : [];
+    const lit = term?.getAttribute("data-branches")?.split(" ") ?? [];
     for (const branch of page.querySelectorAll(".fg-main [data-branch]")) {
-      const on = lit.includes(branch.dataset.branch);
+      const on = lit.includes(branch.getAttribute("data-branch") ?? "");
       branch.classList.toggle("fg-lit", on);
       branch.classList.toggle("fg-dim", Boolean(term) && !on);
     }
   };
+  /** @param {Element | null} term */
   const choose = (term) => {
     chosen?.setAttribute("aria-pressed", "false");
     chosen = term;
@@ -21,5 +24,7 @@ for (const page of document.querySelectorAll(".fg:not([data-ready])")) {
     for (const kind of ["mouseenter", "focus"]) term.addEventListener(kind, () => light(term));
     for (const kind of ["mouseleave", "blur"]) term.addEventListener(kind, () => light(chosen));
   }
-  page.addEventListener("keydown", (event) => event.key === "Escape" && choose(null));
+  page.addEventListener("keydown", (event) => {
+    if (event instanceof KeyboardEvent && event.key === "Escape") choose(null);
+  });
 }
