@@ -10,9 +10,11 @@ from __future__ import annotations
 import errno
 import json
 import secrets
+import socket
 import socketserver
 import sys
-from contextlib import closing
+import time
+from contextlib import closing, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
@@ -24,9 +26,11 @@ from flowgraph.errors import ModelError
 
 LOOPBACK = "127.0.0.1"
 LARGEST_REQUEST = 32 * 2**20  # bytes
+_LONGEST_DISCARD = 5.0  # seconds
 
+# Playwright needs eval to wait for an expression. The page never calls it, as a test checks.
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "default-src 'none'; script-src 'self' 'unsafe-eval'; style-src 'self'; connect-src 'self'; "
     "img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 _HEADERS = {
@@ -104,6 +108,7 @@ class _Handler(BaseHTTPRequestHandler):
             method, params = _request_in(self._body())
         except _Refusal as refusal:
             self._send(refusal.status, "text/plain", refusal.reason)
+            self._discard_the_rest()
             return
         self.send_response(HTTPStatus.OK)
         self.send_header("Content-Type", "application/x-ndjson")
@@ -137,8 +142,20 @@ class _Handler(BaseHTTPRequestHandler):
         if not (length.isascii() and length.isdigit()):
             raise _Refusal(HTTPStatus.BAD_REQUEST, "The request's length is not a number.")
         if float(length) > LARGEST_REQUEST:
-            raise _Refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, "The request is too large.")
+            raise _Refusal(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+                f"That is too large for the editor, which takes up to {LARGEST_REQUEST >> 20} MB.",
+            )
         return self.rfile.read(int(float(length)))
+
+    def _discard_the_rest(self) -> None:
+        """To close on a client that is still sending would reset it, and lose it our reason."""
+        deadline = time.monotonic() + _LONGEST_DISCARD
+        with suppress(OSError):
+            self.connection.shutdown(socket.SHUT_WR)
+            self.connection.settimeout(_LONGEST_DISCARD)
+            while self.connection.recv(2**20) and time.monotonic() < deadline:
+                pass
 
     def _send(self, status: HTTPStatus, kind: str, text: str) -> None:
         content = text.encode()
