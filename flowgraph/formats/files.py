@@ -245,7 +245,7 @@ def write(G: nx.DiGraph, path: FilePath, *, dialect: str | None = None) -> None:
     with located(f"cannot write {path}"):
         # What is saved must open again.
         Model.of(G)
-        G = _without_blanks(G)
+        G = without_blanks(G)
         Substitution(G.graph.get("parameters", {}))
         for *_, data in (*G.nodes(data=True), *G.edges(data=True)):
             check_amounts(data)
@@ -253,7 +253,7 @@ def write(G: nx.DiGraph, path: FilePath, *, dialect: str | None = None) -> None:
     save(contents)
 
 
-def _without_blanks(graph: nx.DiGraph) -> nx.DiGraph:
+def without_blanks(graph: nx.DiGraph) -> nx.DiGraph:
     """pandas fills the attributes that a branch lacks with NaN."""
 
     def attributes(of: nx.DiGraph) -> list[dict[Any, Any]]:

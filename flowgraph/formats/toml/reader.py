@@ -59,14 +59,14 @@ def read_toml(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None
     document, lines = _parsed(text, reading), LineFinder(text)
     _check_version(document.get("format"), reading, lines)
     if "branches" in document or not document.keys() & {"units", "up"}:
-        _Reader(reading, lines).read_model(document, TOP_KEYS)
+        ModelReader(reading, lines).read_model(document, TOP_KEYS)
         return
     for key in [key for key in document if key not in SYSTEM_TOP_KEYS]:
         with reading.noting_errors(lines.of(key)):
             check_keys({key: None}, SYSTEM_TOP_KEYS)
     read_equipment(document, reading, lines)
     if not reading.problems:
-        _Reader(reading, lines).read_model(document, SYSTEM_TOP_KEYS)
+        ModelReader(reading, lines).read_model(document, SYSTEM_TOP_KEYS)
 
 
 def _parsed(text: str, reading: GraphBeingRead) -> dict[str, Any]:
@@ -99,6 +99,11 @@ def _check_version(version: object, reading: GraphBeingRead, lines: LineFinder) 
         )
 
 
+def read_name(value: Any) -> Hashable:
+    """The state, the key or the clock that a value in a document names."""
+    return _state_name(value)
+
+
 def _state_name(value: Any, depth: int = 0) -> Hashable:
     """A state's name: a number, text, an array for a tuple, or {set = [...]} for a frozenset."""
     if depth < _MAX_DEPTH:
@@ -111,7 +116,7 @@ def _state_name(value: Any, depth: int = 0) -> Hashable:
     raise ModelError(f"a state is named by text, a number or an array, not by {value!r:.40}")
 
 
-class _Reader:
+class ModelReader:
     """Reads one model: the file's own, or at `depth` > 0 a passage that serves as a law."""
 
     def __init__(self, reading: GraphBeingRead, lines: LineFinder, depth: int = 0) -> None:
@@ -263,7 +268,7 @@ class _Reader:
         if self.depth >= _MAX_DEPTH:
             raise TooLargeError(f"passages are nested more than {_MAX_DEPTH} deep")
         inner = GraphBeingRead("its passage")
-        _Reader(inner, LineFinder(""), self.depth + 1).read_model(table, keys)
+        ModelReader(inner, LineFinder(""), self.depth + 1).read_model(table, keys)
         for problem in inner.check_whole().problems:
             raise problem
         passage = first_passage(inner.graph)

@@ -37,10 +37,20 @@ _AMOUNTS = ("gain", "rate", "prob", "law", "reward", "cost")
 
 
 def write_toml(graph: nx.DiGraph, path: Path) -> FileContents:
+    document, left_out = as_document(graph)
+    warn_left_out(left_out, "TOML")
+    return {path: tomli_w.dumps(document)}
+
+
+def as_document(graph: nx.DiGraph) -> tuple[dict[str, Any], list[str]]:
+    """The tables of a graph's file, and the attributes that they cannot hold."""
     writer = _Writer()
-    text = tomli_w.dumps({"format": FORMAT, **writer.model(graph)})
-    warn_left_out(writer.left_out, "TOML")
-    return {path: text}
+    return {"format": FORMAT, **writer.model(graph)}, writer.left_out
+
+
+def written_name(state: Hashable) -> Any:
+    """A state, a key or a clock as a document names it."""
+    return _state_name(state)
 
 
 def _state_name(state: Hashable) -> Any:

@@ -40,6 +40,11 @@ def _path_data(outline: Path | None) -> str:
     return data
 
 
+def outline_of(line: Line) -> tuple[str, float]:
+    """A line of text as the `d` attribute of an SVG path, and the scale that gives it its size."""
+    return _path_data(line.lettering.outline), line.size / (_FINENESS * EM)
+
+
 def _points(points: Iterable[Point]) -> str:
     return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
 
