@@ -143,8 +143,8 @@ def test_the_import_is_light(name, heavy):
 CORE = """
     errors pickles showing words engine.* algebra.formulas.* algebra.parsing.*
     algebra.assembly algebra.field algebra.printer algebra.ratio algebra.symbols algebra.units
-    algebra.values graph.branches graph.chain graph.flowgraph graph.model graph.states
-    graph.terminals graph.time_unit laws.contract kernel.embed analysis.gain
+    algebra.values graph.branches graph.chain graph.flowgraph graph.geometry graph.model
+    graph.states graph.terminals graph.time_unit laws.contract kernel.embed analysis.gain
 """
 # What rates and laws add, to find their gains.
 GAINS = """

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from flowgraph.errors import ModelError, located
 from flowgraph.graph.branches import branch_name, is_blank
@@ -21,6 +22,10 @@ EXACT = "exact"
 BRANCH_GEOMETRY = ("bend", "label_at")
 # A bend beyond this was surely meant in degrees.
 MOST_BEND = 5
+# A label lies outside its branch's bend. So this bend, too slight to see, only chooses its side.
+SLIGHT_BEND = 0.001
+
+Point = tuple[float, float]
 
 
 def has_exact_layout(graph: nx.DiGraph) -> bool:
@@ -52,3 +57,19 @@ def _number(name: str, value: Any) -> float:
             if math.isfinite(value):
                 return float(value)
     raise ModelError(f"{name} must be a number, not {value!r:.40}")
+
+
+def arc_control(tail: Point, head: Point, bend: float) -> np.ndarray:
+    """A branch's cubic Bézier curve, which bulges by 3/4 of its control points' offset."""
+    start, chord = np.array(tail, float), np.subtract(head, tail)
+    spread = 0.4 * abs(bend)
+    control = start + np.outer([0, 1 / 3 - spread, 2 / 3 + spread, 1], chord)
+    control[1:3] += 4 / 3 * bend * chord[::-1] * [-1, 1]
+    return control
+
+
+def loop_control(centre: Point, angle: float, reach: float) -> np.ndarray:
+    """A self-loop's curve, clockwise, towards an angle in radians."""
+    sides = angle + np.array([0.55, -0.55])
+    far = centre + reach * np.column_stack([np.cos(sides), np.sin(sides)])
+    return np.array([centre, *far, centre])

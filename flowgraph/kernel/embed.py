@@ -29,6 +29,7 @@ import sympy as sp
 from flowgraph.algebra.field import shortest
 from flowgraph.errors import ModelError
 from flowgraph.graph.flowgraph import FlowGraph, copied_attributes
+from flowgraph.graph.geometry import BRANCH_GEOMETRY, has_exact_layout
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import (
     Source,
@@ -141,15 +142,19 @@ def _add_nodes(embedded: FlowGraph, original: nx.DiGraph, kernel: SymbolicKernel
 
 
 def _add_branches(embedded: FlowGraph, original: nx.DiGraph, kernel: SymbolicKernel) -> None:
-    """Add the gains. A branch that stands for just one of the user's keeps that one's label."""
+    """Add the gains. A branch that stands for just one of the user's keeps that one's label.
+
+    In an exact layout, a branch is drawn as the user's branch with the same ends and key.
+    """
+    geometry = BRANCH_GEOMETRY if has_exact_layout(original) else ()
     for tail, head, key, gain in _branches(kernel):
         embedded.add_edge(tail, head, key)
         attributes = embedded.edges[tail, head, key]
         attributes["gain"] = gain
-        if len(kernel.stays(tail)) == 1:
-            edge = (tail, head, key) if original.is_multigraph() else (tail, head)
-            if "label" in original.edges[edge]:
-                attributes["label"] = original.edges[edge]["label"]
+        edge = (tail, head, key) if original.is_multigraph() else (tail, head)
+        given = original.get_edge_data(*edge, default={})
+        kept = ("label", *geometry) if len(kernel.stays(tail)) == 1 else geometry
+        attributes.update({name: given[name] for name in kept if name in given})
 
 
 def _branches(kernel: SymbolicKernel) -> list[GainBranch]:

@@ -17,6 +17,7 @@ from flowgraph.engine.reduction import Step, reduce
 from flowgraph.errors import TooLargeError
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import resolve_source, resolve_target
+from flowgraph.render.diagrams.exact import with_geometry
 from flowgraph.render.diagrams.labels import formula_line, printable
 from flowgraph.render.diagrams.look import Look
 from flowgraph.render.documents.document import Block, Card, Cards, Heading, Math, Picture, say
@@ -47,6 +48,7 @@ def reduction_steps(notation: Notation) -> tuple[list[Block], sp.Expr]:
         return blocks, sp.S.Zero
     names = dict(notation.symbol_names)
     given, readable = len(names), notation.page.shown
+    diagram = notation.diagram
 
     def name(value: sp.Expr) -> sp.Expr:
         if is_short(value):
@@ -58,6 +60,9 @@ def reduction_steps(notation: Notation) -> tuple[list[Block], sp.Expr]:
     def picture(
         stage: nx.MultiDiGraph, used: list[tuple[Hashable, Hashable, Hashable]]
     ) -> Picture | None:
+        nonlocal diagram
+        if diagram and diagram.exact:  # what a step leaves alone stays where it was
+            stage = with_geometry(stage, diagram)
         lines = {
             tuple(edge): formula_line(readable(value), names)
             for *edge, value in stage.edges(keys=True, data="shown")

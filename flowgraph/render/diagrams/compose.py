@@ -19,6 +19,7 @@ from flowgraph.algebra.values import Value, exact, is_inexact
 from flowgraph.errors import ModelError, TooLargeError, suggestion
 from flowgraph.graph.branches import Branch, read_branch
 from flowgraph.graph.chain import edges
+from flowgraph.graph.geometry import branch_geometry, has_exact_layout
 from flowgraph.graph.model import Model, require_graph
 from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
 from flowgraph.kernel.embed import embed
@@ -133,12 +134,15 @@ def compose(
         )
         for state, caption in graph.nodes(data="label")
     ]
-    arrows = [
-        Arrow((tail, head, key), head, written.get((tail, head, key), Label()))
-        for tail, head, key, _ in edges(graph)
-    ]
+    is_exact, arrows = has_exact_layout(graph), []
+    for tail, head, key, data in edges(graph):
+        arrow = Arrow((tail, head, key), head, written.get((tail, head, key), Label()))
+        if is_exact:
+            geometry = branch_geometry(tail, head, key, data)
+            arrow.bend, arrow.label_at = geometry.get("bend"), geometry.get("label_at")
+        arrows.append(arrow)
     arrows += [_start_arrow(state, probability) for state, probability in start.items()]
-    return Diagram(states, arrows, legend)
+    return Diagram(states, arrows, legend, is_exact)
 
 
 def _has_only_gains(graph: nx.DiGraph) -> bool:

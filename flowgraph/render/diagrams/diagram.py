@@ -37,6 +37,9 @@ class Box(NamedTuple):
         x, y = centre
         return cls(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
 
+    def grown(self, margin: float) -> Box:
+        return Box(self.left - margin, self.bottom - margin, self.right + margin, self.top + margin)
+
     def overlaps(self, other: Box) -> bool:
         across = self.left < other.right and other.left < self.right
         return across and self.bottom < other.top and other.bottom < self.top
@@ -83,12 +86,27 @@ class StateShape:
             (Box.around(self.centre, width - 2 * d, height - 2 * d), radius - d) for d in insets
         ]
 
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """For each row (x, y) of `points`, whether it lies within the rounded outline."""
+        radius = self.outlines()[0][1]
+        beyond = np.maximum(abs(points - self.centre) - np.array(self.size) / 2 + radius, 0)
+        return np.hypot(*beyond.T) <= radius
+
+
+def _weights(parameters: np.ndarray) -> np.ndarray:
+    u = parameters[:, None]
+    return np.hstack([(1 - u) ** 3, 3 * u * (1 - u) ** 2, 3 * u**2 * (1 - u), u**3])
+
+
+def bezier_points(control: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    """The points of a cubic Bézier curve at some parameters from 0 to 1, as rows (x, y)."""
+    return _weights(parameters) @ control
+
 
 @cache
 def bezier_weights(count: int) -> np.ndarray:
     """The matrix from a cubic Bézier curve's four control points to `count` points on it."""
-    u = np.linspace(0, 1, count)[:, None]
-    return np.hstack([(1 - u) ** 3, 3 * u * (1 - u) ** 2, 3 * u**2 * (1 - u), u**3])
+    return _weights(np.linspace(0, 1, count))
 
 
 @dataclass
@@ -96,7 +114,7 @@ class Arrow:
     """A branch, or with no `edge` the arrow that marks a source.
 
     `curve` holds the control points of cubic Bézier curves, end to end. It stops where the
-    arrowhead begins, which ends at `tip`.
+    arrowhead begins, which ends at `tip`. Only an exact layout has `bend` and `label_at`.
     """
 
     edge: Edge | None
@@ -105,6 +123,8 @@ class Arrow:
     curve: list[Point] = field(default_factory=list)
     tip: Point = (0, 0)
     label_centre: Point = (0, 0)
+    bend: float | None = None
+    label_at: float | None = None
 
     @property
     def label_box(self) -> Box:
@@ -138,12 +158,14 @@ class PlacedLine(NamedTuple):
 class Diagram:
     """All that is drawn. `compose` makes it, and `lay_out` gives it its positions and its size.
 
-    `legend` spells out the gains that were too long for their branches.
+    `legend` spells out the gains that were too long for their branches. `exact` says that the
+    positions are in points, and are to be kept with the arrows' bends.
     """
 
     states: list[StateShape]
     arrows: list[Arrow]
     legend: list[Line]
+    exact: bool = False
     width: float = 0
     height: float = 0
     _legend_at: list[Point] = field(default_factory=list)

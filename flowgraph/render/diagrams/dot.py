@@ -53,8 +53,8 @@ def to_graphviz(
         What to draw in bold: a path or a loop from `mason`, a list of the states along a walk,
         or a list of paths, loops or (tail, head) pairs.
     pos : mapping, optional
-        A position (x, y), in any unit, for some or all states. It overrides their ``pos``
-        attributes.
+        A position (x, y) for some or all states, which overrides their ``pos`` attributes. It is
+        in any unit, or in points if the graph has ``layout="exact"``.
     style : {"color", "bw"}, default "color"
         In colour, or in black and white.
     source : state or mapping, optional
@@ -119,6 +119,8 @@ def digraph(diagram: Diagram, look: Look) -> graphviz.Digraph:
     fonts = {"fontname": "Times", "fontsize": "11"}
     dot = graphviz.Digraph(graph_attr={"rankdir": "LR", **fonts}, node_attr=fonts, edge_attr=fonts)
     placed = bool(diagram.width)
+    if placed and diagram.exact:
+        dot.graph_attr["layout"] = "nop2"  # whichever program reads it acts as neato -n2
     ids = _identifiers(diagram)
     place, _ = reading_order(diagram)
     for state in sorted(diagram.states, key=lambda state: place[state.name]):

@@ -6,7 +6,8 @@ A picture is made in four stages, each with a module of its own:
    arrow, with its label typeset and measured. The result is a `Diagram` with no positions yet.
 2. Choose the look (`look.py`): colour or black and white, and which paths or loops are bold.
 3. Lay out (`layout.py`): place the states from left to right, source first and target last.
-   Then route the arrows between them, and put each label where it covers nothing.
+   Then route the arrows between them, and put each label where it covers nothing. A drawing
+   that is saved in the model is kept as it is (`exact.py`).
 4. Write (`svg.py`, `tikz.py`, `dot.py`, `figure.py`): turn the shapes into a file, or paint them
    on matplotlib axes.
 
@@ -53,6 +54,13 @@ def draw(
     A name or a ``label`` is typeset if it is a SymPy expression, or a letter with a short index
     such as ``V_o``. Any other is drawn as it is written.
 
+    With the graph attribute ``layout="exact"``, as the editor saves it, the drawing is kept as it
+    is given, and only what is missing is chosen. A state's ``pos`` is then in points, with y
+    upwards. A branch's ``bend`` is its bulge as a share of the distance between its states,
+    positive to the left; for a self-loop it is the direction in degrees, anticlockwise from east.
+    ``label_at`` runs from 0 to 1 along the branch. In any other graph, positions are kept up to
+    scale, and ``bend`` and ``label_at`` are not read.
+
     Parameters
     ----------
     G : networkx.DiGraph or networkx.MultiDiGraph
@@ -71,8 +79,8 @@ def draw(
         What to draw in bold: a path or a loop from `mason`, a list of the states along a walk,
         or a list of paths, loops or (tail, head) pairs.
     pos : mapping, optional
-        A position (x, y), in any unit, for some or all states. It overrides their ``pos``
-        attributes.
+        A position (x, y) for some or all states, which overrides their ``pos`` attributes. It is
+        in any unit, or in points if the graph has ``layout="exact"``.
     style : {"color", "bw"}, default "color"
         In colour, or in black and white.
     source : state or mapping, optional
@@ -91,7 +99,7 @@ def draw(
         If the graph is too large to be read as a picture.
     ModelError
         If an option or the suffix is unknown, or an option names a state or a branch that the
-        graph lacks.
+        graph lacks, or a position or a bend is not valid.
 
     See Also
     --------

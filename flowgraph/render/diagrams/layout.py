@@ -3,7 +3,7 @@
 Graphviz's dot places the states, in the order that `ordering.py` finds. It is told the size of
 every label but never sees its text. For a small diagram several layouts are tried, with dot's
 curves or with the arcs of `routing.py`, and the tidiest is kept. States that the user has placed
-stay where they are, up to scale.
+stay where they are, up to scale; in an exact layout, which `exact.py` draws, not even that changes.
 
 The *spine* is the longest forward path, which is best drawn as one straight line. `place` maps each
 state to its number from left to right.
@@ -22,8 +22,10 @@ import networkx as nx
 import numpy as np
 
 from flowgraph.algebra.values import as_mapping
+from flowgraph.errors import warn_user
 from flowgraph.graph.terminals import position, unknown_state
 from flowgraph.render.diagrams.diagram import ARROWHEAD, Diagram, Point
+from flowgraph.render.diagrams.exact import GRID, draw_exactly, place_among
 from flowgraph.render.diagrams.labels import Label
 from flowgraph.render.diagrams.ordering import reading_order
 from flowgraph.render.diagrams.routing import draw_arcs, place_at, place_labels, untidiness
@@ -37,6 +39,7 @@ _MOST_ARCS = 32
 _BENT_SPINE_COST, _DOT_CURVES_COST, _DOT_LABELS_COST = 4, 2, 1
 # How hard dot tries to keep a branch short and straight, against 1 for an ordinary one.
 _START_WEIGHT, _SPINE_WEIGHT = 50, 30
+_LEAST_SPAN = 20  # points; exact positions that span less were surely meant in another unit
 
 
 def fixed_positions(
@@ -54,16 +57,52 @@ def fixed_positions(
 
 def lay_out(diagram: Diagram, fixed: Mapping[Hashable, Point] | None = None) -> Diagram:
     """Place the states, route the branches, and frame the whole."""
+    diagram = arranged(diagram, fixed)
+    diagram.frame()
+    return diagram
+
+
+def arranged(diagram: Diagram, fixed: Mapping[Hashable, Point] | None = None) -> Diagram:
+    """The diagram with its positions, before it is moved inside its margins."""
     names = {state.name for state in diagram.states}
     fixed = {name: pos for name, pos in (fixed or {}).items() if name in names}
-    if fixed:
+    if diagram.exact and fixed:
+        _check_unit(fixed)
+        place_among(diagram, fixed)
+        draw_exactly(diagram)
+    elif diagram.exact and names:
+        diagram = _best_exact_layout(diagram)
+    elif fixed:
         if len(fixed) < len(names):
             fixed = _with_free_states_placed(diagram, fixed)
         place_at(diagram, fixed)
     elif names:
         diagram = _best_layout(diagram)
-    diagram.frame()
     return diagram
+
+
+def _check_unit(fixed: Mapping[Hashable, Point]) -> None:
+    if len(fixed) > 1 and np.ptp(list(fixed.values()), axis=0).max() < _LEAST_SPAN:
+        warn_user(
+            "with layout='exact', positions are in points, so these states lie on top of each "
+            "other; put them about 100 apart, or leave the layout out to have them scaled"
+        )
+
+
+def _best_exact_layout(diagram: Diagram) -> Diagram:
+    """The states as dot places them, but on the editor's grid, and joined by plain arcs."""
+    least = math.inf
+    for straight in (True, False) if len(diagram.arrows) <= _MOST_ARCS else (True,):
+        placed = _copy(diagram)
+        _by_dot(placed, straight)
+        for state in placed.states:
+            x, y = (float(GRID * round(x / GRID)) for x in state.centre)
+            state.centre = x, y
+        cost = (0 if straight else _BENT_SPINE_COST) + draw_exactly(placed)
+        cost += untidiness(placed, limit=least - cost)
+        if cost < least:
+            least, best = cost, placed
+    return best
 
 
 def _best_layout(diagram: Diagram) -> Diagram:
@@ -98,9 +137,8 @@ def _layouts(diagram: Diagram) -> Iterator[tuple[float, Diagram]]:
 
 
 def _copy(diagram: Diagram) -> Diagram:
-    return Diagram(
-        list(map(copy.copy, diagram.states)), list(map(copy.copy, diagram.arrows)), diagram.legend
-    )
+    states, arrows = list(map(copy.copy, diagram.states)), list(map(copy.copy, diagram.arrows))
+    return Diagram(states, arrows, diagram.legend, diagram.exact)
 
 
 def _graphviz(lines: list[str], program: str) -> dict[str, Any]:

@@ -6,11 +6,21 @@ points. The costs are matters of taste, and only their proportions count.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from flowgraph.errors import ModelError
+from flowgraph.render.diagrams.curves import (
+    LABEL_GAP,
+    LOOP_DIRECTIONS,
+    START_DIRECTIONS,
+    START_LENGTH,
+    direction,
+    piece,
+    state_loop,
+)
 from flowgraph.render.diagrams.diagram import (
     ARROWHEAD,
     Arrow,
@@ -23,9 +33,6 @@ from flowgraph.render.diagrams.diagram import (
 
 # How far an arc may bow out to either side, as a share of its length.
 _BENDS = (0.0, *(side * x for x in (0.2, 0.28, 0.38, 0.5, 0.65, 0.85) for side in (1, -1)))
-# Where a self-loop may point, and where a source's arrow may come from, best first.
-_LOOP_DIRECTIONS = np.radians([90, 270, 45, 135, 315, 225, 0, 180])
-_START_DIRECTIONS = np.radians([180, 135, 225, 90, 270, 0])
 _SAMPLES = 121  # points along an arc
 
 # Given positions that are this close, as a share of the whole, would need a vast picture.
@@ -72,43 +79,20 @@ def place_at(diagram: Diagram, positions: Mapping[Hashable, Point]) -> None:
         scale *= _ENLARGEMENT
 
 
-def _grown(box: Box, margin: float) -> Box:
-    return Box(box.left - margin, box.bottom - margin, box.right + margin, box.top + margin)
-
-
 def _bounding_box(points: np.ndarray, margin: float) -> Box:
     x, y = points.T
-    return _grown(Box(x.min(), y.min(), x.max(), y.max()), margin)
-
-
-def _inside(state: StateShape, points: np.ndarray) -> np.ndarray:
-    """For each point, whether it lies within a state's rounded outline."""
-    radius = state.outlines()[0][1]
-    beyond = np.maximum(abs(points - state.centre) - np.array(state.size) / 2 + radius, 0)
-    return np.hypot(*beyond.T) <= radius
-
-
-def _blossom(control: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> np.ndarray:
-    """The blossom of a cubic Bézier curve: de Casteljau's steps, each with its own parameter.
-
-    (u, u, u) gives the point at u. The piece from a to b has the control points (a, a, a),
-    (a, a, b), (a, b, b) and (b, b, b). See Ramshaw, "Blossoms Are Polar Forms".
-    """
-    for x in (u, v, w):
-        control = control[:-1] * (1 - x) + control[1:] * x
-    return control[0]
+    return Box(x.min(), y.min(), x.max(), y.max()).grown(margin)
 
 
 def _trim(arrow: Arrow, control: np.ndarray, tail: StateShape | None, head: StateShape) -> None:
     """Cut a curve between two centres back to the states' borders, less the arrowhead."""
-    fine = np.linspace(0, 1, 601)[:, None]
+    fine = np.linspace(0, 1, 601)
     points = bezier_weights(len(fine)) @ control
-    first = 0 if tail is None else int((~_inside(tail, points)).argmax())
-    last = len(points) - int((~_inside(head, points))[::-1].argmax()) - 1
+    first = 0 if tail is None else int((~tail.holds(points)).argmax())
+    last = len(points) - int((~head.holds(points))[::-1].argmax()) - 1
     far = np.flatnonzero(np.hypot(*(points[:last] - points[last]).T) >= ARROWHEAD)
     a, b = fine[first], fine[far[-1] if far.size else last]
-    pieces = np.array([(a, a, a, b), (a, a, b, b), (a, b, b, b)])
-    arrow.curve = list(map(tuple, _blossom(control[:, None], *pieces)))
+    arrow.curve = list(map(tuple, piece(control, a, b)))
     arrow.tip = tuple(points[last])
 
 
@@ -121,26 +105,18 @@ def _candidates(tail: StateShape | None, head: StateShape) -> Iterator[tuple[flo
     return _arcs(tail, head)
 
 
-def _direction(angle: float) -> np.ndarray:
-    return np.array([np.cos(angle), np.sin(angle)])
-
-
 def _start_arrows(source: StateShape) -> Iterator[tuple[float, np.ndarray]]:
     end = np.array(source.centre)
-    for rank, angle in enumerate(_START_DIRECTIONS):
-        start = end + (max(source.size) / 2 + 30) * _direction(angle)
+    for rank, angle in enumerate(np.radians(START_DIRECTIONS)):
+        start = end + (max(source.size) / 2 + START_LENGTH) * direction(angle)
         yield rank, np.linspace(start, end, 4)
 
 
 def _self_loops(state: StateShape) -> Iterator[tuple[float, np.ndarray]]:
     """Loops of three sizes, in each direction."""
-    centre = np.array(state.centre)
     for size in range(3):
-        for rank, angle in enumerate(_LOOP_DIRECTIONS):
-            reach = 0.8 * abs(np.array(state.size) @ abs(_direction(angle))) + 48 + 36 * size
-            sides = angle + np.array([0.55, -0.55])
-            far = centre + reach * np.column_stack([np.cos(sides), np.sin(sides)])
-            yield rank / 2 + 6 * size, np.array([centre, *far, centre])
+        for rank, angle in enumerate(np.radians(LOOP_DIRECTIONS)):
+            yield rank / 2 + 6 * size, state_loop(state, angle, 36 * size)
 
 
 def _arcs(tail: StateShape, head: StateShape) -> Iterator[tuple[float, np.ndarray]]:
@@ -153,12 +129,17 @@ def _arcs(tail: StateShape, head: StateShape) -> Iterator[tuple[float, np.ndarra
         control = line.copy()
         spread = abs(bend) * 0.3 * chord
         control[1:3] += bend * left - spread, bend * left + spread
-        cost = 6 * abs(bend)
-        if bend < 0:
-            cost += _RIGHT_BEND_COST
-        if bend == 0 and chord[0] < 0 and abs(chord[1]) < 1:
-            cost += _STRAIGHT_BACK_COST
-        yield cost, control
+        yield arc_cost(bend, chord), control
+
+
+def arc_cost(offset: float, chord: np.ndarray) -> float:
+    """The cost of an arc's shape. Its control points lie `offset` chords to the left."""
+    cost = 6 * abs(offset)
+    if offset < 0:
+        cost += _RIGHT_BEND_COST
+    if offset == 0 and chord[0] < 0 and abs(chord[1]) < 1:
+        cost += _STRAIGHT_BACK_COST
+    return cost
 
 
 def _segments(points: np.ndarray) -> np.ndarray:
@@ -195,7 +176,7 @@ def _share_near(points: np.ndarray, others: np.ndarray, reach: float) -> float:
     return float(near.any(axis=1).sum() / len(points))
 
 
-def _label_cost(box: Box, taken: list[Box], own: np.ndarray, others: np.ndarray) -> float:
+def label_cost(box: Box, taken: list[Box], own: np.ndarray, others: np.ndarray) -> float:
     """The cost of a label in `box`, which should cover nothing and be nearest to its own arc.
 
     `taken` holds the states and the earlier labels. `own` and `others` are points along arcs.
@@ -205,7 +186,7 @@ def _label_cost(box: Box, taken: list[Box], own: np.ndarray, others: np.ndarray)
         cost += _ON_ARC_COST
     if box.holds(own).any():
         cost += _ON_OWN_ARC_COST
-    elif _grown(box, _CLEARANCE).holds(others).any():
+    elif box.grown(_CLEARANCE).holds(others).any():
         cost += _NEAR_ARC_COST
     return cost
 
@@ -228,68 +209,85 @@ def untidiness(diagram: Diagram, limit: float) -> float:
         score += _TOUCHING_COST * _share_near(curve, others, _TOUCHING)
         earlier = np.hstack([earlier, _segments(curve)])
         if arrow.label.lines:
-            score += _label_cost(arrow.label_box, taken, curve, others) / 2
+            score += label_cost(arrow.label_box, taken, curve, others) / 2
             taken.append(arrow.label_box)
     return float(score)
+
+
+def routing_order(diagram: Diagram) -> list[Arrow]:
+    """Short forward branches choose first, then backward ones, start arrows and self-loops."""
+    centres = {state.name: state.centre for state in diagram.states}
+
+    def priority(arrow: Arrow) -> tuple[int, bool, float]:
+        if arrow.edge is None:
+            return 1, False, 0
+        if arrow.edge[0] == arrow.head:
+            return 2, False, 0
+        offset = np.subtract(centres[arrow.head], centres[arrow.edge[0]])
+        return 0, offset[0] < 0, float(np.hypot(*offset))
+
+    return sorted(diagram.arrows, key=priority)
 
 
 def draw_arcs(diagram: Diagram) -> bool:
     """Join the states by arcs, and say whether all of them miss the other states."""
     states = {state.name: state for state in diagram.states}
-    boxes = {state.name: _grown(state.box, _CLEARANCE) for state in diagram.states}
-    drawn, segments = np.zeros((0, 2)), np.zeros((4, 0))
-    clear = True
-
-    def priority(arrow: Arrow) -> tuple[int, bool, float]:
-        """Short forward branches choose first, then backward ones, start arrows and self-loops."""
-        if arrow.edge is None:
-            return 1, False, 0
-        if arrow.edge[0] == arrow.head:
-            return 2, False, 0
-        offset = np.subtract(states[arrow.head].centre, states[arrow.edge[0]].centre)
-        return 0, offset[0] < 0, float(np.hypot(*offset))
-
-    for arrow in sorted(diagram.arrows, key=priority):
+    router, clear = Router(diagram), True
+    for arrow in routing_order(diagram):
         tail = states[arrow.edge[0]] if arrow.edge else None
         head = states[arrow.head]
-        obstacles = [boxes[x.name] for x in diagram.states if x is not tail and x is not head]
-        cost, control, visible = _cheapest_arc(tail, head, obstacles, drawn, segments)
-        _trim(arrow, control, tail, head)
-        clear = clear and cost < _THROUGH_STATE_COST
-        drawn = np.vstack([drawn, visible[::2]])
-        segments = np.hstack([segments, _segments(arrow.points(20))])
+        choice = router.cheapest(_candidates(tail, head), tail, head)
+        _trim(arrow, choice.control, tail, head)
+        clear = clear and choice.cost < _THROUGH_STATE_COST
+        router.add(arrow, choice.visible[::2])
     return clear
 
 
-def _cheapest_arc(
-    tail: StateShape | None,
-    head: StateShape,
-    obstacles: list[Box],
-    drawn: np.ndarray,
-    segments: np.ndarray,
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The best candidate's cost, its control points, and its points outside the two states.
+class Choice(NamedTuple):
+    """The best candidate: its number, cost and control points, and its points that show."""
 
-    `drawn` and `segments` are the earlier arcs, as points and as short straight pieces. Costs are
-    added only while a candidate can still win.
-    """
-    least = np.inf
-    for cost, control in _candidates(tail, head):
-        if cost >= least:
-            continue
-        points = bezier_weights(_SAMPLES) @ control
-        visible = points[~(_inside(head, points) | _inside(tail or head, points))]
-        span = _bounding_box(points, 0)
-        if any(box.holds(points).any() for box in obstacles if box.overlaps(span)):
-            cost += _THROUGH_STATE_COST
-        else:
-            cost += _CROSSING_COST * _crossings(visible[::4], segments)
+    number: int
+    cost: float
+    control: np.ndarray
+    visible: np.ndarray
+
+
+class Router:
+    """Chooses each arc so that it keeps clear of the states, and of the arcs before it."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self._boxes = [(state, state.box.grown(_CLEARANCE)) for state in diagram.states]
+        # The earlier arcs, as points and as short straight pieces.
+        self._drawn, self._segments = np.zeros((0, 2)), np.zeros((4, 0))
+
+    def add(self, arrow: Arrow, points: np.ndarray) -> None:
+        self._drawn = np.vstack([self._drawn, points])
+        self._segments = np.hstack([self._segments, _segments(arrow.points(20))])
+
+    def cheapest(
+        self,
+        candidates: Iterable[tuple[float, np.ndarray]],
+        tail: StateShape | None,
+        head: StateShape,
+    ) -> Choice:
+        """Costs are added only while a candidate can still win."""
+        obstacles = [box for x, box in self._boxes if x is not tail and x is not head]
+        least = np.inf
+        for number, (cost, control) in enumerate(candidates):
+            if cost >= least:
+                continue
+            points = bezier_weights(_SAMPLES) @ control
+            visible = points[~(head.holds(points) | (tail or head).holds(points))]
+            span = _bounding_box(points, 0)
+            if any(box.holds(points).any() for box in obstacles if box.overlaps(span)):
+                cost += _THROUGH_STATE_COST
+            else:
+                cost += _CROSSING_COST * _crossings(visible[::4], self._segments)
+                if cost < least:
+                    cost += _ALONGSIDE_COST * _share_near(visible, self._drawn, _ALONGSIDE)
             if cost < least:
-                cost += _ALONGSIDE_COST * _share_near(visible, drawn, _ALONGSIDE)
-        if cost < least:
-            least = cost
-            best = cost, control, visible
-    return best
+                least, best = cost, Choice(number, cost, control, visible)
+        return best
 
 
 def _evenly_spaced(points: np.ndarray, count: int) -> np.ndarray:
@@ -306,12 +304,12 @@ def _label_centres(points: np.ndarray, size: np.ndarray) -> Iterator[Point]:
         normal /= np.hypot(*normal) or 1
         outward = normal @ bulge if np.hypot(*bulge) > 1 else normal[1] + 1e-6
         for side in (normal, -normal) if outward > 0 else (-normal, normal):
-            yield tuple((points[step] + side * (abs(side) @ size / 2 + 3.5)).tolist())
+            yield tuple((points[step] + side * (abs(side) @ size / 2 + LABEL_GAP)).tolist())
 
 
 def place_labels(diagram: Diagram) -> bool:
     """Put each label beside its branch, outside the bend, and say whether all lie clear."""
-    taken = [_grown(state.box, 2) for state in diagram.states]
+    taken = [state.box.grown(2) for state in diagram.states]
     curves = [arrow.points(60) for arrow in diagram.arrows]
     clear = True
     for i, arrow in enumerate(diagram.arrows):
@@ -323,7 +321,7 @@ def place_labels(diagram: Diagram) -> bool:
         least = np.inf
         for centre in _label_centres(points, size):
             box = Box.around(centre, *(size + 3).tolist())
-            if (cost := _label_cost(box, taken, points, others)) < least:
+            if (cost := label_cost(box, taken, points, others)) < least:
                 least, best, arrow.label_centre = cost, box, centre
             if least == 0:
                 break
