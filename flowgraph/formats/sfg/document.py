@@ -17,10 +17,12 @@ from flowgraph.formats.catalogue import FileContents, ReadOptions
 from flowgraph.formats.decoding import read_text
 from flowgraph.formats.omissions import attributes_beyond, warn_left_out, warn_renamed
 from flowgraph.formats.reading import GraphBeingRead
+from flowgraph.formats.sfg.splines import SPLINE_KEYS, geometry_of, keys_of
 from flowgraph.formats.sfg.weights import as_gain, as_weight, new_names, unknown_there
 from flowgraph.formats.value_text import as_written
 from flowgraph.graph.branches import branch_name, read_gain
 from flowgraph.graph.chain import edges
+from flowgraph.graph.geometry import EXACT, branch_geometry, has_exact_layout
 from flowgraph.graph.terminals import position
 from flowgraph.laws.text import gain_text
 
@@ -32,6 +34,8 @@ _LOOP_HALF_WIDTH, _LOOP_HEIGHT = 50, 90
 
 # Our own key, for the symbols' first names. SignalFlowGrapher passes over it.
 _RENAMED = "flowgraph_names"
+# Another, for how far an exact drawing was moved to bring it into the window.
+_MOVED = "flowgraph_moved"
 
 JsonObjects = list[dict[str, Any]]
 
@@ -44,6 +48,13 @@ def read_sfg(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
     ):
         raise reading.error("", f"{_RENAMED} is damaged; delete it")
     _add_branches(document["branches"], _add_nodes(document["nodes"], reading), renamed, reading)
+    graph = reading.graph
+    if nx.get_edge_attributes(graph, "bend"):
+        graph.graph["layout"] = EXACT
+    with reading.noting_errors(_MOVED):
+        dx, dy = position(_MOVED, document.get(_MOVED, (0, 0)))
+        for state, (x, y) in nx.get_node_attributes(graph, "pos").items():
+            graph.nodes[state]["pos"] = (x - dx, y + dy)
 
 
 def _document(text: str, reading: GraphBeingRead) -> dict[str, Any]:
@@ -101,7 +112,9 @@ def _add_branches(
             if weight is None or not str(weight).strip():
                 raise ModelError(f"{branch_name(tail, head)} has no weight; give it one, such as 1")
             gain = as_gain(weight, renamed) if isinstance(weight, str) else weight
-            reading.add_branch(f"branch {number}", tail, head, {"gain": gain})
+            ends = [reading.graph.nodes[end].get("pos") for end in (tail, head)]
+            geometry = geometry_of(branch, ends[0], ends[1], tail == head) if all(ends) else {}
+            reading.add_branch(f"branch {number}", tail, head, {"gain": gain, **geometry})
 
 
 def write_sfg(graph: nx.DiGraph, path: Path) -> FileContents:
@@ -109,39 +122,36 @@ def write_sfg(graph: nx.DiGraph, path: Path) -> FileContents:
         raise ModelError(
             "two states have the same name as text; rename one, or save the model as .toml"
         )
-    places = _pixel_positions(graph)
+    places, moved = _pixel_positions(graph)
+    curves = _curves(graph, places)
     ids = {state: f"{i + 1:032x}" for i, state in enumerate(graph)}
     nodes = [
         {"id": ids[state], "name": str(state), "x": x, "y": y, "label_dx": 0, "label_dy": 30}
         for state, (x, y) in places.items()
     ]
     branches: list[dict[str, Any]] = []
-    seen: Counter[Hashable] = Counter()
     gains = {
         (tail, head, key): _gain(tail, head, key, data) for tail, head, key, data in edges(graph)
     }
     names = new_names(gains.values())
     for (tail, head, key), gain in gains.items():
-        seen[tail, head] += 1
-        first, second = _control_points(places[tail], places[head], tail == head, seen[tail, head])
         with located(branch_name(tail, head, key)):
             weight = as_weight(gain, names)
         branches.append(
             {"id": f"{len(nodes) + len(branches) + 1:032x}", "weight": weight}
             | {"start": ids[tail], "end": ids[head], "label_dx": 0, "label_dy": -25}
-            | {
-                f"spline{i}_{axis}": float(x)
-                for i, p in ((1, first), (2, second))
-                for axis, x in zip("xy", p, strict=True)
-            }
+            | curves[tail, head, key]
         )
-    warn_left_out(attributes_beyond(graph.graph, ("name", "source", "target")), "an .sfg file")
+    held = ("name", "source", "target", *(["layout"] if has_exact_layout(graph) else []))
+    warn_left_out(attributes_beyond(graph.graph, held), "an .sfg file")
     document: dict[str, Any] = {
         "nodes": nodes,
         "branches": branches,
         "grid_pos": [0, 0],
         "version": "2.0",
     }
+    if any(moved):
+        document[_MOVED] = moved
     # A Greek letter is the same name to us, and needs no record.
     if changed := {old: new for old, new in names.items() if canonical_name(new) != old}:
         warn_renamed(changed, "SignalFlowGrapher has its own meaning for some names")
@@ -162,6 +172,25 @@ def _gain(tail: Hashable, head: Hashable, key: Hashable, data: dict[str, Any]) -
     return gain_text(gain)
 
 
+def _curves(
+    graph: nx.DiGraph, places: dict[Hashable, tuple[int, int]]
+) -> dict[Hashable, dict[str, float]]:
+    """The keys of each branch's curve: as it was drawn, or else in a plain style."""
+    curves: dict[Hashable, dict[str, float]] = {}
+    seen: Counter[Hashable] = Counter()
+    for tail, head, key, data in edges(graph):
+        seen[tail, head] += 1
+        given = branch_geometry(tail, head, key, data) if has_exact_layout(graph) else {}
+        if "bend" in given:
+            start, end = ((x, -y) for x, y in (places[tail], places[head]))
+            keys = keys_of(given["bend"], given.get("label_at", 0.5), start, end, tail == head)
+        else:
+            inner = _control_points(places[tail], places[head], tail == head, seen[tail, head])
+            keys = dict(zip(SPLINE_KEYS, np.ravel(inner).tolist(), strict=True))
+        curves[tail, head, key] = keys
+    return curves
+
+
 def _control_points(
     tail: tuple[int, int], head: tuple[int, int], is_loop: bool, number: int
 ) -> list[np.ndarray]:
@@ -177,14 +206,23 @@ def _control_points(
     return [start + share * (end - start) + across for share in (1 / 3, 2 / 3)]
 
 
-def _pixel_positions(graph: nx.DiGraph) -> dict[Hashable, tuple[int, int]]:
-    """Where each node goes. Unless all have positions, they stand in a row."""
+def _pixel_positions(graph: nx.DiGraph) -> tuple[dict[Hashable, tuple[int, int]], list[int]]:
+    """Where each node goes, and how far an exact drawing was moved for that.
+
+    Unless all nodes have positions, they stand in a row.
+    """
     given = [position(state, pos) for state, pos in graph.nodes(data="pos") if pos is not None]
     if len(given) < len(graph) or not given:
-        return {state: (_MARGIN + _SPACING * i, _ROW_Y) for i, state in enumerate(graph)}
+        return {state: (_MARGIN + _SPACING * i, _ROW_Y) for i, state in enumerate(graph)}, []
     points = np.array(given) * [1, -1]
-    if np.ptp(points, axis=0).max() < _SPACING:  # not pixels, so spread them out
+    moved = []
+    if has_exact_layout(graph):
+        moved = [
+            _MARGIN - round(least) if least < 0 else 0 for least in points.min(axis=0).tolist()
+        ]
+        points = points + moved
+    elif np.ptp(points, axis=0).max() < _SPACING:  # not pixels, so spread them out
         points = _MARGIN + (points - points.min(axis=0)) * _SPACING
     return {
         state: (round(x), round(y)) for state, (x, y) in zip(graph, points.tolist(), strict=True)
-    }
+    }, moved

@@ -41,6 +41,7 @@ from flowgraph.formats.tables.reader import Column, Table, note_ignored, note_re
 from flowgraph.formats.tables.totals import is_average, may_be_total
 from flowgraph.formats.value_text import DECIMAL
 from flowgraph.graph.branches import ATTRIBUTES
+from flowgraph.graph.geometry import BRANCH_GEOMETRY, EXACT, branch_geometry
 from flowgraph.graph.terminals import as_attribute, position
 from flowgraph.laws.text import looks_like_law
 
@@ -81,12 +82,13 @@ Record = dict[str, Column]
 
 _STATES = ("from", "to", "state", "source", "target")
 _TEXTS = ("clock", "label", "state label", "parameter")
-_OF_BRANCH = (*BRANCH_COLUMNS, "mean time")
+_OF_BRANCH = (*BRANCH_COLUMNS, "mean time", *BRANCH_GEOMETRY)
 # The columns of amounts, with the power of time in each one's unit. A parameter may have any.
 _POWERS: dict[str, int | None] = {
     **dict.fromkeys(("gain", "prob", "copies", "reward", "cost", "source prob", "x", "y"), 0),
     **dict.fromkeys(("rate", "state reward", "state cost"), -1),
     **dict.fromkeys(("mean time", "law"), 1),
+    **dict.fromkeys(BRANCH_GEOMETRY, 0),
     "value": None,
 }
 # A rate and the mean time beside it agree if they do so to three digits, as tables print them.
@@ -118,14 +120,18 @@ class BranchSchema(ModelSchema):
             chosen = BRANCHES.chosen(header.cells, self.given)
         if reading.problems:
             return False
-        names = _column_names(header.cells, chosen)
+        if drawing := _drawing_columns(table):
+            reading.graph.graph["layout"] = EXACT
+        names = _column_names(header.cells, drawing | chosen)
         for i, cell in enumerate(header.cells):
             if cell:
                 with reading.noting_errors(place(header, i)):
                     name = self._checked_name(table, names, i, is_chosen=i in chosen)
                     table.add_column(i, name, BRANCHES.match(cell)[1])
         note_ignored(reading, table.unknown, table.dismissed)
-        renamed = [(x.heading, x.name) for x in table.columns if words_of(x.heading) != x.name]
+        renamed = [
+            (x.heading, x.name) for x in table.columns if words_of(x.heading) != words_of(x.name)
+        ]
         note_renamed(reading, renamed)
         if reading.problems:
             return False
@@ -223,6 +229,14 @@ def _column_names(cells: list[str], chosen: Mapping[int, str | None]) -> list[st
         for i, cell in enumerate(cells):
             names[i] = names[i] or _LAST_WORDS.get(split_heading(cell)[0].rpartition(" ")[2])
     return names
+
+
+def _drawing_columns(table: Table) -> dict[int, str | None]:
+    """The columns of an exact layout. They are ours only if one headed layout says "exact"."""
+    names = [words_of(cell).replace(" ", "_") for cell in table.header.cells]
+    if "layout" not in names or set(_filled_cells(names.index("layout"), table.rows)) != {EXACT}:
+        return {}
+    return {i: name for i, name in enumerate(names) if name in ("layout", *BRANCH_GEOMETRY)}
 
 
 def _heads_branches(
@@ -482,7 +496,11 @@ class _BranchReader:
                 return
         if len(given := record.keys() & set(VALUE_COLUMNS)) == 1 and self.sheet.delimiter is None:
             place = self.sheet.place(row, record[given.pop()].index)
-        self.reading.add_branch(place, data.pop("from"), data.pop("to"), data)
+        tail, head = data.pop("from"), data.pop("to")
+        if not data.keys().isdisjoint(BRANCH_GEOMETRY):
+            with self.reading.noting_errors(self.sheet.place(row)):
+                branch_geometry(tail, head, 0, data)
+        self.reading.add_branch(place, tail, head, data)
 
     def read_state(self, row: Row, record: Record) -> None:
         if data := self.values(row, record, STATE_COLUMNS):

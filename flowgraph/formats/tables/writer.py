@@ -26,6 +26,7 @@ from flowgraph.formats.tables.cells import (
 from flowgraph.formats.value_text import DECIMAL, as_written
 from flowgraph.graph.branches import branch_name, is_blank, read_branch
 from flowgraph.graph.chain import edges
+from flowgraph.graph.geometry import BRANCH_GEOMETRY, EXACT, branch_geometry, has_exact_layout
 from flowgraph.graph.terminals import has_terminal, position, resolve_source, resolve_target
 from flowgraph.laws.base import LawLike
 from flowgraph.laws.expressions.substitution import parameter_name
@@ -65,6 +66,7 @@ def _text(value: object) -> str | None:
 def _table_rows(graph: nx.DiGraph) -> list[list[Cell]]:
     """The header and the rows. Columns that would be empty are left out."""
     columns = _branch_columns(graph) | _graph_columns(graph) | _state_columns(graph)
+    columns |= _drawing_columns(graph)
     warn_left_out(_left_out(graph), "a table")
     used = {
         name: cells
@@ -136,12 +138,23 @@ def _state_columns(graph: nx.DiGraph) -> Columns:
     }
 
 
+def _drawing_columns(graph: nx.DiGraph) -> Columns:
+    """An exact layout, with the bend of each branch and the place of its label."""
+    if not has_exact_layout(graph):
+        return {}
+    shapes = [branch_geometry(*edge) for edge in edges(graph)]
+    columns: Columns = {name: [shape.get(name) for shape in shapes] for name in BRANCH_GEOMETRY}
+    return columns | {"layout": [EXACT]}
+
+
 def _left_out(graph: nx.DiGraph) -> list[str]:
     """The attributes that a table has no column for."""
     unit = ("unit",) if unit_named(graph.graph.get("unit")) else ()
-    names = attributes_beyond(graph.graph, ("name", "source", "target", "parameters", *unit))
+    layout, geometry = (("layout",), BRANCH_GEOMETRY) if has_exact_layout(graph) else ((), ())
+    held = ("name", "source", "target", "parameters", *unit, *layout)
+    names = attributes_beyond(graph.graph, held)
     for *_, data in edges(graph):
-        names += attributes_beyond(data, BRANCH_COLUMNS)
+        names += attributes_beyond(data, (*BRANCH_COLUMNS, *geometry))
     for data in graph.nodes.values():
         names += attributes_beyond(data, ("label", "pos", "reward", "cost", "stays"))
     return names

@@ -121,6 +121,7 @@ class ModelReader:
 
     def __init__(self, reading: GraphBeingRead, lines: LineFinder, depth: int = 0) -> None:
         self.reading, self.lines, self.graph, self.depth = reading, lines, reading.graph, depth
+        self.has_bends = False
 
     def read_model(self, document: dict[str, Any], keys: Collection[str]) -> None:
         for key in [key for key in document if key not in keys]:
@@ -136,6 +137,8 @@ class ModelReader:
                 self.reading.places["source" if key == "start" else key] = place
                 with self.reading.noting_errors(place):
                     self.read_graph_attribute(key, document[key])
+        if self.has_bends and "layout" not in document:
+            self.reading.notes.append(f'bend and label_at take effect only with layout = "{EXACT}"')
 
     def placed_items(
         self, document: dict[str, Any], array: str, keys: Sequence[str]
@@ -251,7 +254,7 @@ class ModelReader:
             if isinstance(data.get("law"), dict):
                 data["law"] = self.read_passage(data["law"])
             key = _state_name(item["key"]) if "key" in item else None
-            branch_geometry(tail, head, key or 0, data)
+            self.has_bends |= bool(branch_geometry(tail, head, key or 0, data))
             self.reading.add_branch(place, tail, head, _extra(item.get("extra", {})) | data, key)
 
     def check_no_twin(self, name: Hashable) -> None:
