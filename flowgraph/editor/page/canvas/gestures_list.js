@@ -3,7 +3,11 @@
 /** @type {{mouse: string, keys: string, does: string}[]} */
 export const GESTURES = [
   { mouse: "Double-click on empty canvas", keys: "N", does: "Add a node" },
-  { mouse: "Drag from a node's handle, or Shift-drag", keys: "B, choose a node, Enter", does: "Add a branch" },
+  {
+    mouse: "Drag from a node's handle, or Shift-drag",
+    keys: "B, choose a node, Enter",
+    does: "Add a branch",
+  },
   { mouse: "The same, ending on the same node", keys: "B, Enter", does: "Add a self-loop" },
   { mouse: "Double-click on a node or a branch", keys: "Enter or F2", does: "Edit its text" },
   { mouse: "Click", keys: "Tab, Shift+Tab", does: "Select a node or a branch" },
