@@ -26,27 +26,27 @@ from flowgraph.render.diagrams.routing import Router, arc_cost, label_cost, rout
 GRID = 10  # that the editor's states snap to
 _BULGES = (0.15, 0.21, 0.28, 0.38, 0.5, 0.65, 0.85, 1.1)
 # A long branch may bend less, so long as it bulges by this many points.
-_SLIGHT_BULGES, _LEAST_BULGE = (0.03, 0.05, 0.075, 0.11), 22
+_SLIGHT_BULGES, _LEAST_BULGE = (0.03, 0.05, 0.075, 0.11), 45
 _LABEL_PLACES = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8)
 # For a state with no position: the gap to its neighbours, and the room that it leaves around any.
 _USUAL_GAP, _ROOM = 60, 30
 
 
-def draw_exactly(diagram: Diagram) -> float:
+def draw_exactly(diagram: Diagram) -> int:
     """Draw the arrows between states that have their centres.
 
-    Returns the cost of the bends that were chosen, which is high if one goes through a state.
+    Returns the number of branches for which no bend was found that misses the other states.
     """
     states = {state.name: state for state in diagram.states}
     branches = [arrow for arrow in diagram.arrows if arrow.edge]
     unbent = {arrow.edge for arrow in branches if arrow.bend is None}
-    cost = _choose_bends(diagram, states)
+    blocked = _choose_bends(diagram, states)
     courses = [_course(arrow, states) for arrow in branches]
     _place_labels(diagram, list(zip(branches, courses, strict=True)), unbent)
     for arrow in diagram.arrows:
         if arrow.edge is None:
             draw_start(diagram, arrow, courses)
-    return cost
+    return blocked
 
 
 def with_geometry(graph: nx.MultiDiGraph, diagram: Diagram) -> nx.MultiDiGraph:
@@ -73,9 +73,9 @@ def _side(arrow: Arrow) -> float:
     return 1 if arrow.edge and arrow.edge[0] == arrow.head else arrow.bend or 0
 
 
-def _choose_bends(diagram: Diagram, states: Mapping[Hashable, StateShape]) -> float:
+def _choose_bends(diagram: Diagram, states: Mapping[Hashable, StateShape]) -> int:
     """Trace every arrow. Those with no bend take the cheapest, around those that have one."""
-    router, total = Router(diagram), 0.0
+    router, blocked = Router(diagram), 0
     for arrow in sorted(routing_order(diagram), key=lambda arrow: arrow.bend is None):
         if arrow.edge and arrow.bend is None:
             tail, head = states[arrow.edge[0]], states[arrow.head]
@@ -83,10 +83,10 @@ def _choose_bends(diagram: Diagram, states: Mapping[Hashable, StateShape]) -> fl
             candidates = ((cost, branch_control(tail, head, x)) for x, cost in costs.items())
             choice = router.cheapest(candidates, tail, head)
             arrow.bend = list(costs)[choice.number]
-            total += choice.cost
+            blocked += not choice.is_clear
         _course(arrow, states).trace(arrow)
         router.add(arrow, arrow.points(50))
-    return total
+    return blocked
 
 
 def _bends(tail: StateShape, head: StateShape) -> Iterator[tuple[float, float]]:

@@ -37,6 +37,7 @@ _MOST_ARCS = 32
 # Added to a layout's `untidiness`, in which a crossing costs 4. Other things being equal, the
 # main path is straight, and the arcs and the labels' places are our own.
 _BENT_SPINE_COST, _DOT_CURVES_COST, _DOT_LABELS_COST = 4, 2, 1
+_BLOCKED_COST = 100  # for an arc that goes through a state
 # How hard dot tries to keep a branch short and straight, against 1 for an ordinary one.
 _START_WEIGHT, _SPINE_WEIGHT = 50, 30
 _LEAST_SPAN = 20  # points; exact positions that span less were surely meant in another unit
@@ -95,14 +96,21 @@ def _best_exact_layout(diagram: Diagram) -> Diagram:
     for straight in (True, False) if len(diagram.arrows) <= _MOST_ARCS else (True,):
         placed = _copy(diagram)
         _by_dot(placed, straight)
-        for state in placed.states:
-            x, y = (float(GRID * round(x / GRID)) for x in state.centre)
-            state.centre = x, y
-        cost = (0 if straight else _BENT_SPINE_COST) + draw_exactly(placed)
+        _snap_to_grid(placed)
+        cost = (0 if straight else _BENT_SPINE_COST) + _BLOCKED_COST * draw_exactly(placed)
         cost += untidiness(placed, limit=least - cost)
         if cost < least:
             least, best = cost, placed
     return best
+
+
+def _snap_to_grid(diagram: Diagram) -> None:
+    """The gaps between columns are rounded up, so that labels still fit and equal gaps stay so."""
+    columns = sorted({round(state.centre[0]) for state in diagram.states})
+    steps = np.append(0, np.ceil(np.diff(columns) / GRID).cumsum())
+    for state in diagram.states:
+        x, y = state.centre
+        state.centre = float(GRID * steps[columns.index(round(x))]), float(GRID * round(y / GRID))
 
 
 def _best_layout(diagram: Diagram) -> Diagram:

@@ -238,7 +238,7 @@ def draw_arcs(diagram: Diagram) -> bool:
         head = states[arrow.head]
         choice = router.cheapest(_candidates(tail, head), tail, head)
         _trim(arrow, choice.control, tail, head)
-        clear = clear and choice.cost < _THROUGH_STATE_COST
+        clear = clear and choice.is_clear
         router.add(arrow, choice.visible[::2])
     return clear
 
@@ -250,6 +250,11 @@ class Choice(NamedTuple):
     cost: float
     control: np.ndarray
     visible: np.ndarray
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it misses the other states."""
+        return self.cost < _THROUGH_STATE_COST
 
 
 class Router:
