@@ -206,7 +206,7 @@ def _port(text: str) -> int:
 
 def _add_edit_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--port", metavar="N", type=_port, default=0, help="the port; any free one if not given")
+    add("--port", metavar="N", type=_port, help="the port; a free one if not given")
     add("--no-browser", action="store_true", help="print the address, but do not open it")
 
 

@@ -14,7 +14,7 @@ import socket
 import socketserver
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
@@ -113,9 +113,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(HTTPStatus.OK)
         self.send_header("Content-Type", "application/x-ndjson")
         self.end_headers()
-        with closing(self.server.session.answer(method, params)) as lines:
-            for line in lines:
-                self.wfile.write(f"{line}\n".encode())
+        self.server.session.answer(method, params, lambda x: self.wfile.write(f"{x}\n".encode()))
 
     def _admitted_path(self) -> str:
         """The path that is asked for, if the request comes from the editor's own page."""
