@@ -5,20 +5,21 @@
 - "series": a node with one branch a in and one branch b out goes, and leaves a·b.
 - "node": any other node goes, and leaves a·b for each pair of a branch in and a branch out.
 
-Parallel branches are joined first. Then comes the node whose removal makes the fewest branches.
+Each rule keeps the signal at every node that stays, provided that no signal is put in at a node
+that goes, or that loses its self-loop. `reduce` joins parallel branches first. Then comes the node
+whose removal makes the fewest branches. The editor lets its user choose.
 """
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import networkx as nx
 import sympy as sp
 
-from flowgraph.algebra.field import tidy
+from flowgraph.algebra.field import is_zero, tidy
 from flowgraph.errors import ModelError
 
 Edge = tuple[Hashable, Hashable, Hashable]
@@ -40,25 +41,32 @@ class Step:
     made: list[tuple[Hashable, Hashable, sp.Expr, sp.Expr]]
 
 
-class _NewBranch(NamedTuple):
-    """A branch that a rule makes. Its gain is `combine` of the gains of the branches `parts`."""
+class NewBranch(NamedTuple):
+    """A branch that a rule makes: the sum or product of `parts`, over 1 minus the `loops`."""
 
     tail: Hashable
     head: Hashable
-    combine: Callable[..., sp.Expr]
-    parts: list[Edge]
+    combine: type[sp.Add | sp.Mul]
+    parts: Sequence[Edge]
+    loops: Sequence[Edge] = ()
 
     def value(self, graph: nx.MultiDiGraph, attribute: str) -> sp.Expr:
-        return self.combine(*(graph.edges[edge][attribute] for edge in self.parts))
+        parts = [graph.edges[edge][attribute] for edge in self.parts]
+        loops = [graph.edges[edge][attribute] for edge in self.loops]
+        return self.combine(*parts) / (1 - sp.Add(*loops))
 
 
-class _Rule(NamedTuple):
+class Rule(NamedTuple):
     """Where a rule applies: at which nodes, which branches it uses up, and which it makes."""
 
     name: str
     nodes: tuple[Hashable, ...]
     used: list[Edge]
-    new: list[_NewBranch]
+    new: list[NewBranch]
+
+    @property
+    def removed_nodes(self) -> tuple[Hashable, ...]:
+        return self.nodes if self.name in ("series", "node") else ()
 
 
 def reduce(
@@ -69,14 +77,10 @@ def reduce(
     No branch may enter the source or leave the target. Each branch has the attributes `gain` and
     `shown`, its label in the working. `name` gives a new branch's label from its formula.
     """
-    while True:
+    while rule := next_rule(graph, {source, target}):
         before = graph.copy()
-        rule = _parallel_rule(graph) or _node_rule(graph, {source, target})
-        if rule is None:
-            return
         graph.remove_edges_from(rule.used)
-        if rule.name in ("series", "node"):
-            graph.remove_node(rule.nodes[0])
+        graph.remove_nodes_from(rule.removed_nodes)
         made = []
         for branch in rule.new:
             formula = branch.value(before, "shown")
@@ -87,44 +91,72 @@ def reduce(
         yield Step(rule.name, rule.nodes, before, rule.used, made)
 
 
-def _parallel_rule(graph: nx.MultiDiGraph) -> _Rule | None:
-    """Join the first parallel branches, if there are any."""
+def next_rule(graph: nx.MultiDiGraph, ends: Collection[Hashable]) -> Rule | None:
+    """The cheapest step. It is None if only the `ends` are left, with no parallel branches."""
     for tail, head in graph.edges():
-        parallel = [(tail, head, key) for key in graph[tail][head]]
-        if len(parallel) > 1:
-            joined = _NewBranch(tail, head, lambda *gains: sum(gains), parallel)
-            return _Rule("parallel", (tail, head), parallel, [joined])
-    return None
-
-
-def _node_rule(graph: nx.MultiDiGraph, ends: set[Hashable]) -> _Rule | None:
-    """Remove the cheapest node, or first its self-loop. It is None if only the `ends` are left."""
+        if len(graph[tail][head]) > 1:
+            return parallel_rule([(tail, head, key) for key in graph[tail][head]])
     inner = [node for node in graph if node not in ends]
     if not inner:
         return None
 
-    def self_loops(node: Hashable) -> list[Edge]:
-        return [(node, node, key) for key in graph[node].get(node, ())]
-
     def cost(node: Hashable) -> tuple[int, int]:
-        count = len(self_loops(node))
-        return (graph.in_degree(node) - count) * (graph.out_degree(node) - count), count
+        into, loops, out = _branches_at(graph, node)
+        return len(into) * len(out), len(loops)
 
-    usable = [node for node in inner if all(graph.edges[x]["gain"] != 1 for x in self_loops(node))]
-    if not usable:
+    usable = [node for node in inner if not _has_unit_loop(graph, node)]
+    node = min(usable, key=cost, default=inner[0])
+    return (self_loop_rule if graph.has_edge(node, node) else node_rule)(graph, node)
+
+
+def parallel_rule(branches: list[Edge]) -> Rule:
+    """Join branches that have the same ends."""
+    tail, head, _ = branches[0]
+    return Rule("parallel", (tail, head), branches, [NewBranch(tail, head, sp.Add, branches)])
+
+
+def series_rule(chain: list[Edge]) -> Rule:
+    """Join branches that follow one another, through nodes that have no others."""
+    joined = NewBranch(chain[0][0], chain[-1][1], sp.Mul, chain)
+    return Rule("series", tuple(edge[0] for edge in chain[1:]), chain, [joined])
+
+
+def self_loop_rule(graph: nx.MultiDiGraph, node: Hashable) -> Rule:
+    """Remove the self-loops of a node."""
+    _refuse_unit_loop(graph, node)
+    into, loops, _ = _branches_at(graph, node)
+    divided = [NewBranch(edge[0], node, sp.Mul, [edge], loops) for edge in into]
+    return Rule("self-loop", (node,), loops + into, divided)
+
+
+def node_rule(graph: nx.MultiDiGraph, node: Hashable) -> Rule:
+    """Remove a node, with any self-loops that it has."""
+    _refuse_unit_loop(graph, node)
+    into, loops, out = _branches_at(graph, node)
+    if len(into) == len(out) == 1 and not loops:
+        return series_rule(into + out)
+    joined = [NewBranch(a[0], b[1], sp.Mul, [a, b], loops) for a in into for b in out]
+    return Rule("node", (node,), into + loops + out, joined)
+
+
+def _branches_at(
+    graph: nx.MultiDiGraph, node: Hashable
+) -> tuple[list[Edge], list[Edge], list[Edge]]:
+    """The branches into a node, its self-loops, and the branches out of it."""
+    return (
+        [edge for edge in graph.in_edges(node, keys=True) if edge[0] != node],
+        [(node, node, key) for key in graph[node].get(node, ())],
+        [edge for edge in graph.out_edges(node, keys=True) if edge[1] != node],
+    )
+
+
+def _has_unit_loop(graph: nx.MultiDiGraph, node: Hashable) -> bool:
+    return is_zero(1 - sp.Add(*(loop["gain"] for loop in graph[node].get(node, {}).values())))
+
+
+def _refuse_unit_loop(graph: nx.MultiDiGraph, node: Hashable) -> None:
+    if _has_unit_loop(graph, node):
         raise ModelError(
-            f"the self-loop at {inner[0]!r} has a gain of exactly 1, so it cannot be removed; "
+            f"the self-loop at {node!r} has a gain of exactly 1, so it cannot be removed; "
             "use Mason's formula"
         )
-    node = min(usable, key=cost)
-    into = [edge for edge in graph.in_edges(node, keys=True) if edge[0] != node]
-    out = [edge for edge in graph.out_edges(node, keys=True) if edge[1] != node]
-    if loops := self_loops(node):
-        divided = [_NewBranch(edge[0], node, _around_loop, [edge, loops[0]]) for edge in into]
-        return _Rule("self-loop", (node,), [loops[0], *into], divided)
-    joined = [_NewBranch(a[0], b[1], operator.mul, [a, b]) for a in into for b in out]
-    return _Rule("series" if len(joined) == 1 else "node", (node,), into + out, joined)
-
-
-def _around_loop(gain: sp.Expr, loop: sp.Expr) -> sp.Expr:
-    return gain / (1 - loop)
