@@ -63,7 +63,8 @@ def fragment(title: str, blocks: Sequence[Block]) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _mathml(tex: str, display: bool) -> str:
+def mathml(tex: str, display: bool) -> str:
+    """LaTeX as a <math> element."""
     if tex.startswith(("+ ", "- ", "= ", r"\times ")):
         tex = "{}" + tex  # so that the sign is spaced as one between two terms
     root = convert_to_element(tex)
@@ -84,7 +85,7 @@ class _Writer:
 
     def math(self, math: Math, display: bool) -> str:
         """MathML, inside a button if a click on it lights up branches."""
-        markup = _mathml(math.tex, display)
+        markup = mathml(math.tex, display)
         if not math.branches:
             return markup
         numbers = self.canvas.numbers(math.branches)
