@@ -72,7 +72,7 @@ class Session:
             if self._requests:
                 return
             requests = {}
-            for name in ("picture", "as_python", "arranging", "reduction"):
+            for name in ("picture", "as_python", "arranging", "reduction", "choices"):
                 requests |= getattr(_landed(name), "REQUESTS", {})
             if files := _landed("files.requests"):
                 self.files = self._parts.enter_context(closing(files.Files(*self._opened)))

@@ -36,14 +36,14 @@ def laws_by_name() -> Mapping[str, type[Law]]:
 
 
 @cache
-def _laws_by_any_name() -> Mapping[str, type[Law]]:
+def laws_by_any_name() -> Mapping[str, type[Law]]:
     others = {name: law for law in laws_by_name().values() for name in law._other_names}
     return {**others, **laws_by_name()}
 
 
 def family_named(name: str) -> type[Law] | None:
     """The family that a name spells, in full or for short and in any case; None if none."""
-    return _laws_by_any_name().get(name.lower().replace("_", ""))
+    return laws_by_any_name().get(name.lower().replace("_", ""))
 
 
 def is_family_name(name: str) -> bool:

@@ -8,7 +8,12 @@ import { isLaw, KINDS, kindOf, likelyKind, lineOf, readLine, setLine } from "./l
 /** @import { Kind } from "./line.js" */
 
 const KIND_NAMES = { gain: "Gain", rate: "Rate", law: "Law", prob: "Probability + law" };
-const EXAMPLES = { gain: "K/(s + 1)", rate: "2*lambda", law: "Weibull(2, 8)", prob: "0.3, Weibull(2, 8)" };
+const EXAMPLES = {
+  gain: "K/(s + 1)",
+  rate: "2*lambda",
+  law: "Weibull(2, 8)",
+  prob: "0.3, Weibull(2, 8)",
+};
 
 export class BranchLine {
   /** @type {Kind} The kind of text that has no keyword. */
@@ -45,18 +50,27 @@ export class BranchLine {
       html(
         "button",
         // A click on a chip leaves the caret in the text.
-        { type: "button", onmousedown: (event) => event.preventDefault(), onclick: () => this.pick(kind) },
+        {
+          type: "button",
+          onmousedown: (event) => event.preventDefault(),
+          onclick: () => this.pick(kind),
+        },
         KIND_NAMES[kind],
       ),
     );
-    this.chips = html("div", { class: "fg-chips", role: "group", "aria-label": "Kind of branch" }, ...this.buttons);
+    this.chips = html(
+      "div",
+      { class: "fg-chips", role: "group", "aria-label": "Kind of branch" },
+      ...this.buttons,
+    );
     this.show(branch);
     lawFamilies(app).loaded.then(() => this.#mark());
   }
 
   /** @param {SketchBranch} branch */
   show(branch) {
-    if (kindOf(branch) || !this.#isChanged) this.#chosen = likelyKind(this.#app.store.sketch, branch);
+    if (kindOf(branch) || !this.#isChanged)
+      this.#chosen = likelyKind(this.#app.store.sketch, branch);
     this.#insists = isLaw(branch.gain ?? "", lawFamilies(this.#app).names);
     this.#isChanged = false;
     this.input.value = lineOf(branch);
@@ -74,9 +88,15 @@ export class BranchLine {
     const needsProb = kind === "prob" && old === "law" && Boolean(fields.law);
     if (kind !== old) {
       // Keywords would overrule the chip, so they go.
-      const values = /** @type {Kind[]} */ (["gain", "rate", "prob", "law"]).map((name) => fields[name]);
+      const values = /** @type {Kind[]} */ (["gain", "rate", "prob", "law"]).map(
+        (name) => fields[name],
+      );
       const extras = Object.entries(fields).filter(([name]) => !(name in KIND_NAMES));
-      const parts = [needsProb && "1", ...values, ...extras.map(([name, value]) => `${name}=${value}`)];
+      const parts = [
+        needsProb && "1",
+        ...values,
+        ...extras.map(([name, value]) => `${name}=${value}`),
+      ];
       const text = parts.filter(Boolean).join(", ");
       if (text !== this.input.value) this.input.value = text;
       if (needsProb) this.input.setSelectionRange(0, 1);
@@ -131,6 +151,7 @@ export class BranchLine {
     const { kind } = this.read();
     this.prefix.textContent = kind === "prob" ? "prob, law" : kind;
     this.input.placeholder = EXAMPLES[kind];
-    for (const [i, button] of this.buttons.entries()) button.setAttribute("aria-pressed", String(KINDS[i] === kind));
+    for (const [i, button] of this.buttons.entries())
+      button.setAttribute("aria-pressed", String(KINDS[i] === kind));
   }
 }

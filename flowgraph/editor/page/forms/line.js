@@ -51,15 +51,18 @@ function split(text) {
     const before = text.slice(0, start);
     const startsPart = /(^|[,;])\s*$/.test(before);
     if (!startsPart && !/[^\s=:]\s+$/.test(before)) continue;
-    const found = WITH_SIGN.exec(text.slice(start)) ?? (startsPart ? WITH_SPACE.exec(text.slice(start)) : null);
+    const found =
+      WITH_SIGN.exec(text.slice(start)) ?? (startsPart ? WITH_SPACE.exec(text.slice(start)) : null);
     if (!found) continue;
     const field = /** @type {Field} */ (found[1].toLowerCase().replace("probability", "prob"));
     // A keyword that comes twice stays as text, for Python to object to.
-    if (!marks.some((mark) => mark.field === field)) marks.push({ field, start, end: start + found[0].length });
+    if (!marks.some((mark) => mark.field === field))
+      marks.push({ field, start, end: start + found[0].length });
   }
   /** @type {Fields} */
   const fields = {};
-  for (const [i, { field, end }] of marks.entries()) fields[field] = unquoted(text.slice(end, marks[i + 1]?.start));
+  for (const [i, { field, end }] of marks.entries())
+    fields[field] = unquoted(text.slice(end, marks[i + 1]?.start));
   if (fields.restart) fields.restart = fields.restart.replace(/[[\]()"']/g, "");
   return { bare: unquoted(text.slice(0, marks[0]?.start)), fields };
 }
@@ -94,7 +97,9 @@ export function isLaw(text, families) {
  * @returns {Kind | undefined}
  */
 export function kindOf(branch) {
-  return /** @type {Kind[]} */ (["gain", "rate", "prob", "law"]).find((kind) => branch[kind] !== undefined);
+  return /** @type {Kind[]} */ (["gain", "rate", "prob", "law"]).find(
+    (kind) => branch[kind] !== undefined,
+  );
 }
 
 /**
@@ -106,7 +111,8 @@ export function kindOf(branch) {
  */
 export function readLine(text, chosen, meansLaw) {
   const { bare, fields } = split(text);
-  if (fields.prob && fields.law === undefined && !bare) Object.assign(fields, probAndLaw(fields.prob));
+  if (fields.prob && fields.law === undefined && !bare)
+    Object.assign(fields, probAndLaw(fields.prob));
   if (bare) Object.assign(fields, bareFields(bare, fields, chosen, meansLaw));
   return { kind: kindOf(fields) ?? chosen, fields };
 }
@@ -123,7 +129,9 @@ function bareFields(bare, named, chosen, meansLaw) {
   if (other) {
     const partner = other === "prob" ? (chosen === "rate" ? "rate" : "law") : "prob";
     // With no field left for it, the text joins its neighbour, and is not lost.
-    return other === "gain" || partner in named ? { [other]: `${bare}, ${named[other]}` } : { [partner]: bare };
+    return other === "gain" || partner in named
+      ? { [other]: `${bare}, ${named[other]}` }
+      : { [partner]: bare };
   }
   if (meansLaw(bare)) return { law: bare };
   const pair = probAndLaw(bare);
@@ -135,7 +143,9 @@ function bareFields(bare, named, chosen, meansLaw) {
  * @param {Fields} branch
  */
 export function lineOf(branch) {
-  const given = /** @type {Kind[]} */ (["gain", "rate", "prob", "law"]).filter((kind) => branch[kind]);
+  const given = /** @type {Kind[]} */ (["gain", "rate", "prob", "law"]).filter(
+    (kind) => branch[kind],
+  );
   const isBare = given.length === 1 || given.join() === "prob,law";
   return given.map((kind) => (isBare ? branch[kind] : `${kind}=${branch[kind]}`)).join(", ");
 }
@@ -187,7 +197,9 @@ export function likelyKind({ branches }, branch) {
  * @param {Sketch} sketch
  */
 export function plainGains({ branches }) {
-  return branches.filter(({ gain }) => gain && !/^\s*[−-]|(?<![\p{L}_])[sz](?![\p{L}\p{N}_])/u.test(gain));
+  return branches.filter(
+    ({ gain }) => gain && !/^\s*[−-]|(?<![\p{L}_])[sz](?![\p{L}\p{N}_])/u.test(gain),
+  );
 }
 
 /** @param {Sketch} draft */

@@ -54,7 +54,9 @@ export function editText(app, id, centre, gesture = null) {
  */
 export function nameObjection({ nodes }, id, name) {
   if (!name) return "A node needs a name.";
-  return nodes.some((node) => node.name === name && node.id !== id) ? `Another node is called ${name}.` : "";
+  return nodes.some((node) => node.name === name && node.id !== id)
+    ? `Another node is called ${name}.`
+    : "";
 }
 
 /**
@@ -110,11 +112,14 @@ function lineForm(app, branch, gesture) {
   function explain() {
     const { kind, fields } = line.read();
     const isDoubtful = soundsLikeRate(fields.gain ?? "") && !/\bs\b/.test(fields.gain ?? "");
-    hint.textContent = isDoubtful ? "This will be a gain. For a rate, choose Rate or press ↓" : HINTS[kind];
+    hint.textContent = isDoubtful
+      ? "This will be a gain. For a rate, choose Rate or press ↓"
+      : HINTS[kind];
     hint.classList.toggle("fg-doubt", isDoubtful);
     const count = plainGains(app.store.sketch).filter(({ id }) => id !== branch.id).length;
     allRates.hidden = kind === "gain" || kind === "prob" || count === 0;
-    allRates.textContent = count === 1 ? "Turn the other gain into a rate" : `Turn the ${count} other gains into rates`;
+    allRates.textContent =
+      count === 1 ? "Turn the other gain into a rate" : `Turn the ${count} other gains into rates`;
   }
 
   explain();
@@ -186,9 +191,15 @@ function awaitEnd({ root, tell }, { box, objection, commit }, opener, resolve) {
   /** @param {EventTarget | null} target */
   const isOutside = (target) => target instanceof Node && !box.contains(target);
   box.addEventListener("keydown", onKey, { signal });
-  box.addEventListener("focusout", (event) => isOutside(event.relatedTarget) && leave(false), { signal });
-  root.ownerDocument.addEventListener("pointerdown", (event) => event.composedPath().includes(box) || leave(true), {
+  box.addEventListener("focusout", (event) => isOutside(event.relatedTarget) && leave(false), {
     signal,
-    capture: true,
   });
+  root.ownerDocument.addEventListener(
+    "pointerdown",
+    (event) => event.composedPath().includes(box) || leave(true),
+    {
+      signal,
+      capture: true,
+    },
+  );
 }
