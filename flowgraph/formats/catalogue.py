@@ -125,6 +125,7 @@ FORMATS = [
     Format(
         ".jani", "a Markov chain in JANI", "languages", "read_jani", takes=("constants", "reward")
     ),
+    Format(".svg", "a drawing that the editor exported", "svg", "read_svg"),
     Format(".txt", _SHEET, "tables.models", "read_delimited"),
     Format(".json", "SignalFlowGrapher's graph", "sfg", "read_sfg"),
 ]

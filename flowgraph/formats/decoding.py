@@ -40,7 +40,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     if not isinstance(encoding, str | None):
         raise InputTypeError(f"the encoding is a name such as 'utf-8', not {encoding!r:.60}")
     content = read_bytes(path)
-    encoding = encoding or _encoding(content, path)
+    encoding = encoding or encoding_of(content, path)
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -59,7 +59,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return text
 
 
-def _encoding(content: bytes, path: Path) -> str:
+def encoding_of(content: bytes, path: Path) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding

@@ -49,6 +49,7 @@ def read(
         A file, whose suffix names its format: a .toml model; a .csv, .tsv or .xlsx table of
         branches or units, or square matrix; SignalFlowGrapher's .sfg; PRISM's or Storm's .tra, with
         its .lab, .srew and .trew; or, with the extra `prism`, a .sm, .pm, .prism or .jani model.
+        Or a .svg drawing that the editor exported, which carries its model.
         Or a NumPy, SciPy sparse or SymPy matrix, whose entry (i, j) is the branch
         from i to j. Or a pandas DataFrame, with a table of branches or a labelled matrix.
         Or equations such as ``"y = a*x + b*z"``, as text or as ``sympy.Eq``.

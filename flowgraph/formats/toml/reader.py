@@ -55,9 +55,18 @@ _GRAPH_KEYS = (
 
 
 def read_toml(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
-    text = read_text(path, options.encoding)
-    document, lines = _parsed(text, reading), LineFinder(text)
-    _check_version(document.get("format"), reading, lines)
+    read_toml_text(read_text(path, options.encoding), reading)
+
+
+def model_document(text: str, reading: GraphBeingRead) -> dict[str, Any]:
+    """The keys of a model file. Only its syntax and its version are checked."""
+    document = _parsed(text, reading)
+    _check_version(document.get("format"), reading, LineFinder(text))
+    return document
+
+
+def read_toml_text(text: str, reading: GraphBeingRead) -> None:
+    document, lines = model_document(text, reading), LineFinder(text)
     if "branches" in document or not document.keys() & {"units", "up"}:
         ModelReader(reading, lines).read_model(document, TOP_KEYS)
         return
