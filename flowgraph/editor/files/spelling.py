@@ -1,0 +1,53 @@
+"""How values are written in TOML, and a new model file with one line for each state and branch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+
+INDENT = "    "
+
+
+def key_text(*parts: str) -> str:
+    return ".".join(tomlkit.key(part).as_string() if part else '""' for part in parts)
+
+
+def value_text(value: Any, like: str = "") -> str:
+    """A value on one line. Text gets single quotes if it is to be `like` text that has them."""
+    if isinstance(value, Mapping):
+        pairs = ", ".join(f"{key_text(key)} = {value_text(x, like)}" for key, x in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(value_text(item, like) for item in value)}]"
+    if not isinstance(value, str):
+        return tomlkit.item(value).as_string()
+    if like.startswith("'") and value.isprintable() and "'" not in value:
+        return f"'{value}'"
+    # tomlkit writes the escape character as \e, which is newer than Python's reader.
+    pieces = (tomlkit.string(piece).as_string()[1:-1] for piece in value.split("\x1b"))
+    return '"' + "\\u001b".join(pieces) + '"'
+
+
+def is_list_of_tables(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(x, dict) for x in value)
+
+
+def rows_text(tables: list[Any], like: str = "") -> str:
+    """An array with one table to a line."""
+    return "[\n" + "".join(f"{INDENT}{value_text(table, like)},\n" for table in tables) + "]"
+
+
+def file_text(document: Mapping[str, Any]) -> str:
+    """The settings first, then the lists of states and branches, then tables such as parameters."""
+    settings, lists, tables = "", "", ""
+    for key, value in document.items():
+        if isinstance(value, dict) and key not in ("source", "target"):
+            tables += f"\n[{key_text(key)}]\n"
+            tables += "".join(f"{key_text(name)} = {value_text(x)}\n" for name, x in value.items())
+        elif is_list_of_tables(value):
+            lists += f"\n{key_text(key)} = {rows_text(value)}\n"
+        else:
+            settings += f"{key_text(key)} = {value_text(value)}\n"
+    return settings + lists + tables
