@@ -123,11 +123,7 @@ def summarise(
     """Solve a model for all that can be had, with curves at the `times`."""
     problem = Problem.of(graph, source, target)
     parameters = dict(own_parameters(graph))
-    concrete = problem
-    if parameters:
-        ends = nx.MultiDiGraph(graph)
-        ends.graph.update(source=problem.start, target=problem.targets)
-        concrete = Problem.of(substituted(ends, parameters), None, None)
+    concrete = with_own_values(problem)
     unknowns = traits(concrete.passage).unknowns if concrete.passage else concrete.model.unknowns
     if unknowns:  # there will be no numbers, so the values that are given go into the formulas
         problem = concrete
@@ -153,6 +149,15 @@ def summarise(
     return summary
 
 
+def with_own_values(problem: Problem) -> Problem:
+    """The problem with the values of its graph's parameters put in; itself, if there are none."""
+    if not (parameters := own_parameters(problem.graph)):
+        return problem
+    ends = nx.MultiDiGraph(problem.graph)
+    ends.graph.update(source=problem.start, target=problem.targets)
+    return Problem.of(substituted(ends, parameters), None, None)
+
+
 def _add_listing(summary: Summary) -> None:
     summary.listing = mason(summary.problem.gains)
 
@@ -163,7 +168,7 @@ def formula_of(problem: Problem, measure: str) -> Formula:
     return formula(problem.graph, measure, problem.start, problem.targets)
 
 
-def _refuse_many_phases(passage: Passage) -> None:
+def refuse_many_phases(passage: Passage) -> None:
     """A model in numbers gets formulas only if it is small. Phases count as states for that."""
     if traits(passage).unknowns:
         return
@@ -179,7 +184,7 @@ def _add_formulas(summary: Summary, concrete: Problem) -> None:
         if concrete is not problem:
             formulas["gain_at_parameters"] = formula_of(concrete, "gain")
         return
-    _refuse_many_phases(passage)
+    refuse_many_phases(passage)
     formulas["transform"] = formula_of(problem, "lst")
     if not traits(passage).unknowns and isinstance(passage.mean(), float):
         return  # the moments are floats, and stand among the numbers
@@ -201,7 +206,7 @@ def _add_expressions(summary: Summary, concrete: Problem) -> None:
         if concrete is not problem:
             formulas["gain_at_parameters"] = transfer(concrete.gains)
         return
-    _refuse_many_phases(passage)
+    refuse_many_phases(passage)
     formulas["transform"] = passage.lst()
     found = {
         "probability": passage.probability(),
@@ -222,7 +227,8 @@ def _reported(solved: Solved, task: Task) -> dict[str, Measure]:
     }
 
 
-def _add_measures(summary: Summary, solved: Solved, task: Task, ledger: Ledger) -> None:
+def add_measures(summary: Summary, solved: Solved, task: Task, ledger: Ledger) -> None:
+    """Add the `numbers` of one task."""
     with ledger.entry():  # this may be the first solve, and so give the model's warnings
         measures = _reported(solved, task)
     for name, measure in measures.items():
@@ -248,14 +254,14 @@ def _add_totals(summary: Summary, solved: Solved) -> None:
 
 def _add_numbers(summary: Summary, problem: Problem, times: Sequence[float]) -> None:
     solved, ledger = Solved(problem.graph, problem.start, problem.targets, "numeric"), Ledger()
-    _add_measures(summary, solved, Task.MOMENTS, ledger)
+    add_measures(summary, solved, Task.MOMENTS, ledger)
     passage = solved.passage
     if times:
         summary.curves["t"] = list(map(Known, times))
         for name, curve in {"reliability": passage.sf, "unreliability": passage.cdf}.items():
             summary.curves[name] = ledger.read(partial(curve, times), are_probabilities=True)
     if is_repaired(problem):
-        summary.attempt("long run", lambda: _add_long_run(summary, solved))
+        summary.attempt("long run", lambda: add_long_run(summary, solved))
         if times:
             summary.attempt(
                 "availability in time", lambda: _add_availability(summary, problem, times)
@@ -270,7 +276,8 @@ def is_repaired(problem: Problem) -> bool:
     return any(head not in down for tail in down for head in problem.graph[tail])
 
 
-def _add_long_run(summary: Summary, solved: Solved) -> None:
+def add_long_run(summary: Summary, solved: Solved) -> None:
+    """Add the `shares`, and the `numbers` of the long run."""
     # The shares are a detail here, so a tiny one is given with its error, and not with a warning.
     ledger = Ledger()
     with ledger.entry():
@@ -280,7 +287,7 @@ def _add_long_run(summary: Summary, solved: Solved) -> None:
         summary.shares[state] = Known(share, max(share.error, own))
         if own > share.error:
             summary.doubtful_shares.append(state)
-    _add_measures(summary, solved, Task.LONG_RUN, ledger)
+    add_measures(summary, solved, Task.LONG_RUN, ledger)
 
 
 def _add_availability(summary: Summary, problem: Problem, times: Sequence[float]) -> None:

@@ -35,13 +35,16 @@ def too_many(what: str, limit: int) -> TooLargeError:
     )
 
 
-def loops(network: Network) -> list[Walk]:
-    """Every loop, from its first node in the graph's order. Shorter loops come first."""
+def loops(network: Network, to_group: bool = True) -> list[Walk]:
+    """Every loop, from its first node in the graph's order. Shorter loops come first.
+
+    `to_group` says that the groups of those that do not touch will be wanted too.
+    """
     apart: list[set[int]] = []
 
     def rotated(cycle: list[int]) -> list[int]:
         # n loops that do not touch make 2^n groups, so a graph with too many is refused early.
-        if all(other.isdisjoint(cycle) for other in apart):
+        if to_group and all(other.isdisjoint(cycle) for other in apart):
             apart.append(set(cycle))
             if 2 ** len(apart) > MAX_GROUPS:
                 raise too_many("groups of loops that do not touch", MAX_GROUPS)

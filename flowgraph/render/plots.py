@@ -157,7 +157,7 @@ def _points(
     return sampled(curves, _end(t, ax, default_end), jumps, guide)
 
 
-def _jumps(law: Law) -> Iterable[float]:
+def known_jumps(law: Law) -> Iterable[float]:
     """The rising times at which a law jumps, as far as they are known with no solving."""
     if isinstance(law, Passage):
         return count(1.0) if solvers_of(law).question.model.discrete else ()
@@ -182,7 +182,7 @@ def plot_law(law: Law, kind: str, t: ArrayLike | None, ax: Axes | None, **style:
     check_kind(kind, _AXIS_NAMES)
     guide = law.sf if kind in ("pdf", "hazard") else None
     times, (values,) = _points(
-        getattr(law, kind), t, ax, lambda: natural_end(law), _jumps(law), guide
+        getattr(law, kind), t, ax, lambda: natural_end(law), known_jumps(law), guide
     )
     label = "exact" if isinstance(law, Passage) else f"{law!r:.40}"
     if isinstance(law, Approximation):

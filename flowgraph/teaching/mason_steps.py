@@ -120,7 +120,7 @@ class MasonSteps:
             terms.append(Math(rf"+ \cdots \; ({len(groups) - MOST_TERMS}\ \mathrm{{more}})"))
         return Equation([Math(f"{name} = 1"), *terms])
 
-    def _in_branches(self, groups: Sequence[Group]) -> sp.Expr:
+    def in_branches(self, groups: Sequence[Group]) -> sp.Expr:
         """The determinant of these groups, in the branches' gains or names."""
         products = (
             (-1) ** len(group)
@@ -142,12 +142,12 @@ class MasonSteps:
             blocks += equations(
                 self.notation.page,
                 r"\Delta",
-                self._in_branches(self.groups),
+                self.in_branches(self.groups),
                 self.notation.symbol_names,
             )
         return blocks
 
-    def _apart_from(self, path: Route) -> list[Group]:
+    def apart_from(self, path: Route) -> list[Group]:
         """The groups that do not touch a path, which make up its cofactor."""
         apart = {id(loop) for loop in self.result.loops if set(loop.nodes).isdisjoint(path.nodes)}
         if not apart:
@@ -157,7 +157,7 @@ class MasonSteps:
     def cofactors(self) -> list[Block]:
         cards = []
         for i, path in enumerate(self.result.paths[:MOST_FIGURES], 1):
-            groups = self._apart_from(path)
+            groups = self.apart_from(path)
             left = {edge for group in groups if len(group) == 1 for edge in group[0].branches}
             picture = self.notation.picture(Look(branches=left, faded=set(path.nodes)))
             title: Words = [
@@ -181,7 +181,7 @@ class MasonSteps:
     def _times_cofactor(self, path: Route) -> sp.Expr:
         """A path's term P_k Δ_k, in the branches' gains or names."""
         gains = map(self.notation.value, path.branches)
-        return sp.Mul(path.weight, *gains, self._in_branches(self._apart_from(path)))
+        return sp.Mul(path.weight, *gains, self.in_branches(self.apart_from(path)))
 
     def gain(self) -> list[Block]:
         paths, name = self.result.paths, self.gain_name
@@ -200,7 +200,7 @@ class MasonSteps:
             blocks += equations(
                 self.notation.page,
                 name,
-                top / self._in_branches(self.groups),
+                top / self.in_branches(self.groups),
                 self.notation.symbol_names,
             )
             blocks.append(say("With the gains put in, and simplified:"))

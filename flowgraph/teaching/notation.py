@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
 
 import networkx as nx
 import sympy as sp
@@ -83,7 +84,10 @@ class Notation:
             }
         self.stand_ins = {edge: sp.Dummy(f"q{i:06}") for i, edge in enumerate(self.named)}
         self.symbol_names = {self.stand_ins[edge]: name.tex for edge, name in self.named.items()}
-        self.diagram = self.drawn(graph, {edge: self.line(edge) for edge in self.gains})
+
+    @cached_property
+    def diagram(self) -> Diagram | None:
+        return self.drawn(self.graph, {edge: self.line(edge) for edge in self.gains})
 
     @staticmethod
     def drawn(graph: nx.DiGraph, lines: dict[Edge, Line]) -> Diagram | None:
