@@ -114,6 +114,11 @@ class Problem:
         graph.remove_nodes_from(set(graph) - reached - set(self.targets))
         return graph
 
+    @property
+    def copied_starts(self) -> dict[Hashable, Hashable]:
+        """Each source that is also a target, under the name of its copy in a passage's `gains`."""
+        return {f"{state} (start)": state for state in self.start if state in self.targets}
+
     def _start_apart(self, graph: FlowGraph) -> dict[Hashable, Value]:
         """The start, with a copy in place of each source that is also a target.
 
@@ -121,13 +126,11 @@ class Problem:
         The copies are added to `graph`.
         """
         start = dict(self.start)
-        for state in self.start:
-            if state in self.targets:
-                copy = f"{state} (start)"
-                leaving = list(graph.edges(state, keys=True, data=True))
-                graph.add_edges_from((copy, head, key, data) for _, head, key, data in leaving)
-                graph.add_node(copy)
-                start[copy] = start.pop(state)
+        for copy, state in self.copied_starts.items():
+            leaving = list(graph.edges(state, keys=True, data=True))
+            graph.add_edges_from((copy, head, key, data) for _, head, key, data in leaving)
+            graph.add_node(copy)
+            start[copy] = start.pop(state)
         return start
 
 

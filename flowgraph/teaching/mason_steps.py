@@ -29,7 +29,7 @@ from flowgraph.words import counted
 # A reader follows this many pictures of one kind, or terms of one sum; the rest are counted.
 MOST_FIGURES = 16
 MOST_TERMS = 30
-_ORDERS = {2: "Pairs", 3: "Triples"}
+ORDERS = {2: "Pairs", 3: "Triples"}
 
 
 def _and_the_rest(shown: int, total: int, noun: str) -> list[Block]:
@@ -108,7 +108,7 @@ class MasonSteps:
         blocks.append(say("Loops touch if they share a node. In each of these groups, no two do."))
         for order, groups in self.result.nontouching.items():
             shown = groups[:MOST_TERMS]
-            blocks.append(say(f"{_ORDERS.get(order, f'Groups of {order}')} ({len(groups):,}):"))
+            blocks.append(say(f"{ORDERS.get(order, f'Groups of {order}')} ({len(groups):,}):"))
             terms = [self._term(group, after=r",\;") for group in shown[:-1]]
             blocks.append(Equation([*terms, self._term(shown[-1])]))
             blocks += _and_the_rest(MOST_TERMS, len(groups), "group")

@@ -1,7 +1,15 @@
 """What a worker's process does before its first job, so that no edit waits for an import."""
 
-import flowgraph as fg
+from flowgraph import models
+from flowgraph.editor.answers import jobs
+from flowgraph.editor.sketch import sketch_of_graph
 
 
 def warm_up() -> None:
-    fg.formula(fg.models.k_out_of_n(2, 2, "lambda", "G")).latex()
+    """Answer a small model. SymPy and SciPy load much of themselves only when it is first used."""
+    graph = models.k_out_of_n(2, 2, "lambda", "G")
+    graph.graph["parameters"] = {"lambda": 0.01, "G": "Weibull(2, 8)"}
+    sketch = sketch_of_graph(graph)
+    for stream in ("formulas", "numbers"):
+        for number in range(2):
+            list(jobs.do(sketch, stream, number))
