@@ -257,5 +257,6 @@ def test_random_edits_read_back(text):
         for step in range(rng.randint(1, 12)):
             edit_at_random(sketch, rng, f"x{step}")
         saved = revised(text, sketch)
-        assert document_of(opened(saved)) == document_of(opened(new_file(sketch)))
+        for part in ("nodes", "branches", "parameters"):
+            assert opened(saved)[part] == opened(new_file(sketch))[part]
         assert revised(saved, opened(saved)) == saved

@@ -40,21 +40,20 @@ def _reply(name: str, opened: Opened, stamp: str | None = None, is_own: bool = F
 
 
 class Files:
-    """The file of one editor, and the latest sketch of its page."""
+    """The file of one editor, and the latest sketch of its page.
+
+    A `graph` stands in for the file, which then only lends its name and is never touched.
+    """
 
     def __init__(self, path: FilePath | None = None, graph: nx.DiGraph | None = None) -> None:
-        # A notebook may change its folder later.
-        self._path = None if path is None else as_path(path).absolute()
-        self._is_toml = self._path is not None and self._path.suffix.lower() == ".toml"
-        self._is_from_graph = graph is not None
+        self._name = "" if path is None else as_path(path).name
+        self._path = None if path is None or graph is not None else as_path(path).absolute()
+        self._is_toml = self._name.lower().endswith(".toml")
+        self._given = None if graph is None else open_graph(graph)
         self._session = secrets.token_hex(8)
         self._draft: Reply | None = None
         self._workers: dict[str, Worker] = {}
-        if graph is None:
-            self._first = self.reopen()
-        else:
-            name = self._path.name if self._path else ""
-            self._first = _reply(name, open_graph(graph), self._stamp(), self._path is not None)
+        self._first = self.reopen()
         self.requests: dict[str, Callable[..., Any]] = {
             "start": self.start,
             "keep": self.keep,
@@ -80,8 +79,8 @@ class Files:
             "first": self._first,
             "draft": self._draft,
             "session": self._session,
-            "file": self._path and {"name": self._path.name, "stamp": self._stamp()},
-            "storageKey": None if self._is_from_graph else f"flowgraph-1-{_digest(place):.24}",
+            "file": {"name": self._name, "stamp": self._stamp()} if self._name else None,
+            "storageKey": None if self._given else f"flowgraph-1-{_digest(place):.24}",
             "suffixes": list(readable()),
             "examples": listed_examples(),
             "exports": listed_exports(),
@@ -96,10 +95,10 @@ class Files:
     def reopen(self) -> Reply:
         """The file as it is now on the disk."""
         if self._path is None:
-            return _reply("", Opened())
+            return _reply(self._name, self._given or Opened(), is_own=bool(self._name))
         stamp = self._stamp()
         opened = Opened() if stamp is None and self._is_toml else open_file(self._path)
-        return _reply(self._path.name, opened, stamp, is_own=True)
+        return _reply(self._name, opened, stamp, is_own=True)
 
     def save(self, sketch: Sketch, origin: Reply, overwrite: bool = False) -> Reply:
         """The reply has the file's new "stamp", or a "conflict", or the content to "download"."""
@@ -114,7 +113,7 @@ class Files:
             return {"conflict": True}
         if on_disk != stamp:
             if on_disk and not os.access(self._path, os.W_OK):
-                raise FileError(f"{self._path.name} is read-only. Export, Model downloads a copy.")
+                raise FileError(f"{self._name} is read-only. Export, Model downloads a copy.")
             save({self._path: content})
         return {"stamp": stamp}
 

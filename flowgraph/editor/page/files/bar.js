@@ -32,8 +32,11 @@ const COMPANIONS = [".lab", ".sta", ".srew", ".trew", ".rew"];
 export async function mountFiles(app, bar, stage) {
   const desk = new Desk(app.store);
   const theme = themeSwitch(app);
+  bar.append(html("span", { class: "fg-running" }, "Starting…"));
   /** @type {Start | undefined} */
-  const start = await app.host.ask("start", {}).catch((error) => app.tell(error.message, "error"));
+  const start = await app.host.ask("start", {}).catch((error) => {
+    bar.replaceChildren(html("span", { class: "fg-bar-failure", role: "alert" }, error.message));
+  });
   if (!start) return;
   const commands = new Commands(app, desk, start, warnings(stage));
 
@@ -45,7 +48,7 @@ export async function mountFiles(app, bar, stage) {
   });
   const running = html("div", { class: "fg-bar-running", "aria-live": "polite" });
   const help = () => showHelp(app.root);
-  bar.append(
+  bar.replaceChildren(
     barButton("New", PICTURES.new, { onclick: () => commands.startAfresh() }),
     barButton("Open", PICTURES.open, { title: "Ctrl+O", onclick: () => chooser.click() }),
     menu("Examples", PICTURES.examples, start.examples, ({ name }) => commands.openExample(name)),

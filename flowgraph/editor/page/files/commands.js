@@ -87,8 +87,8 @@ export class Commands {
 
   /** Back to the file that Python was given, with its unsaved changes if it has any. */
   goBack() {
-    const work = this.desk.setAside.findLast(({ origin }) => origin.isOwn);
-    return this.#attempt(async () => (work ? this.desk.open(work) : this.#reopen()));
+    const work = this.desk.ownWork;
+    return this.#attempt(async () => (work && isUnsaved(work) ? this.desk.open(work) : this.#reopen()));
   }
 
   save() {

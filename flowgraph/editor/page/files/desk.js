@@ -63,6 +63,7 @@ export class Desk {
     store.on("sketch", () => {
       this.origin = this.#origins.get(store.sketch) ?? this.origin;
       this.#origins.set(store.sketch, this.origin);
+      this.#shown.delete(this.origin.id); // so that the latest comes last
       this.#shown.set(this.origin.id, this.work);
       this.#announce();
     });
@@ -77,6 +78,11 @@ export class Desk {
   get setAside() {
     const others = [...this.#shown.values()].filter((work) => work.origin !== this.origin);
     return others.filter(isUnsaved).slice(-MOST_SET_ASIDE);
+  }
+
+  /** The file that Python was given, as it was last shown. */
+  get ownWork() {
+    return [...this.#shown.values()].findLast(({ origin }) => origin.isOwn);
   }
 
   /** @param {() => void} listener It follows each change of the sketch or of its origin. */
