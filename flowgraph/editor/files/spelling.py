@@ -48,6 +48,8 @@ def file_text(document: Mapping[str, Any]) -> str:
             tables += "".join(f"{key_text(name)} = {value_text(x)}\n" for name, x in value.items())
         elif is_list_of_tables(value):
             lists += f"\n{key_text(key)} = {rows_text(value)}\n"
+        elif value == []:
+            lists += f"\n{key_text(key)} = []\n"
         else:
             settings += f"{key_text(key)} = {value_text(value)}\n"
     return settings + lists + tables

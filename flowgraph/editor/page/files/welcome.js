@@ -50,8 +50,8 @@ function steps() {
       ],
     },
     {
-      title: "Mark source and target",
-      text: "select a node; press S or T",
+      title: "Press S or T",
+      text: "for source or target",
       shapes: [
         line("M2 32h18m-7-4 7 4-7 4", accent),
         ring(32, 32),
