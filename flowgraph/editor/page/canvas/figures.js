@@ -142,12 +142,16 @@ export class ArrowFigure {
         .join(" "),
     });
     this.#label.show(label, shape.label);
-    fill(this.#mark, at(grip));
-    const width = (label?.width ?? 0) * (label?.lines.length ? 1 : 2); // plain text is only roughly measured
+    const { width = 0, height = 0, lines = [] } = label ?? {};
+    // The mark goes on the side of the label that is further from the curve.
+    const side = shape.label.x < grip.x - width / 2 ? -1 : 1;
+    const reach = width / 2 + BADGE + 3;
+    fill(this.#mark, at({ x: shape.label.x + side * reach, y: shape.label.y + 1 }));
+    const spare = lines.length ? BADGE : BADGE + width / 2; // plain text is only roughly measured
     centreFrame(
       this.#frame,
       grip,
-      boundsOf([shape.box, boxAround(shape.label, width, label?.height ?? 0)]),
+      boundsOf([shape.box, boxAround(shape.label, 2 * (reach + spare), height)]),
     );
   }
 }

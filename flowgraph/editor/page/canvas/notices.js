@@ -1,6 +1,7 @@
 /** Words on the canvas: the problems of the item that is pointed at, and why a diagram is read-only. */
 
 import { html } from "../dom.js";
+import { boundsOf } from "./bezier.js";
 import { READ_ONLY } from "./board.js";
 
 /** @import { Board } from "./board.js" */
@@ -39,15 +40,10 @@ export function problemTip(board) {
     tip.replaceChildren(
       ...problems.map(({ kind, message }) => html("p", { "data-kind": kind }, message)),
     );
-    const x = (box.left + box.right) / 2;
-    const label = arrow?.labelBox ?? box;
-    const under = view.onScreen({ x, y: Math.min(box.bottom, label.bottom) });
-    placeTip(
-      tip,
-      board.canvas.getBoundingClientRect(),
-      under,
-      view.onScreen({ x, y: Math.max(box.top, label.top) }).top,
-    );
+    const { left, bottom, right, top } = boundsOf([box, arrow?.labelBox ?? box]);
+    const x = (left + right) / 2;
+    const edges = { ...view.onScreen({ x, y: top }), bottom: view.onScreen({ x, y: bottom }).top };
+    placeTip(tip, board.canvas.getBoundingClientRect(), edges, top > box.top);
   };
   for (const topic of /** @type {const} */ (["pointed", "picture", "sketch"]))
     store.on(topic, update);
@@ -56,15 +52,16 @@ export function problemTip(board) {
 }
 
 /**
- * Under the item if there is room, and otherwise over it.
+ * Put the tip on the side of the item's label, if there is room.
  * @param {HTMLElement} tip
  * @param {DOMRect} stage
- * @param {{left: number, top: number}} under The middle of the item's lower edge, in client coordinates.
- * @param {number} over Its upper edge.
+ * @param {{left: number, top: number, bottom: number}} item Its middle and its edges, in client coordinates.
+ * @param {boolean} isLabelOver
  */
-function placeTip(tip, stage, under, over) {
+function placeTip(tip, stage, item, isLabelOver) {
   const { offsetWidth: width, offsetHeight: height } = tip;
-  const top = under.top + 5 * GAP + height < stage.bottom ? under.top + GAP : over - GAP - height;
-  tip.style.left = `${Math.max(GAP, Math.min(under.left - stage.left - width / 2, stage.width - width - GAP))}px`;
-  tip.style.top = `${Math.max(GAP, top - stage.top)}px`;
+  const [over, under] = [item.top - stage.top - GAP - height, item.bottom - stage.top + GAP];
+  const isOver = (isLabelOver && over > 0) || under + height + 4 * GAP > stage.height;
+  tip.style.left = `${Math.max(GAP, Math.min(item.left - stage.left - width / 2, stage.width - width - GAP))}px`;
+  tip.style.top = `${Math.max(GAP, isOver ? over : under)}px`;
 }
