@@ -9,6 +9,7 @@ import { isSameLabel, Label } from "./labels.js";
 /** @import { Box, Point } from "./bezier.js" */
 /** @import { ArrowShape, NodeShape } from "./geometry.js" */
 
+const UNSEEN = 0.001; // points
 const BADGE = 5; // the radius of a handle, and of the mark of a problem
 
 /** @param {Point} point */
@@ -39,21 +40,39 @@ function centreFrame(frame, { x, y }, box) {
   fill(frame, { x: x - across, y: y - up, width: 2 * across, height: 2 * up });
 }
 
-/** Remembers what a figure was last drawn from. */
+/**
+ * Remembers what a figure was last drawn from. One that has only been carried along is shifted
+ * whole, which is what keeps a drag of many nodes smooth.
+ */
 class Drawn {
+  /** @type {Point} */
+  #origin = { x: 0, y: 0 };
+  #shift = "";
   /** @type {number[]} */
   #numbers = [];
   /** @type {Lettering | undefined} */
   #label;
 
   /**
-   * @param {number[]} numbers
+   * Bring a figure up to date if a shift can do that, and say whether it must be redrawn.
+   * @param {SVGGElement} element
+   * @param {Point[]} points
+   * @param {number[]} sizes
    * @param {Lettering | undefined} label
    */
-  changesTo(numbers, label) {
+  needsRedrawing(element, points, sizes, label) {
+    const [origin] = points;
+    const numbers = [...sizes];
+    for (const { x, y } of points) numbers.push(x - origin.x, y - origin.y);
     const isSame =
-      numbers.every((x, i) => x === this.#numbers[i]) && isSameLabel(label, this.#label);
-    [this.#numbers, this.#label] = [numbers, label];
+      numbers.every((x, i) => Math.abs(x - this.#numbers[i]) < UNSEEN) &&
+      isSameLabel(label, this.#label);
+    if (!isSame) [this.#origin, this.#numbers] = [origin, numbers];
+    this.#label = label;
+    const [x, y] = [origin.x - this.#origin.x, origin.y - this.#origin.y];
+    const shift = x || y ? `translate(${x} ${y})` : "";
+    if (shift !== this.#shift) fill(element, { transform: shift || undefined });
+    this.#shift = shift;
     return !isSame;
   }
 }
@@ -89,8 +108,9 @@ export class NodeFigure {
    * @param {Lettering} label
    */
   show(shape, label) {
-    const { x, y, width, height, outlines, box } = shape;
-    if (!this.#drawn.changesTo([x, y, width, height, outlines.length], label)) return;
+    const { y, width, height, outlines, box } = shape;
+    if (!this.#drawn.needsRedrawing(this.element, [shape], [width, height, outlines.length], label))
+      return;
     const borders = this.#borders.children;
     if (borders.length !== outlines.length)
       this.#borders.replaceChildren(...outlines.map(() => svg("rect")));
@@ -131,8 +151,7 @@ export class ArrowFigure {
    */
   show(shape, label, grip, isBold) {
     const points = [...shape.curve, shape.tip, shape.label, grip];
-    if (!this.#drawn.changesTo([...points.flatMap(({ x, y }) => [x, y]), Number(isBold)], label))
-      return;
+    if (!this.#drawn.needsRedrawing(this.element, points, [Number(isBold)], label)) return;
     const d = pathOf(shape);
     fill(this.#line, { d });
     fill(this.#halo, { d: `${d}L${shape.tip.x},${shape.tip.y}` });
