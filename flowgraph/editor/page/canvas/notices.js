@@ -7,7 +7,7 @@ import { READ_ONLY } from "./board.js";
 /** @import { Board } from "./board.js" */
 
 const TOO_LARGE =
-  "This system has too many states to draw. You can still change its parameters and see its results.";
+  "This system is too large to draw. You can still change its parameters and see its results.";
 const GAP = 14; // pixels
 
 /** @param {Board} board */
