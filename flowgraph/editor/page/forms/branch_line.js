@@ -17,7 +17,7 @@ const EXAMPLES = {
 
 export class BranchLine {
   /** @type {Kind} The kind of text that has no keyword. */
-  #chosen = "gain";
+  #chosen;
   /** The user has asked for a gain, so even `Weibull(2, 8)` is one. */
   #insists = false;
   #isChanged = false;
@@ -34,6 +34,7 @@ export class BranchLine {
   constructor(app, branch, label, onChange) {
     this.#app = app;
     this.#id = branch.id;
+    this.#chosen = likelyKind(app.store.sketch, branch);
     this.#onChange = onChange;
     this.input = html("input", {
       type: "text",
@@ -69,8 +70,7 @@ export class BranchLine {
 
   /** @param {SketchBranch} branch */
   show(branch) {
-    if (kindOf(branch) || !this.#isChanged)
-      this.#chosen = likelyKind(this.#app.store.sketch, branch);
+    this.#chosen = kindOf(branch) ?? this.#chosen;
     this.#insists = isLaw(branch.gain ?? "", lawFamilies(this.#app).names);
     this.#isChanged = false;
     this.input.value = lineOf(branch);
@@ -87,6 +87,7 @@ export class BranchLine {
     const { kind: old, fields } = this.read();
     const needsProb = kind === "prob" && old === "law" && Boolean(fields.law);
     if (kind !== old) {
+      if (fields.prob === "1" && fields.law) fields.prob = "";
       // Keywords would overrule the chip, so they go.
       const values = /** @type {Kind[]} */ (["gain", "rate", "prob", "law"]).map(
         (name) => fields[name],

@@ -40,8 +40,8 @@ export function textField(label, onCommit, placeholder = "") {
  */
 export function showText(input, text = "") {
   if (input.value !== input.defaultValue) return;
-  input.defaultValue = text;
   if (input.value !== text) input.value = text;
+  input.defaultValue = input.value; // which has lost any line breaks
 }
 
 /**

@@ -82,7 +82,10 @@ export function mountParameters(app, side) {
     const { sketch, picture } = store;
     const old = rows;
     rows = new Map();
-    for (const { name, law } of picture.parameters) {
+    // Laws go last, as each has rows of its own.
+    for (const { name, law } of [...picture.parameters].sort(
+      (a, b) => Number(a.law) - Number(b.law),
+    )) {
       const key = JSON.stringify([name, law && lawFamilies(app).offered.length]);
       const row = old.get(key) ?? parameterRow(app, name, law);
       rows.set(key, row);

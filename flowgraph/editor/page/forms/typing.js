@@ -112,9 +112,7 @@ function lineForm(app, branch, gesture) {
   function explain() {
     const { kind, fields } = line.read();
     const isDoubtful = soundsLikeRate(fields.gain ?? "") && !/\bs\b/.test(fields.gain ?? "");
-    hint.textContent = isDoubtful
-      ? "This will be a gain. For a rate, choose Rate or press ↓"
-      : HINTS[kind];
+    hint.textContent = isDoubtful ? "This is a gain. For a rate, press ↓" : HINTS[kind];
     hint.classList.toggle("fg-doubt", isDoubtful);
     const count = plainGains(app.store.sketch).filter(({ id }) => id !== branch.id).length;
     allRates.hidden = kind === "gain" || kind === "prob" || count === 0;
