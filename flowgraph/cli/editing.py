@@ -83,11 +83,10 @@ def _session(options: Namespace) -> Session:
         print_note(note)
     with located(options.file):
         apply_options(options, reading)
-        if not is_toml:
-            return Session(path, reading.graph)
-        # Or a value that was set for a trial would be saved, and the file's comments lost.
+        session = Session(path, reading.graph)
+    if is_toml:
         print_note(f"with these options, Save downloads a copy and leaves {path} as it is")
-        return Session(graph=reading.graph)
+    return session
 
 
 def _server(session: Session, options: Namespace) -> Server:
