@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from flowgraph.editor.answers.worker import Worker
 from flowgraph.editor.server import Server
 from flowgraph.editor.session import Session
 
@@ -14,8 +15,15 @@ document.addEventListener("securitypolicyviolation", (event) => {
 """
 
 
+@pytest.fixture(scope="session")
+def warm_workers():
+    """The workers' processes last while any Worker is open, and take seconds to start again."""
+    with closing(Worker()):
+        yield
+
+
 @pytest.fixture
-def serve():
+def serve(warm_workers):
     """`serve(path=None, graph=None)` starts an editor's server in this process, and returns it."""
     with ExitStack() as stack:
 
