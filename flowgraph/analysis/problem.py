@@ -19,6 +19,7 @@ from flowgraph.analysis.passage import Passage, first_passage, solvers_of
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.graph.chain import edges
 from flowgraph.graph.flowgraph import FlowGraph
+from flowgraph.graph.geometry import BRANCH_GEOMETRY, EXACT, has_exact_layout
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import Source, Target, as_attribute, resolve_source, resolve_target
 from flowgraph.kernel.embed import embed
@@ -101,6 +102,8 @@ class Problem:
         graph = FlowGraph(name=self.graph.name)
         graph.add_nodes_from(self.graph.nodes(data=True))
         graph.add_edges_from(edges(self.graph))
+        if has_exact_layout(self.graph):
+            graph.graph["layout"] = EXACT
         if self.model.unit.name:
             graph.graph["unit"] = self.model.unit.name
             graph.graph["parameters"] = self.graph.graph.get("parameters", {})
@@ -127,8 +130,10 @@ class Problem:
         """
         start = dict(self.start)
         for copy, state in self.copied_starts.items():
-            leaving = list(graph.edges(state, keys=True, data=True))
-            graph.add_edges_from((copy, head, key, data) for _, head, key, data in leaving)
+            for _, head, key, data in list(graph.edges(state, keys=True, data=True)):
+                # The copy stands elsewhere, so its branches need curves of their own.
+                kept = {name: x for name, x in data.items() if name not in BRANCH_GEOMETRY}
+                graph.add_edges_from([(copy, head, key, kept)])
             graph.add_node(copy)
             start[copy] = start.pop(state)
         return start

@@ -141,7 +141,7 @@ def explain(
         steps, gain = _by_mason(problem, notation, name)
     blocks += steps + named_equations(page, name, formula_of(problem, measure))
     if problem.passage is not None:
-        blocks += mean_steps(problem, page, lefts)
+        blocks += mean_steps(problem, notation, lefts)
     title = f"{printable(G.name)}: worked solution" if G.name else "Worked solution"
     explanation = Explanation(title, blocks + legend(page), gain)
     if path is not None:

@@ -32,9 +32,9 @@ from flowgraph.teaching.notation import LONGEST_CELL, MOST_ROWS, Notation, walk_
 _LONGEST_EXPANDED = 600  # parts of a formula; expanding can multiply the size many times
 
 
-def mean_steps(problem: Problem, page: Page, lefts: Mapping[str, str]) -> list[Block]:
+def mean_steps(problem: Problem, notation: Notation, lefts: Mapping[str, str]) -> list[Block]:
     """The section "The mean time". `lefts` has the left side of each measure's equation."""
-    gains, passage = problem.gains, problem.passage
+    gains, passage, page = problem.gains, problem.passage, notation.page
     assert passage is not None
     blocks: list[Block] = [Heading("The mean time")]
     mean = formula_of(problem, "mean")
@@ -48,15 +48,16 @@ def mean_steps(problem: Problem, page: Page, lefts: Mapping[str, str]) -> list[B
         arrival = formula_of(problem, "probability")
         return blocks + named_equations(page, lefts["probability"], arrival)
     if gains.number_of_edges() <= MOST_ROWS:
-        blocks += _second_graph(gains, passage, page, lefts["mean"])
+        blocks += _second_graph(notation, passage, lefts["mean"])
         blocks.append(say("With the gains put in, and simplified:"))
     if not traits(passage).unknowns and isinstance(value := passage.mean(), float):
         return blocks + equations(page, lefts["mean"], value)
     return blocks + named_equations(page, lefts["mean"], mean)
 
 
-def _second_graph(gains: nx.MultiDiGraph, passage: Passage, page: Page, left: str) -> list[Block]:
+def _second_graph(notation: Notation, passage: Passage, left: str) -> list[Block]:
     """The second graph's picture, a table of its gains, and the mean in their names."""
+    gains, page = notation.graph, notation.page
     targets = resolve_target(gains, None)
     values, assumed = _second_gains(gains, passage, targets)
     holding = [edge for edge in values if edge[1] == targets[0]]
@@ -82,7 +83,7 @@ def _second_graph(gains: nx.MultiDiGraph, passage: Passage, page: Page, left: st
     if assumed:
         listed = ", ".join(map(printable, assumed))
         blocks.append(say(f"This takes the probabilities out of each of {listed} to sum to 1."))
-    if diagram := Notation.drawn(graph, names):
+    if diagram := Notation.drawn(graph, names, like=notation.diagram):
         blocks.append(Picture(diagram))
     blocks.append(_table(values, names, page))
     mean = _collected(transfer(graph), [symbols[edge] for edge in holding])

@@ -17,6 +17,7 @@ from flowgraph.graph.chain import edges
 from flowgraph.graph.model import Model
 from flowgraph.render.diagrams.compose import compose, is_drawable
 from flowgraph.render.diagrams.diagram import Diagram
+from flowgraph.render.diagrams.exact import with_geometry
 from flowgraph.render.diagrams.labels import (
     Edge,
     Label,
@@ -90,10 +91,17 @@ class Notation:
         return self.drawn(self.graph, {edge: self.line(edge) for edge in self.gains})
 
     @staticmethod
-    def drawn(graph: nx.DiGraph, lines: dict[Edge, Line]) -> Diagram | None:
-        """A diagram with `lines` on its branches, or None if it is too large to draw."""
+    def drawn(
+        graph: nx.DiGraph, lines: dict[Edge, Line], like: Diagram | None = None
+    ) -> Diagram | None:
+        """A diagram with `lines` on its branches, or None if it is too large to draw.
+
+        If `like` is an exact layout, all that the two have in common stays where it is there.
+        """
         if not is_drawable(graph):
             return None
+        if like and like.exact:
+            graph = with_geometry(graph, like)
         labels = {edge: Label((line,)) for edge, line in lines.items()}
         return lay_out(compose(graph, labels, captions=False), fixed_positions(graph))
 

@@ -17,7 +17,6 @@ from flowgraph.engine.reduction import Step, reduce
 from flowgraph.errors import TooLargeError
 from flowgraph.graph.model import Model
 from flowgraph.graph.terminals import resolve_source, resolve_target
-from flowgraph.render.diagrams.exact import with_geometry
 from flowgraph.render.diagrams.labels import formula_line, printable
 from flowgraph.render.diagrams.look import Look
 from flowgraph.render.documents.document import Block, Card, Cards, Heading, Math, Picture, say
@@ -61,13 +60,11 @@ def reduction_steps(notation: Notation) -> tuple[list[Block], sp.Expr]:
         stage: nx.MultiDiGraph, used: list[tuple[Hashable, Hashable, Hashable]]
     ) -> Picture | None:
         nonlocal diagram
-        if diagram and diagram.exact:  # what a step leaves alone stays where it was
-            stage = with_geometry(stage, diagram)
         lines = {
             tuple(edge): formula_line(readable(value), names)
             for *edge, value in stage.edges(keys=True, data="shown")
         }
-        diagram = Notation.drawn(stage, lines)
+        diagram = Notation.drawn(stage, lines, like=diagram)
         return Picture(diagram, Look(branches=used)) if diagram else None
 
     def card(number: int, step: Step) -> Card:
