@@ -183,7 +183,7 @@ def _curves(
         given = branch_geometry(tail, head, key, data) if has_exact_layout(graph) else {}
         if "bend" in given:
             start, end = ((x, -y) for x, y in (places[tail], places[head]))
-            keys = keys_of(given["bend"], given.get("label_at", 0.5), start, end, tail == head)
+            keys = keys_of(given, start, end, tail == head, str(data.get("gain")))
         else:
             inner = _control_points(places[tail], places[head], tail == head, seen[tail, head])
             keys = dict(zip(SPLINE_KEYS, np.ravel(inner).tolist(), strict=True))

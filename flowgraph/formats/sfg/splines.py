@@ -20,7 +20,8 @@ _FLIP = np.array([1, -1])
 _MIDDLE = np.array([1, 3, 3, 1]) / 8  # the weights of the control points, half way along
 _STATE_RADIUS = 13  # of the smallest state, in which a branch's ends are hidden
 _LOOP_REACH = 110
-_LABEL_GAP = 25
+_LABEL_GAP = 22
+_LETTER = 9  # the usual width of one
 
 
 def geometry_of(branch: Mapping[str, Any], tail: Any, head: Any, is_loop: bool) -> dict[str, float]:
@@ -48,8 +49,11 @@ def geometry_of(branch: Mapping[str, Any], tail: Any, head: Any, is_loop: bool) 
     return {"bend": float(bend) + 0.0, "label_at": round(float(label_at), 2)}  # never -0.0
 
 
-def keys_of(bend: float, label_at: float, tail: Any, head: Any, is_loop: bool) -> dict[str, float]:
+def keys_of(
+    geometry: Mapping[str, float], tail: Any, head: Any, is_loop: bool, weight: str
+) -> dict[str, float]:
     """The keys that give a branch its curve and its label's place."""
+    bend, label_at = geometry["bend"], geometry.get("label_at", 0.5)
     if is_loop:
         control, side = loop_control(tail, np.radians(bend), _LOOP_REACH), 1
     else:
@@ -58,7 +62,8 @@ def keys_of(bend: float, label_at: float, tail: Any, head: Any, is_loop: bool) -
     points, shares = _shown(control)
     i = abs(shares - label_at).argmin()
     dx, dy = np.gradient(points, axis=0)[i]
-    label = points[i] + side * _LABEL_GAP * np.array([-dy, dx]) / (np.hypot(dx, dy) or 1)
+    outwards = side * np.array([-dy, dx]) / (np.hypot(dx, dy) or 1)
+    label = points[i] + outwards * (_LABEL_GAP + abs(outwards[0]) * _LETTER * len(weight) / 2)
     values = np.vstack([control[1:3], label - _MIDDLE @ control]) * _FLIP
     return dict(zip(SPLINE_KEYS + _OFFSET_KEYS, values.round(2).ravel().tolist(), strict=True))
 
