@@ -139,7 +139,7 @@ class Arrow:
         """The corners of the arrowhead: its tip, a barb, the notch and the other barb."""
         tip = np.array(self.tip)
         along = tip - self.curve[-1]
-        along *= (ARROWHEAD + 0.8) / (np.hypot(*along) or 1)
+        along *= (ARROWHEAD + 0.8) / max(1, np.hypot(*along))
         across = np.array([-along[1], along[0]]) * (0.42 if bold else 0.3)
         corners = (tip, tip - along + across, tip - 0.84 * along, tip - along - across)
         return [(float(x), float(y)) for x, y in corners]

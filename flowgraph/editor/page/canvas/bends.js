@@ -57,7 +57,8 @@ export function labelAtNearest({ points }, point) {
  */
 export function bendForLabel(tail, head, bend, point) {
   if (tail === head || Math.abs(bend) > SLIGHT) return bend;
-  const side = (point.y - tail.y) * (head.x - tail.x) >= (point.x - tail.x) * (head.y - tail.y) ? 1 : -1;
+  const side =
+    (point.y - tail.y) * (head.x - tail.x) >= (point.x - tail.x) * (head.y - tail.y) ? 1 : -1;
   const usual = head.x >= tail.x ? 1 : -1;
   return side === usual ? 0 : side * SLIGHT;
 }
@@ -76,8 +77,14 @@ export function freeBend(layout, from, to) {
   if (!tail || !head) return bends[0];
   const nodes = [...layout.nodes.values()].filter((node) => node !== tail && node !== head);
   const arrows = [...layout.branches.values(), ...layout.starts.values()];
-  const costs = bends.map((bend, rank) => rank + crowding(branchShape(tail, head, { bend, label_at: 0.5 }, USUAL_LABEL), nodes, arrows));
-  return bends[costs.indexOf(Math.min(...costs))];
+  let best = { bend: bends[0], cost: Number.POSITIVE_INFINITY };
+  for (const [rank, bend] of bends.entries()) {
+    if (rank >= best.cost) break;
+    const cost =
+      rank + crowding(branchShape(tail, head, { bend, label_at: 0.5 }, USUAL_LABEL), nodes, arrows);
+    if (cost < best.cost) best = { bend, cost };
+  }
+  return best.bend;
 }
 
 /**
@@ -88,9 +95,11 @@ export function freeBend(layout, from, to) {
  */
 function crowding({ points, label }, nodes, others) {
   /** @type {(other: ArrowShape, point: Point) => boolean} */
-  const isNear = (other, point) => holds(other.box, point, ALONGSIDE) && nearest(other.points, point).gap < ALONGSIDE;
+  const isNear = (other, point) =>
+    holds(other.box, point, ALONGSIDE) && nearest(other.points, point).gap < ALONGSIDE;
   const length = runs(points)[points.length - 1];
-  let cost = 1000 * nodes.filter((node) => points.some((point) => isInside(node, point, CLEARANCE))).length;
+  let cost =
+    1000 * nodes.filter((node) => points.some((point) => isInside(node, point, CLEARANCE))).length;
   for (const other of others) {
     const share = points.filter((point) => isNear(other, point)).length / points.length;
     if (share > 0.6 || share * length > 5 * ALONGSIDE) cost += 100 * share;

@@ -62,7 +62,9 @@ export function leftAt([a, b, c, d], t) {
   const from = between(between(a, b, t), middle, t);
   const to = between(middle, between(c, d, t), t);
   const length = distance(from, to);
-  return length < 1e-9 ? { x: 0, y: 1 } : { x: (from.y - to.y) / length, y: (to.x - from.x) / length };
+  return length < 1e-9
+    ? { x: 0, y: 1 }
+    : { x: (from.y - to.y) / length, y: (to.x - from.x) / length };
 }
 
 /**
@@ -77,7 +79,12 @@ export function piece([a, b, c, d], from, to) {
     const middle = between(b, c, u);
     return between(between(between(a, b, u), middle, v), between(middle, between(c, d, u), v), w);
   };
-  return [blossom(from, from, from), blossom(from, from, to), blossom(from, to, to), blossom(to, to, to)];
+  return [
+    blossom(from, from, from),
+    blossom(from, from, to),
+    blossom(from, to, to),
+    blossom(to, to, to),
+  ];
 }
 
 /**
@@ -118,7 +125,8 @@ export function leaving(control, from, to, isInside) {
  */
 export function runs(points) {
   const lengths = [0];
-  for (let i = 1; i < points.length; i++) lengths.push(lengths[i - 1] + distance(points[i - 1], points[i]));
+  for (let i = 1; i < points.length; i++)
+    lengths.push(lengths[i - 1] + distance(points[i - 1], points[i]));
   return lengths;
 }
 
@@ -175,5 +183,10 @@ export function boundsOf(parts) {
  * @param {number} margin
  */
 export function holds(box, { x, y }, margin) {
-  return x > box.left - margin && x < box.right + margin && y > box.bottom - margin && y < box.top + margin;
+  return (
+    x > box.left - margin &&
+    x < box.right + margin &&
+    y > box.bottom - margin &&
+    y < box.top + margin
+  );
 }

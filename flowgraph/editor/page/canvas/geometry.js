@@ -7,7 +7,21 @@
  * bend of a new branch, see bends.js.
  */
 
-import { between, boundsOf, boxAround, distance, holds, leaving, leftAt, nearest, piece, pointAt, runs, sampled, towards } from "./bezier.js";
+import {
+  between,
+  boundsOf,
+  boxAround,
+  distance,
+  holds,
+  leaving,
+  leftAt,
+  nearest,
+  piece,
+  pointAt,
+  runs,
+  sampled,
+  towards,
+} from "./bezier.js";
 
 /** @import { Lettering, Picture, Sketch } from "../types.js" */
 /** @import { Box, Point } from "./bezier.js" */
@@ -52,6 +66,7 @@ const SMALLEST_NODE = 26;
 const WIDEST_ROUND_LABEL = 24;
 const LABEL_GAP = 3.5;
 const SAMPLES = 33;
+const FRAME_SAMPLES = 24;
 const START_DIRECTIONS = [180, 135, 225, 90, 270, 0];
 const START_LENGTH = 30;
 const START_CLEARANCE = 7.7;
@@ -65,22 +80,32 @@ const LEGEND_ROW_GAP = 7;
  * @returns {Layout}
  */
 export function layOut(sketch, picture) {
-  const nodes = new Map(sketch.nodes.map((node) => [node.id, nodeShape(node, picture.labels[node.id])]));
+  const nodes = new Map(
+    sketch.nodes.map((node) => [node.id, nodeShape(node, picture.labels[node.id])]),
+  );
   /** @type {Map<string, ArrowShape>} */
   const branches = new Map();
   for (const branch of sketch.branches) {
     const tail = nodes.get(branch.from);
     const head = nodes.get(branch.to);
-    if (tail && head) branches.set(branch.id, branchShape(tail, head, branch, picture.labels[branch.id]));
+    if (tail && head)
+      branches.set(branch.id, branchShape(tail, head, branch, picture.labels[branch.id]));
   }
   /** @type {Map<string, ArrowShape>} */
   const starts = new Map();
   for (const { id, source } of sketch.nodes) {
     const node = nodes.get(id);
-    if (source && node) starts.set(id, startShape(node, picture.starts[id], [...nodes.values()], [...branches.values()]));
+    if (source && node)
+      starts.set(
+        id,
+        startShape(node, picture.starts[id], [...nodes.values()], [...branches.values()]),
+      );
   }
   const boxes = [...nodes.values()].map((node) => node.box);
-  for (const { box, labelBox } of [...branches.values(), ...starts.values()]) boxes.push(box, labelBox ?? box);
+  for (const { curve, labelBox } of [...branches.values(), ...starts.values()]) {
+    boxes.push(boundsOf(sampled(curve, FRAME_SAMPLES)));
+    if (labelBox) boxes.push(labelBox);
+  }
   const graph = boundsOf(boxes.length ? boxes : [{ x: 0, y: 0 }]);
   const legend = legendCentres(picture.legend, graph);
   const entries = picture.legend.map(({ width, height }, i) => boxAround(legend[i], width, height));
@@ -140,11 +165,17 @@ export function branchShape(tail, head, { bend, label_at }, label) {
  * @returns {Point[]}
  */
 export function arrowhead({ curve, tip }, bold = false) {
-  const base = between(tip, curve[3], (ARROWHEAD + 0.8) / (distance(tip, curve[3]) || 1));
+  // A branch that is hidden in overlapping nodes has no direction, and its arrowhead shrinks away.
+  const base = between(tip, curve[3], (ARROWHEAD + 0.8) / Math.max(1, distance(tip, curve[3])));
   const width = bold ? 0.42 : 0.3;
   const dx = (base.y - tip.y) * width;
   const dy = (tip.x - base.x) * width;
-  return [tip, { x: base.x + dx, y: base.y + dy }, between(tip, base, 0.84), { x: base.x - dx, y: base.y - dy }];
+  return [
+    tip,
+    { x: base.x + dx, y: base.y + dy },
+    between(tip, base, 0.84),
+    { x: base.x - dx, y: base.y - dy },
+  ];
 }
 
 /**
@@ -177,7 +208,8 @@ function arcControl(tail, head, bend) {
  */
 function loopControl(node, degrees) {
   const angle = (degrees * Math.PI) / 180;
-  const reach = 0.8 * (node.width * Math.abs(Math.cos(angle)) + node.height * Math.abs(Math.sin(angle))) + 48;
+  const reach =
+    0.8 * (node.width * Math.abs(Math.cos(angle)) + node.height * Math.abs(Math.sin(angle))) + 48;
   return [node, towards(node, angle + 0.55, reach), towards(node, angle - 0.55, reach), node];
 }
 
@@ -206,7 +238,14 @@ function arrowShape(control, first, head, side, labelAt, label) {
   const reach = gap * (side || (left.y > -1e-6 ? 1 : -1));
   const centre = { x: on.x + reach * left.x, y: on.y + reach * left.y };
   const labelBox = width ? boxAround(centre, width, height) : null;
-  return { curve: piece(control, first, neck), tip, points, box: boundsOf(points), label: centre, labelBox };
+  return {
+    curve: piece(control, first, neck),
+    tip,
+    points,
+    box: boundsOf(points),
+    label: centre,
+    labelBox,
+  };
 }
 
 /**
@@ -231,18 +270,27 @@ function parameterAt(points, share) {
  * @param {ArrowShape[]} branches
  */
 function startShape(source, label, nodes, branches) {
-  const length = Math.max(source.width, source.height) / 2 + Math.max(START_LENGTH, (label?.width ?? 0) + 12);
-  const boxes = [...nodes.filter((node) => node !== source).map((node) => node.box), ...branches.flatMap((x) => x.labelBox ?? [])];
+  const length =
+    Math.max(source.width, source.height) / 2 + Math.max(START_LENGTH, (label?.width ?? 0) + 12);
+  const boxes = [
+    ...nodes.filter((node) => node !== source).map((node) => node.box),
+    ...branches.flatMap((x) => x.labelBox ?? []),
+  ];
   /** @type {(point: Point) => boolean} */
   const isTaken = (point) =>
     boxes.some((box) => holds(box, point, START_CLEARANCE)) ||
-    branches.some(({ box, points }) => holds(box, point, START_CLEARANCE) && nearest(points, point).gap < START_CLEARANCE);
+    branches.some(
+      ({ box, points }) =>
+        holds(box, point, START_CLEARANCE) && nearest(points, point).gap < START_CLEARANCE,
+    );
   const arrows = START_DIRECTIONS.map((degrees) => {
     const from = towards(source, (degrees * Math.PI) / 180, length);
     const control = [0, 1 / 3, 2 / 3, 1].map((share) => between(from, source, share));
     return arrowShape(control, 0, source, 0, 0.5, label);
   });
-  const costs = arrows.map(({ points }) => points.filter((point, i) => i % 8 === 0 && isTaken(point)).length);
+  const costs = arrows.map(
+    ({ points }) => points.filter((point, i) => i % 8 === 0 && isTaken(point)).length,
+  );
   return arrows[costs.indexOf(Math.min(...costs))];
 }
 
@@ -253,7 +301,10 @@ function startShape(source, label, nodes, branches) {
  */
 function legendCentres(legend, graph) {
   const column = Math.max(0, ...legend.map((entry) => entry.width)) + LEGEND_COLUMN_GAP;
-  const count = Math.max(1, Math.min(legend.length, Math.floor((graph.right - graph.left + LEGEND_COLUMN_GAP) / column)));
+  const count = Math.max(
+    1,
+    Math.min(legend.length, Math.floor((graph.right - graph.left + LEGEND_COLUMN_GAP) / column)),
+  );
   const left = (graph.left + graph.right - count * column + LEGEND_COLUMN_GAP) / 2;
   /** @type {(entry: Lettering) => number} */
   const baselineOf = (entry) => entry.lines[0]?.y ?? 0;
@@ -263,8 +314,16 @@ function legendCentres(legend, graph) {
   for (let i = 0; i < legend.length; i += count) {
     const row = legend.slice(i, i + count);
     const baseline = top - Math.max(...row.map((entry) => entry.height / 2 - baselineOf(entry)));
-    centres.push(...row.map((entry, j) => ({ x: left + j * column + entry.width / 2, y: baseline - baselineOf(entry) })));
-    top = baseline - Math.max(...row.map((entry) => entry.height / 2 + baselineOf(entry))) - LEGEND_ROW_GAP;
+    centres.push(
+      ...row.map((entry, j) => ({
+        x: left + j * column + entry.width / 2,
+        y: baseline - baselineOf(entry),
+      })),
+    );
+    top =
+      baseline -
+      Math.max(...row.map((entry) => entry.height / 2 + baselineOf(entry))) -
+      LEGEND_ROW_GAP;
   }
   return centres;
 }
