@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -11,7 +12,14 @@ from typing import Any
 import sympy as sp
 
 from flowgraph.algebra.parsing.parser import parse
-from flowgraph.algebra.symbols import canonical_name, is_count, names_in, with_symbols
+from flowgraph.algebra.symbols import (
+    canonical_name,
+    is_count,
+    names_in,
+    s,
+    unknown_functions,
+    with_symbols,
+)
 from flowgraph.algebra.tex import name_tex
 from flowgraph.editor.sketch import Sketch, read_sketch
 from flowgraph.errors import FlowGraphError
@@ -45,17 +53,17 @@ def parameter_hints(sketch: Sketch, parameters: list[dict[str, Any]]) -> dict[st
 
     The range is "chance", from 0 to 1; "whole"; or "any".
     """
-    edges = read_sketch(sketch).graph.edges(keys=True, data=True)
+    edges = read_sketch(sketch, build=False).graph.edges(keys=True, data=True)
     branches = [read_branch(*edge) for edge in edges]
     guesses: dict[str, tuple[str, str]] = {}
     for group in _chance_groups(sketch, branches):
         guesses = {name: ("chance", x) for name, x in _trial_chances(group).items()} | guesses
-    for name, guess in _guesses(branches):
+    for name, guess in (*_guesses(branches), *_trial_transforms(branches)):
         guesses.setdefault(name, guess)
     hints = {}
     for parameter in parameters:
         name = parameter["name"]
-        span, trial = guesses.get(canonical_name(name), ("any", _trial_by_name(name, "0.5")))
+        span, trial = guesses.get(canonical_name(name), ("any", _trial_by_name(name, "0.4")))
         hints[name] = {
             "mathml": mathml(name_tex(name), False),
             "range": span,
@@ -107,6 +115,16 @@ def _guesses(branches: list[Branch]) -> Iterator[tuple[str, tuple[str, str]]]:
             name = canonical_name(symbol.name)
             is_factor = is_count(symbol) and len(branch.rate.free_symbols) > 1
             yield name, ("whole", "4") if is_factor else ("any", _trial_by_name(name, "0.01"))
+
+
+def _trial_transforms(branches: list[Branch]) -> Iterator[tuple[str, tuple[str, str]]]:
+    """A formula for each unknown transform. Those that leave one node add up to 1 at s = 0."""
+    ways = Counter(branch.tail for branch in branches)
+    for branch in branches:
+        for function in unknown_functions(branch.gain) if branch.gain is not None else ():
+            n = ways[branch.tail] if branch.gain == function(s) else 1
+            trial = f"1/({n}*(s + 1))" if n > 1 else "1/(s + 1)"
+            yield canonical_name(function.name), ("any", trial)
 
 
 def _trial_by_name(name: str, otherwise: str) -> str:

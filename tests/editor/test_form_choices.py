@@ -22,6 +22,8 @@ def test_each_offered_law_starts_with_values_that_suit_it():
         ([{"rate": "n*lambda*c"}, {"rate": "(1 - c)*mu"}], {"n": "whole", "c": "chance"}),
         ([{"prob": "p", "law": "G"}, {"prob": "q"}, {"prob": "1 - p - q"}], {"q": "chance"}),
         ([{"prob": "p"}, {"prob": "q"}, {"prob": "0.3"}], {"p": "chance"}),
+        ([{"gain": "q1(s)"}, {"gain": "q2(s)"}], {}),
+        ([{"gain": "h(s + lambda)"}, {"gain": "lambda*(1 - h(s + lambda))/(s + lambda)"}], {}),
         ([{"law": "Uniform(a, b)"}, {"law": "Erlang(k, mu)"}], {"a": "any", "k": "whole"}),
     ],
 )

@@ -7,7 +7,7 @@ import { html, icon } from "../dom.js";
 import { newId } from "../store.js";
 import { BranchLine } from "./branch_line.js";
 import { captioned, showProblems, showText, textField } from "./fields.js";
-import { elementOf, floatOver, focusCanvas, isShortcut, overlaps } from "./floating.js";
+import { elementOf, floatOver, focusCanvas, isShortcut, takeFreeCorner } from "./floating.js";
 import { makeRates, plainGains, setFields, soundsLikeRate } from "./line.js";
 import { nameObjection } from "./typing.js";
 
@@ -94,21 +94,13 @@ export function mountDetails(app, stage) {
  * @param {Rect | null} pointer
  */
 function moveAside(card, stage, id, pointer) {
-  const nodes = Array.from(stage.querySelectorAll("svg [aria-label^='node ']"), (node) =>
-    node.getBoundingClientRect(),
-  );
   const own = elementOf(stage, id)?.getBoundingClientRect() ?? pointer;
   const row = own && { top: own.top, bottom: own.bottom, left: own.left, right: Infinity };
-  const costs = ["top", "bottom"].map((corner) => {
-    card.dataset.corner = corner;
-    const box = card.getBoundingClientRect();
-    /** @type {(rect: Rect | null) => number} */
-    const covers = (rect) => Number(rect !== null && overlaps(rect, box));
-    return (
-      1000 * covers(pointer) + 100 * covers(own) + 3 * covers(row) + nodes.filter(covers).length
-    );
-  });
-  card.dataset.corner = costs[1] < costs[0] ? "bottom" : "top";
+  takeFreeCorner(card, stage, [
+    [pointer, 1000],
+    [own, 100],
+    [row, 3],
+  ]);
 }
 
 /**

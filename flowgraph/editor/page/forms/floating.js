@@ -12,8 +12,27 @@ const STILL = 8; // pixels that the pointer may stray within a double-click
  * @param {Rect} a
  * @param {Rect} b
  */
-export function overlaps(a, b) {
+function overlaps(a, b) {
   return a.left <= b.right && b.left <= a.right && a.top <= b.bottom && b.top <= a.bottom;
+}
+
+/**
+ * Put a card in the corner, top or bottom, where it covers least.
+ * @param {HTMLElement} card
+ * @param {HTMLElement} stage
+ * @param {[Rect | null, number][]} [weighted] What else to keep clear of. A node or a branch counts 1.
+ */
+export function takeFreeCorner(card, stage, weighted = []) {
+  const drawn = stage.querySelectorAll(".fg-canvas [data-item]");
+  /** @type {[Rect | null, number][]} */
+  const items = Array.from(drawn, (item) => [item.getBoundingClientRect(), 1]);
+  const costs = ["top", "bottom"].map((corner) => {
+    card.dataset.corner = corner;
+    const box = card.getBoundingClientRect();
+    const covered = [...items, ...weighted].filter(([rect]) => rect && overlaps(rect, box));
+    return covered.reduce((sum, [, weight]) => sum + weight, 0);
+  });
+  card.dataset.corner = costs[1] < costs[0] ? "bottom" : "top";
 }
 
 /**
@@ -99,6 +118,14 @@ export function elementOf(stage, id) {
 export function focusCanvas(stage, id = "") {
   const canvas = /** @type {SVGElement | null} */ (stage.querySelector(".fg-canvas"));
   (elementOf(stage, id) ?? canvas)?.focus({ preventScroll: true });
+}
+
+/**
+ * Bring the whole drawing into view, as the key F does.
+ * @param {HTMLElement} stage
+ */
+export function fitCanvas(stage) {
+  stage.querySelector(".fg-canvas")?.dispatchEvent(new KeyboardEvent("keydown", { key: "f" }));
 }
 
 /**

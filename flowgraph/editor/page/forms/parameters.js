@@ -61,6 +61,7 @@ export function mountParameters(app, side) {
     const { sketch, picture } = store;
     const key = JSON.stringify([
       picture.parameters,
+      sketch.nodes.flatMap(({ start }) => start ?? []),
       sketch.branches.map(({ gain, rate, prob, law }) => [gain, rate, prob, law]),
     ]);
     if (key === hinted || !picture.parameters.length) return;

@@ -3,7 +3,7 @@
 import { freeBend } from "../canvas/bends.js";
 import { layOut } from "../canvas/geometry.js";
 import { html, icon, math } from "../dom.js";
-import { floatOver, focusCanvas, isShortcut } from "./floating.js";
+import { fitCanvas, floatOver, focusCanvas, isShortcut, takeFreeCorner } from "./floating.js";
 import { isReduced, offersFor } from "./offers.js";
 
 /** @import { App, Picture, Sketch } from "../types.js" */
@@ -39,9 +39,9 @@ export function mountReduction(app, stage) {
     "aria-label": "Last step",
     hidden: true,
   });
-  const corner = html("div", { class: "fg-reduction", hidden: true }, bar, note);
   bar.append(html("span", { class: "fg-heading" }, "Reduce"), buttons);
-  stage.append(corner);
+  bar.hidden = true;
+  stage.append(bar, note);
   let shown = "";
   let isBusy = false;
 
@@ -50,15 +50,16 @@ export function mountReduction(app, stage) {
       ? []
       : offersFor(store.sketch, store.selection);
 
-  const refresh = floatOver(app, stage, corner, () => {
+  const refresh = floatOver(app, stage, bar, () => {
     const now = offers();
     const hadFocus = bar.matches(":focus-within");
     bar.hidden = !now.length;
-    corner.hidden = bar.hidden && note.hidden;
+    if (!note.hidden && !note.matches(":hover")) takeFreeCorner(note, stage);
     if (JSON.stringify(now) === shown) return;
     shown = JSON.stringify(now);
     const made = now.map((offer, i) => offerButton(offer, i === 0, () => take(offer)));
-    buttons.replaceChildren(...made);
+    // Next step stays in one place, for one click after another.
+    buttons.replaceChildren(...made.slice(-1), ...made.slice(0, -1));
     if (hadFocus && made.length) made.at(-1)?.focus();
     else if (hadFocus) focusCanvas(stage);
   });
@@ -95,6 +96,8 @@ export function mountReduction(app, stage) {
       const hadFocus = stage.matches(":focus-within");
       store.replace(withBends(step.sketch, store.picture));
       store.set("selection", new Set(rule === "gains" ? [] : step.made));
+      const known = new Set(sketch.nodes.map(({ id }) => id));
+      if (step.sketch.nodes.some(({ id }) => !known.has(id))) fitCanvas(stage);
       showNote(...noteOn(step));
       if (hadFocus && !stage.matches(":focus-within")) focusCanvas(stage);
     } catch (error) {
