@@ -114,8 +114,7 @@ def _labels(sketch: Sketch, drawing: Drawing, diagram: Diagram) -> dict[str, Lab
     labels = {}
     for node in sketch["nodes"]:
         state = drawing.states.get(node["id"])
-        # A node whose name is empty or taken has another in the graph.
-        is_own = state is not None and "typed_name" not in drawing.graph.nodes[state]
+        is_own = state is not None and node["id"] not in drawing.unnamed
         labels[node["id"]] = of_states[state] if is_own else Label(wrapped(node["name"]))
     for branch in sketch["branches"]:
         edge = drawing.edges.get(branch["id"])

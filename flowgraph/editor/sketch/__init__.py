@@ -13,15 +13,20 @@ A graph in a notebook may hold objects that no file can. `Original` keeps them:
     original = Original(G)      # refuses a graph that cannot be edited, and says why
     original.plain              # open this in place of G
     original.graph_of(sketch)   # `editor.graph`: G's own objects are back where nothing changed
+
+`graph_of` raises the first problem as `whole_graph` does, since a graph without the branch at fault
+would give wrong numbers.
 """
 
 from flowgraph.editor.sketch.documents import document_of
 from flowgraph.editor.sketch.drawing import Drawing, read_sketch, whole_graph
 from flowgraph.editor.sketch.opening import sketch_of, sketch_of_graph
+from flowgraph.editor.sketch.original import Original
 from flowgraph.editor.sketch.shape import Problem, Sketch, SketchBranch, SketchNode, check_shape
 
 __all__ = [
     "Drawing",
+    "Original",
     "Problem",
     "Sketch",
     "SketchBranch",

@@ -9,6 +9,7 @@ from flowgraph.editor.sketch.parameters import Parameters
 from flowgraph.editor.sketch.shape import Sketch
 from flowgraph.editor.sketch.tables import Tables
 from flowgraph.formats.toml.keys import FORMAT
+from flowgraph.graph.geometry import EXACT
 
 # The keys that come last, in the order in which `write` has them.
 _LAST = ("states", "branches", "parameters", "labels", "extra")
@@ -17,13 +18,13 @@ _LAST = ("states", "branches", "parameters", "labels", "extra")
 def document_of(sketch: Sketch) -> Table:
     """The document of a sketch, however much is wrong with it or missing from it.
 
-    Its layout is "exact" if every node has its place. Equipment has none, as it lists no states.
+    Its layout is "exact" once it has been laid out. Equipment has none, as it lists no states.
     """
     tables = Tables(sketch)
     document = {"format": FORMAT} | tables.model
     if not sketch.get("equipment"):
-        if all("pos" in state for state in tables.states.values()):
-            document["layout"] = "exact"
+        if tables.is_exact:
+            document["layout"] = EXACT
         document["states"] = list(tables.states.values())
         document["branches"] = list(tables.branches.values())
     # The model has no use for these, and they would keep its file from being read.

@@ -8,13 +8,18 @@ from copy import deepcopy
 from dataclasses import dataclass
 
 from flowgraph.algebra.values import quantity
-from flowgraph.editor.sketch.checks import check_together, note_what_is_missing
+from flowgraph.editor.sketch.checks import (
+    Together,
+    note_missing_unit,
+    note_size,
+    note_what_is_missing,
+)
 from flowgraph.editor.sketch.effort import within_limit
 from flowgraph.editor.sketch.fields import Table
 from flowgraph.editor.sketch.opening import built
 from flowgraph.editor.sketch.parameters import Parameters
 from flowgraph.editor.sketch.problems import Edge, Problems
-from flowgraph.editor.sketch.shape import BRANCH_GEOMETRY, Problem, Sketch
+from flowgraph.editor.sketch.shape import Problem, Sketch
 from flowgraph.editor.sketch.tables import Tables
 from flowgraph.editor.sketch.values import AMOUNTS, read_value
 from flowgraph.errors import FlowGraphError
@@ -25,6 +30,7 @@ from flowgraph.formats.toml.reader import ModelReader, read_name
 from flowgraph.formats.toml.writer import written_name
 from flowgraph.graph.branches import read_branch
 from flowgraph.graph.flowgraph import FlowGraph
+from flowgraph.graph.geometry import EXACT
 from flowgraph.graph.terminals import resolve_source
 from flowgraph.graph.time_unit import TimeUnit
 
@@ -44,6 +50,8 @@ class Drawing:
         The problems that leave no whole graph. No source, no target or no way between is not one.
     parameters : dict
         The names that can be given a value, in order, and whether each is a General law.
+    unnamed : list of str
+        The ids of the nodes whose name is empty or taken. Each has another in the graph.
     """
 
     graph: FlowGraph
@@ -52,6 +60,7 @@ class Drawing:
     problems: list[Problem]
     faults: list[FlowGraphError]
     parameters: dict[str, bool]
+    unnamed: list[str]
 
 
 def read_sketch(sketch: Sketch, *, build: bool = True) -> Drawing:
@@ -109,18 +118,27 @@ class _SketchReader:
             self.problems.fault(error, *at)
 
     def read(self, build: bool) -> Drawing:
-        if self.sketch.get("equipment"):
+        sketch, problems, parameters = self.sketch, self.problems, self.parameters
+        if sketch.get("equipment"):
             self.read_equipment(build)
         else:
             self.read_drawing()
-        graph, problems, parameters = self.graph, self.problems, self.parameters
-        states = {own: state for own, state in self.states.items() if state in graph}
-        edges = {own: edge for own, edge in self.edges.items() if graph.has_edge(*edge)}
-        if len(edges) == len(self.edges) or not self.sketch.get("equipment"):
-            check_together(self.sketch, graph, states, edges, parameters, problems)
-        note_what_is_missing(self.sketch, problems)
-        names = {name: name in parameters.laws for name in parameters.names}
-        return Drawing(graph, states, edges, problems.listed, problems.faults, names)
+        for error, values, own in parameters.misfits():
+            problems.misfit(error, values, *([own] if own else []))
+        if not sketch.get("equipment"):  # whose builder makes it sound
+            Together(self.graph, self.states, self.edges).check(parameters, problems)
+            note_what_is_missing(sketch, problems)
+            note_size(sketch, problems)
+        note_missing_unit(sketch, parameters, problems)
+        return Drawing(
+            self.graph,
+            {own: state for own, state in self.states.items() if state in self.graph},
+            {own: edge for own, edge in self.edges.items() if self.graph.has_edge(*edge)},
+            problems.listed,
+            problems.faults,
+            {name: name in parameters.laws for name in parameters.names},
+            self.tables.unnamed,
+        )
 
     def read_equipment(self, build: bool) -> None:
         model = self.tables.model
@@ -142,8 +160,8 @@ class _SketchReader:
             self.read_branch(own, table)
         self.read_source({key: model.pop(key) for key in ("source", "start") if key in model})
         self.read_attributes(model, TOP_KEYS)
-        if all("pos" in table for table in self.tables.states.values()):
-            self.graph.graph["layout"] = "exact"
+        if self.tables.is_exact:
+            self.graph.graph["layout"] = EXACT
 
     def read_attributes(self, model: Table, known: tuple[str, ...]) -> None:
         for key, value in model.items():
@@ -194,12 +212,10 @@ class _SketchReader:
             self.problems.fault(cure, own, kind="unfinished")
             return
         edge = self.edges[own]
-        geometry = {key: table[key] for key in BRANCH_GEOMETRY if key in table}
-        item = {key: deepcopy(x) for key, x in table.items() if key not in geometry}
+        item = deepcopy(table) | {"key": written_name(edge[2])}
         try:
             self.check_amounts(table, per_time=False)
-            within_limit(lambda: self.add_branch(edge, item | {"key": written_name(edge[2])}))
-            self.graph.edges[edge].update(geometry)
+            within_limit(lambda: self.add_branch(edge, item))
         except FlowGraphError as error:
             self.problems.fault(error, own)
             self.graph.remove_edges_from([edge])

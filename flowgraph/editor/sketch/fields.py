@@ -115,7 +115,8 @@ def as_kept(**parts: Any) -> dict[str, str]:
 # - stays: of a node, the id of the node that each of its stays is in; see `OWN` and `NO_NODE`.
 # - values: of the model, the values of parameters that their text would not give.
 # - origin: of the model, its `ORIGIN`.
-_PARTS = {"held": dict, "sets": list, "stays": list, "values": dict, "origin": str}
+# - loose: of the model, that it came with positions in a unit of its own.
+_PARTS = {"held": dict, "sets": list, "stays": list, "values": dict, "origin": str, "loose": bool}
 OWN, NO_NODE = "<own>", "<none>"
 
 

@@ -21,14 +21,13 @@ from flowgraph.editor.sketch.fields import (
     split,
 )
 from flowgraph.editor.sketch.shape import (
-    BRANCH_GEOMETRY,
     BRANCH_TEXTS,
     NODE_TEXTS,
     Sketch,
     is_coordinate,
 )
 from flowgraph.editor.sketch.terminals import Terminals
-from flowgraph.errors import TooLargeError, located
+from flowgraph.errors import TooLargeError, UnknownStateError, located
 from flowgraph.formats.files import without_blanks
 from flowgraph.formats.omissions import warn_left_out
 from flowgraph.formats.reading import GraphBeingRead
@@ -38,7 +37,9 @@ from flowgraph.formats.toml.lines import LineFinder
 from flowgraph.formats.toml.reader import read_name
 from flowgraph.formats.toml.writer import as_document, written_name
 from flowgraph.graph.flowgraph import FlowGraph
+from flowgraph.graph.geometry import BRANCH_GEOMETRY, EXACT
 from flowgraph.graph.model import require_graph
+from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.render.diagrams.compose import MAX_DRAWN_BRANCHES, MAX_DRAWN_STATES, is_drawable
 
 
@@ -47,9 +48,29 @@ def sketch_of_graph(graph: nx.DiGraph) -> Sketch:
     require_graph(graph)
     if "system" not in graph.graph:
         require_drawable(len(graph), graph.number_of_edges())
-    document, left_out = as_document(without_blanks(graph))
+    document, left_out = as_document(without_blanks(with_its_ends(graph)))
+    sketch = _equipment(document, graph) if is_equipment(document) else _drawn(document)
     warn_left_out(left_out, "the editor")
-    return _equipment(document, graph) if is_equipment(document) else _drawn(document)
+    return sketch
+
+
+def with_its_ends(graph: nx.DiGraph) -> nx.DiGraph:
+    """The graph with a node for each source and target. A new one or a subgraph may lack some."""
+    lacking: list[Hashable] = []
+    for role, resolve in (("source", resolve_source), ("target", resolve_target)):
+        try:
+            if (given := graph.graph.get(role)) is not None:
+                resolve(graph, None)
+        except UnknownStateError:
+            is_several = isinstance(given, list | set | Mapping) or (
+                isinstance(given, tuple | frozenset) and any(x in graph for x in given)
+            )
+            lacking += given if is_several else [given]
+    if not lacking:
+        return graph
+    whole = nx.MultiDiGraph(graph)
+    whole.add_nodes_from(lacking)
+    return whole
 
 
 def sketch_of(document: Mapping[str, Any]) -> Sketch:
@@ -111,7 +132,8 @@ def _drawn(document: Mapping[str, Any]) -> Sketch:
     nodes = [_node(f"n{i}", state, ids, terminals, lookalikes) for i, state in enumerate(states)]
     rest = {key: x for key, x in document.items() if key not in ("states", "branches", "layout")}
     drawn = {"nodes": nodes, "branches": [_branch(f"b{i}", x, ids) for i, x in enumerate(branches)]}
-    return cast(Sketch, drawn | _whole_model(rest))
+    is_loose = document.get("layout") != EXACT and any("x" in node for node in nodes)
+    return cast(Sketch, drawn | _whole_model(rest, is_loose))
 
 
 def _tables(document: Mapping[str, Any], array: str, *needed: str) -> list[Table]:
@@ -187,7 +209,7 @@ def _branch(own: str, given: Mapping[str, Any], ids: Mapping[Hashable, str]) -> 
     return {"id": own} | ends | sound | fields | as_kept(held=held)
 
 
-def _whole_model(document: Mapping[str, Any]) -> Table:
+def _whole_model(document: Mapping[str, Any], is_loose: bool = False) -> Table:
     """The fields of a sketch but its nodes and its branches."""
     table = {key: value for key, value in document.items() if key != "format"}
     origin = _taken_from_extra(table, ORIGIN, str)
@@ -199,4 +221,5 @@ def _whole_model(document: Mapping[str, Any]) -> Table:
     fields, held = split(table, ["unit"])
     if title is not None and (text := shown("title", title, held, "name")):
         fields["name"] = text
-    return {"parameters": parameters} | fields | as_kept(held=held, values=values, origin=origin)
+    kept = as_kept(held=held, values=values, origin=origin, loose=is_loose)
+    return {"parameters": parameters} | fields | kept

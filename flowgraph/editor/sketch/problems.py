@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Literal
 
 from flowgraph.editor.sketch.shape import Problem, Sketch
 from flowgraph.errors import FlowGraphError, ModelError
 from flowgraph.graph.branches import branch_name
+from flowgraph.words import listed
 
 Edge = tuple[Hashable, Hashable, Hashable]
 
@@ -81,6 +82,21 @@ class Problems:
         self.faults.append(error_type(problem["message"]))
         return problem
 
-    def fault_of_value(self, error: FlowGraphError | str, name: str, *at: str) -> None:
+    def fault_of_value(self, error: FlowGraphError | str, name: str) -> None:
         text = f"the value of {_cut(name, _LONGEST_NAME)}: {error}"
-        self.fault(text, *at, named=True)["parameter"] = name
+        self.fault(text, named=True)["parameter"] = name
+
+    def misfit(self, error: FlowGraphError, values: Mapping[str, object], *at: str) -> None:
+        """List a fault that these values bring about, once for all the places where they do."""
+        name = next(iter(values), "")
+        for problem in self.listed:
+            if problem.get("parameter") == name:
+                problem["at"] += [own for own in at if own not in problem["at"]]
+                return
+        given = listed(_cut(f"{x} = {value}", 2 * _LONGEST_NAME) for x, value in values.items())
+        place = self.called[at[0]] if len(at) == 1 else ""
+        text = self.worded(error).removeprefix(f"{place}: ")
+        opening = f"{place}, with {given}" if place and given else place or f"with {given}"
+        problem = self.fault(f"{opening}: {text}", *at, named=True)
+        if name:
+            problem["parameter"] = name

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypedDict
 
 from flowgraph.errors import InputTypeError
+from flowgraph.graph.geometry import BRANCH_GEOMETRY
 
 # The fields that hold what was typed. Each has the name of its key in a model file.
 MODEL_TEXTS = ("name", "unit")
 NODE_TEXTS = ("label", "reward", "cost")
 BRANCH_TEXTS = ("gain", "rate", "prob", "law", "clock", "copies", "restart", *NODE_TEXTS)
-BRANCH_GEOMETRY = ("bend", "label_at")
 _FARTHEST = 1e300
 
 

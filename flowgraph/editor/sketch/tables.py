@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
@@ -10,7 +11,6 @@ from typing import Any
 
 from flowgraph.editor.sketch.fields import OWN, TYPED_NAME, Table, joined, kept_part, meant
 from flowgraph.editor.sketch.shape import (
-    BRANCH_GEOMETRY,
     BRANCH_TEXTS,
     NODE_TEXTS,
     Sketch,
@@ -20,6 +20,7 @@ from flowgraph.editor.sketch.shape import (
 from flowgraph.editor.sketch.terminals import Terminals
 from flowgraph.errors import FlowGraphError
 from flowgraph.formats.toml.reader import read_name
+from flowgraph.graph.geometry import MOST_BEND
 
 _TERMINAL_KEYS = ("source", "start", "target", "labels")
 
@@ -33,6 +34,8 @@ class Tables:
         The table of each node and each branch, by id.
     keys : dict
         The key that each branch has in the graph, by id.
+    unnamed : list of str
+        The nodes whose name is empty or taken. Each has another in its table.
     namesakes : dict
         For each node that has the name of an earlier one, the id of that one.
     model : dict
@@ -57,6 +60,13 @@ class Tables:
         held = kept_part(sketch, "values")
         values = {name: meant("value", x, held, name) for name, x in sketch["parameters"].items()}
         self.values = {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the positions are in points. Loose ones are, once the branches have bends."""
+        branches = self.sketch["branches"]
+        is_loose = kept_part(self.sketch, "loose") and not all("bend" in x for x in branches)
+        return not is_loose and all("pos" in state for state in self.states.values())
 
     def _given_names(self) -> Table:
         """The name of each node that has one of its own."""
@@ -114,7 +124,7 @@ class Tables:
         self.keys[branch["id"]] = read_name(table.get("key", free))
         taken.add(self.keys[branch["id"]])
         ends = {end: self._names[branch[end]] for end in ("from", "to")}
-        return ends | table | ends | {key: branch[key] for key in BRANCH_GEOMETRY if key in branch}
+        return ends | table | ends | _geometry(branch)
 
     def _model(self) -> Table:
         held = kept_part(self.sketch, "held")
@@ -169,6 +179,13 @@ class Tables:
             if set(members) == set(new.sets[name]):
                 result["labels"][name] = before["labels"][name]
         return result
+
+
+def _geometry(branch: Mapping[str, Any]) -> Table:
+    """Within the bounds that a file allows, so that no drag can keep it from opening."""
+    most = math.inf if branch["from"] == branch["to"] else MOST_BEND
+    bounds = {"bend": (-most, most), "label_at": (0, 1)}
+    return {x: min(max(branch[x], low), high) for x, (low, high) in bounds.items() if x in branch}
 
 
 def _has_held_name(node: SketchNode) -> bool:

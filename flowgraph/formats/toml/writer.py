@@ -80,11 +80,11 @@ def _label(label: object) -> str | dict[str, str]:
     return str(label)
 
 
-def _fits_toml(value: object) -> bool:
+def fits_toml(value: object) -> bool:
     if isinstance(value, dict):
-        return all(isinstance(key, str) and _fits_toml(item) for key, item in value.items())
+        return all(isinstance(key, str) and fits_toml(item) for key, item in value.items())
     return (
-        all(map(_fits_toml, value))
+        all(map(fits_toml, value))
         if isinstance(value, list | tuple)
         else isinstance(value, int | float | str)
     )
@@ -142,7 +142,7 @@ class _Writer:
         kept = {
             n: x
             for n, x in others.items()
-            if isinstance(n, str) and n not in RESERVED and _fits_toml(x)
+            if isinstance(n, str) and n not in RESERVED and fits_toml(x)
         }
         self.left_out += [f"the attribute {name!r}" for name in others.keys() - kept.keys()]
         return {"extra": kept} if kept else {}
