@@ -140,7 +140,10 @@ def test_the_keys_alone_draw_and_reshape(canvas):
     for keys, text in [("b 2", "b"), ("b", "c"), ("b Shift+Tab", "d"), ("b o u t", "f")]:
         canvas.press(f"{keys} Enter")
         canvas.enter(text)
-    canvas.press("b Tab Escape")
+    canvas.press("b Tab")
+    canvas.page.evaluate("app.store.edit((draft) => { draft.name = 'changed meanwhile'; })")
+    expect(canvas.page.get_by_text("Branch from out to 0.")).to_be_visible()
+    canvas.press("Escape")
     gains = {ends: x["gain"] for ends, x in canvas.branches().items()}
     assert gains == {"01": "a", "12": "b", "22": "c", "21": "d", "1out": "f"}
     assert canvas.element.get_by_role("button").count() == 9
@@ -165,7 +168,9 @@ def test_tab_visits_every_item_and_then_leaves(canvas):
         expect(item).to_be_focused()
         assert canvas.selection() == {canvas.page.evaluate("app.store.pointed")}
     expect(item).to_have_accessible_description("selected; gain -H")
-    canvas.press("Tab")
+    canvas.press("Home")
+    assert canvas.selection() == {"nr"}
+    canvas.press("End Tab")
     assert not canvas.element.evaluate("(x) => x.matches(':focus-within')")
 
 
@@ -197,6 +202,7 @@ def test_drags_reshape_in_one_step_and_escape_cancels(canvas):
     assert canvas.branches()["ey"]["label_at"] == approx(0.75, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_click_on_a_named_branch_lands_on_it_even_where_two_cross(canvas):
     corners = [node("a", 0, 0), node("b", 120, 0), node("c", 120, 120), node("d", 0, 120)]
     shapes = [("a", "c", 0), ("b", "d", 0), ("a", "b", 0), ("d", "a", -0.4), ("d", "d", 135)]
@@ -222,6 +228,9 @@ def test_several_items_are_selected_moved_copied_and_deleted(canvas):
     assert set(canvas.branches()) == {"re", "ey", "ye", "ee"}
 
     canvas.item("node e").click()
+    canvas.page.get_by_role("button", name="Target", exact=True).click()
+    canvas.press("t")
+    assert "target" not in canvas.nodes()["e"]
     canvas.item("node r").click(modifiers=["Shift"])
     assert canvas.selection() == {"nr", "ne"}
     canvas.press("Control+d")
@@ -238,6 +247,7 @@ def test_several_items_are_selected_moved_copied_and_deleted(canvas):
     expect(canvas.item("branch r to e")).to_have_count(2)
 
 
+@pytest.mark.slow
 def test_the_view_pans_zooms_and_fits(canvas):
     canvas.open()
     scale, start = canvas.scale(), canvas.centre("node r")
@@ -257,7 +267,12 @@ def test_the_view_pans_zooms_and_fits(canvas):
     assert (canvas.scale(), canvas.centre("node r")) == approx((scale, start), abs=0.1)
     assert canvas.places()["r"] == (0, 0)
 
+    canvas.page.evaluate("app.host.kind = 'notebook'; document.activeElement.blur()")
+    canvas.element.dispatch_event("wheel", wheel)
+    assert canvas.centre("node r") == approx(start, abs=0.1)
 
+
+@pytest.mark.slow
 def test_fingers_add_move_and_pinch(open_editor):
     canvas = Canvas(open_editor(has_touch=True)).open()
     device = canvas.page.context.new_cdp_session(canvas.page)
@@ -305,10 +320,10 @@ def test_tidying_is_dropped_if_the_sketch_changes_meanwhile(canvas):
           app.store.edit((draft) => { draft.nodes[0].name = "u"; });
         }"""
     )
-    expect(canvas.element).not_to_have_attribute("aria-busy", "true")
+    canvas.page.wait_for_selector(".fg-canvas:not([aria-busy])")
     assert canvas.places() == {"u": (0, 0), "e": (100, 0), "y": (20, 300)}
     canvas.press("l")
-    expect(canvas.element).not_to_have_attribute("aria-busy", "true")
+    canvas.page.wait_for_selector(".fg-canvas:not([aria-busy])")
     assert len({y for _, y in canvas.places().values()}) == 1
 
 
@@ -325,6 +340,7 @@ def test_equipment_is_read_only(canvas):
     expect(canvas.page.locator(".fg-read-only")).to_contain_text("too large to draw")
 
 
+@pytest.mark.slow
 def test_a_full_canvas_says_so_and_a_drag_redraws_only_what_moves(canvas):
     nodes = [node(str(i), 80 * (i % 10), -80 * (i // 10)) for i in range(60)]
     canvas.open(nodes, [branch("0", "1", gain="a"), branch("8", "9", gain="b")])

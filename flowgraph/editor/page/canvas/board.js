@@ -27,6 +27,8 @@ export class Board {
   space = "up";
   /** @type {(() => void) | null} Abandons the gesture that is under way. */
   cancel = null;
+  /** @type {(() => void) | null} Takes it on after a change to the sketch, if it can go on. */
+  resume = null;
   /** Says what to do next, during a gesture. */
   hint = html("div", { class: "fg-canvas-hint", "aria-live": "polite" });
 
@@ -52,10 +54,10 @@ export class Board {
     return itemAt(this.canvas.querySelector(":focus"));
   }
 
-  /** The item that a key acts on: the one with the focus, or else the only one selected. */
+  /** The item that a key acts on: the only one selected, or of several the one with the focus. */
   get current() {
     const { selection } = this.store;
-    return this.focused ?? (selection.size === 1 ? [...selection][0] : null);
+    return selection.size === 1 ? [...selection][0] : this.focused;
   }
 
   /** @param {string | null} id With null, the canvas itself. */

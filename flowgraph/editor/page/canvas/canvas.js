@@ -31,7 +31,7 @@ export function mountCanvas(app, stage) {
   listenToKeys(board);
   followFocus(board);
   // A gesture's draft was made from the sketch as it then stood.
-  app.store.on("sketch", () => board.cancel?.());
+  app.store.on("sketch", () => (board.resume ?? board.cancel)?.());
   keepFitted(board);
   // A notebook's cell keeps the focus until the user turns to the editor.
   if (app.host.kind === "server") board.focus(null);

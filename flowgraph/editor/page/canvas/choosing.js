@@ -43,14 +43,28 @@ class Choice {
     board.canvas.addEventListener("keydown", (event) => this.#onKey(event), options);
     board.canvas.addEventListener("focusout", () => this.#end(), options);
     board.cancel = () => this.#end();
+    board.resume = () => this.#resume();
     board.canvas.classList.add("fg-choosing");
     this.#show(this.#tail);
+  }
+
+  /** The text of the last branch can reach the sketch after the next has been begun. */
+  #resume() {
+    const { nodes } = this.#board.store.sketch;
+    const [tail, head] = [this.#tail, this.#head].map(({ id }) =>
+      nodes.find((node) => node.id === id),
+    );
+    if (!tail) return this.#end();
+    this.#tail = tail;
+    if (this.#typed) this.#type(this.#typed);
+    else this.#show(head ?? tail);
   }
 
   #end() {
     const board = this.#board;
     this.#listening.abort();
     board.cancel = null;
+    board.resume = null;
     board.hint.replaceChildren();
     board.canvas.classList.remove("fg-choosing");
     board.drawing.preview(null);

@@ -33,6 +33,12 @@ export function followFocus(board) {
   );
   canvas.addEventListener("pointerleave", () => point(board.focused));
   store.on("sketch", () => store.pointed && !board.drawing.elementOf(store.pointed) && point(null));
+  // A problem among the results, or a step of a reduction, can select what is out of sight.
+  store.on("selection", () => {
+    const place = store.selection.size === 1 && board.drawing.placeOf(board.current ?? "");
+    if (place && !canvas.matches(":focus-within, :hover") && !board.view.isInSight(place))
+      board.view.reveal(place);
+  });
   listenToTabs(board);
 }
 
@@ -56,7 +62,8 @@ function listenToTabs(board) {
   /** @param {KeyboardEvent} event */
   const onTab = (event) => {
     const order = tabOrder(store.sketch);
-    const next = order[order.indexOf(board.focused ?? "") + (event.shiftKey ? -1 : 1)];
+    const step = order.indexOf(board.focused ?? "") + (event.shiftKey ? -1 : 1);
+    const next = order[{ Home: 0, End: order.length - 1 }[event.key] ?? step];
     if (!next) return;
     event.preventDefault();
     board.select([...pinned, next]);
@@ -74,7 +81,7 @@ function listenToTabs(board) {
   };
 
   canvas.addEventListener("keydown", (event) => {
-    if (event.key === "Tab") onTab(event);
+    if (["Tab", "Home", "End"].includes(event.key)) onTab(event);
     if (event.key !== " ") return;
     event.preventDefault();
     if (!event.repeat) setSpace("down");

@@ -83,6 +83,11 @@ export function listenToKeys(board) {
     event.preventDefault();
     nudge(board, event);
   });
+  // A click on a card's button must not cost the canvas its keys.
+  board.canvas.parentElement?.addEventListener("keydown", (event) => {
+    if (event.target instanceof HTMLButtonElement && !["Enter", "Escape"].includes(event.key))
+      run(ON_CANVAS, event);
+  });
   root.addEventListener("keydown", (event) => run(EVERYWHERE, event));
   // A click on plain text, or a button that goes away, leaves the focus on no control.
   if (host.kind === "notebook") root.tabIndex = -1;

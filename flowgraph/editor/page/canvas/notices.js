@@ -35,7 +35,10 @@ export function problemTip(board) {
     const problems = store.picture.problems.filter((problem) => problem.at.includes(id));
     const arrow = drawing.layout.branches.get(id);
     const box = drawing.layout.nodes.get(id)?.box ?? arrow?.box;
-    tip.hidden = !box || !problems.length;
+    // The card of details has the problems of a lone selection.
+    const isOnCard = store.selection.size === 1 && store.selection.has(id);
+    tip.hidden =
+      !box || !problems.length || (isOnCard && !drawing.elementOf(id)?.matches(":hover"));
     if (!box || tip.hidden) return;
     tip.replaceChildren(
       ...problems.map(({ kind, message }) => html("p", { "data-kind": kind }, message)),
@@ -45,8 +48,9 @@ export function problemTip(board) {
     const edges = { ...view.onScreen({ x, y: top }), bottom: view.onScreen({ x, y: bottom }).top };
     placeTip(tip, board.canvas.getBoundingClientRect(), edges, top > box.top);
   };
-  for (const topic of /** @type {const} */ (["pointed", "picture", "sketch"]))
+  for (const topic of /** @type {const} */ (["pointed", "selection", "picture", "sketch"]))
     store.on(topic, update);
+  for (const type of ["pointerover", "pointerleave"]) board.canvas.addEventListener(type, update);
   view.listeners.push(update);
   return tip;
 }

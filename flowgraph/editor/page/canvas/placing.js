@@ -9,7 +9,7 @@ import { isInside } from "./geometry.js";
 
 export const GRID = 10;
 const ROOM = 30; // that a new node keeps from the others
-const STRIDE = { x: 70, y: 70 }; // from a node's border to the next, and between rows
+const STRIDE = { x: 85, y: 70 }; // from a node's border to the next, and between rows
 
 /** @param {number} value */
 export function onGrid(value) {
@@ -60,7 +60,7 @@ function isFree({ nodes, branches }, point) {
  * @returns {Point}
  */
 export function freePlaceAfter(layout, { x, y, width }) {
-  const stride = onGrid(width / 2 + STRIDE.x + 5);
+  const stride = onGrid(width / 2 + STRIDE.x);
   for (let column = 1; ; column++) {
     const places = [0, -1, 1].map((row) => ({
       x: onGrid(x + column * stride),

@@ -79,6 +79,8 @@ class Pointers {
     if (this.#fingers.has(event.pointerId)) this.#moveFinger(event);
     const press = this.#press;
     if (press?.event.pointerId !== event.pointerId) return;
+    // The browser keeps the release to itself if it opens a menu.
+    if (!event.buttons) return this.lose(event);
     if (press.drag === undefined) {
       if (
         pixelsBetween(press.event, event) <

@@ -128,9 +128,9 @@ export class View {
     const em = this.#em;
     return new DOMRect(
       2.5 * em,
-      3 * em,
+      4 * em,
       Math.max(em, width - 5 * em),
-      Math.max(em, height - 7 * em),
+      Math.max(em, height - 8.5 * em),
     );
   }
 
