@@ -207,7 +207,7 @@ def test_an_unsound_drawing_is_refused(text, message):
     [
         ("tikz", b"\\begin{tikzpicture}"),
         ("toml", b'rate = "mu"'),
-        ("solution", b"Mason"),
+        pytest.param("solution", b"Mason", marks=pytest.mark.slow),
         pytest.param("pdf", b"%PDF", marks=pytest.mark.slow),
         pytest.param("png", b"\x89PNG", marks=pytest.mark.slow),
         pytest.param("report", b"<html", marks=pytest.mark.slow),

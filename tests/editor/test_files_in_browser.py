@@ -104,6 +104,7 @@ def test_drafts_outlast_the_browser_or_the_server(open_editor, serve):
     has_gain(page, "Theirs")
 
 
+@pytest.mark.slow
 def test_two_tabs_show_one_model(open_editor):
     page = open_editor(text=PAIR)
     edit(page, "K")
@@ -156,3 +157,27 @@ def test_help_the_theme_and_a_dropped_file(open_editor):
     }""")
     page.locator(".fg-stage").dispatch_event("drop", {"dataTransfer": dropped})
     assert "colour" in page.get_by_role("region", name="Warnings").inner_text()
+
+
+@pytest.mark.slow
+def test_text_that_is_being_typed_is_saved_too(open_editor):
+    page = open_editor(text=PAIR)
+    page.get_by_label("branch a to b").focus()
+    page.keyboard.press("Enter")
+    page.keyboard.press("Control+a")
+    page.keyboard.type("K*L")
+    page.keyboard.press("Control+s")
+    shows(page, "Saved model.toml")
+    assert 'gain = "K*L"' in Path("model.toml").read_text()
+
+
+@pytest.mark.slow
+def test_closing_is_questioned_only_if_nothing_holds_the_work(open_editor):
+    page = open_editor(text=PAIR)
+    is_questioned = "() => !dispatchEvent(new Event('beforeunload', { cancelable: true }))"
+    page.route("**/ask*", lambda x: x.abort() if '"keep"' in x.request.post_data else x.fallback())
+    edit(page, "K")
+    assert not page.evaluate(is_questioned)
+    page.evaluate("() => { Storage.prototype.setItem = () => { throw new Error('full'); }; }")
+    edit(page, "L")
+    assert page.evaluate(is_questioned)

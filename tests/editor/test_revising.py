@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+from flowgraph.editor.arranging import drawn_as
 from flowgraph.editor.files import revising
 from flowgraph.editor.files.revising import new_file, revised, revised_file
 from flowgraph.editor.files.toml_parts import sections_of
@@ -143,6 +144,20 @@ def test_encoding_and_line_ends_are_kept(text, start, line_end, encoding):
     assert revised_file(encoded(text), sketch) == encoded(text)
     sketch["name"] = "Pumps"
     assert revised_file(encoded(text), sketch) == encoded(revised(text, sketch)) != encoded(text)
+
+
+def test_the_page_may_drop_the_point_of_a_whole_number():
+    sketch = opened(INLINE)
+    sketch["nodes"][2]["x"], sketch["branches"][0]["bend"] = 160, 0
+    assert revised(INLINE, sketch) == INLINE
+
+
+def test_geometry_that_the_file_leaves_to_draw_is_written_only_when_it_is_changed():
+    text = INLINE.replace(", label_at=0.5", "")
+    sketch = drawn_as(opened(text), exact=True)
+    assert revised(text, sketch) == text
+    sketch["branches"][3]["label_at"] = 0.123
+    assert revised(text, sketch) == text.replace("0.6}", "0.6, label_at=0.123}")
 
 
 def test_a_letter_that_the_code_page_lacks_makes_the_file_utf8():

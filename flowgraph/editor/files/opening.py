@@ -35,7 +35,7 @@ class Upload(TypedDict):
 class Opened:
     """A sketch, with the TOML file to revise when it is saved, and the warnings of its reading."""
 
-    sketch: Sketch = field(default_factory=lambda: {"nodes": [], "branches": [], "parameters": {}})
+    sketch: Sketch = field(default_factory=lambda: Sketch(nodes=[], branches=[], parameters={}))
     content: bytes = b""
     notes: list[str] = field(default_factory=list)
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import codecs
+import copy
 import json
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from flowgraph.editor.arranging import drawn_as
 from flowgraph.editor.files.spelling import file_text
 from flowgraph.editor.files.toml_text import Address, TomlText
 from flowgraph.editor.sketch import Sketch, document_of, sketch_of
+from flowgraph.editor.sketch.shape import BRANCH_GEOMETRY
 from flowgraph.errors import ModelError
 from flowgraph.formats.decoding import encoding_of
 
@@ -20,7 +23,7 @@ _LINE_BREAK = re.compile(r"\r\r\n|\r\n?|\n")
 
 
 def new_file(sketch: Sketch) -> str:
-    document = document_of(sketch)
+    document = _document(sketch)
     return _checked(file_text(document), document)
 
 
@@ -60,8 +63,10 @@ def revised(text: str, sketch: Sketch) -> str:
     """The sketch's ids are those that `sketch_of` gave to this text's nodes and branches."""
     written = tomllib.loads(text)
     opened = sketch_of(written)
+    if written.get("layout") == "exact":
+        sketch = _without_implied_geometry(sketch, opened)
     # Both are spelt by the same hand, so they differ only where the user made a change.
-    old, new = document_of(opened), document_of(sketch)
+    old, new = _document(opened), _document(sketch)
     toml = TomlText(text)
     settings = {key: x for key, x in old.items() if key not in _LISTS and key != "layout"}
     if "layout" in written:
@@ -77,6 +82,46 @@ def revised(text: str, sketch: Sketch) -> str:
         ):
             _revise_list(toml, key, written.get(key), _by_id(was, old, key), _by_id(now, new, key))
     return _checked(str(toml), new)
+
+
+def _document(sketch: Sketch) -> dict[str, Any]:
+    """A whole number in the geometry is an int, since the page cannot tell 80.0 from 80."""
+
+    def plain(number: float) -> float:
+        return int(number) if number == int(number) and abs(number) < 2**53 else number
+
+    document = document_of(sketch)
+    for state in (state for state in document.get("states", []) if "pos" in state):
+        state["pos"] = list(map(plain, state["pos"]))
+    for branch in document.get("branches", []):
+        branch |= {key: plain(branch[key]) for key in BRANCH_GEOMETRY if key in branch}
+    return document
+
+
+def _without_implied_geometry(sketch: Sketch, opened: Sketch) -> Sketch:
+    """Geometry that the file leaves out stays out, for as long as `draw` would choose the same."""
+    shown = _geometry(sketch)
+    ids = {branch["id"] for branch in opened["branches"]}
+    implied = {at for at in shown if at[0] in ids} - _geometry(opened).keys()
+    while implied:
+        lean = copy.deepcopy(sketch)
+        for branch in lean["branches"]:
+            for key in (key for key in BRANCH_GEOMETRY if (branch["id"], key) in implied):
+                cast(dict[str, Any], branch).pop(key)
+        chosen = _geometry(drawn_as(lean, exact=True))
+        if not (moved := {at for at in implied if chosen[at] != shown[at]}):
+            return lean
+        implied -= moved
+    return sketch
+
+
+def _geometry(sketch: Sketch) -> dict[tuple[str, str], object]:
+    return {
+        (branch["id"], key): value
+        for branch in sketch["branches"]
+        for key, value in branch.items()
+        if key in BRANCH_GEOMETRY
+    }
 
 
 def _by_id(items: list[Any], document: dict[str, Any], key: str) -> dict[str, Any]:
@@ -150,7 +195,7 @@ def _as_text(value: Any) -> str:
 
 def _meaning(document: dict[str, Any]) -> dict[str, Any]:
     """A document in the editor's own spelling. The order of these lists changes no result."""
-    document = document_of(sketch_of(document))
+    document = _document(sketch_of(document))
     for key in document.keys() & {*_LISTS, "target"}:
         items = document[key] if isinstance(document[key], list) else [document[key]]
         document[key] = sorted(map(_as_text, items))

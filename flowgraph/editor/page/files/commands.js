@@ -88,7 +88,9 @@ export class Commands {
   /** Back to the file that Python was given, with its unsaved changes if it has any. */
   goBack() {
     const work = this.desk.ownWork;
-    return this.#attempt(async () => (work && isUnsaved(work) ? this.desk.open(work) : this.#reopen()));
+    return this.#attempt(async () =>
+      work && isUnsaved(work) ? this.desk.open(work) : this.#reopen(),
+    );
   }
 
   save() {
