@@ -116,14 +116,13 @@ function listenForKeys({ host, root }, withControl, help) {
     const action = isCommand ? withControl[event.key.toLowerCase()] : isHelp && help;
     if (!action) return;
     event.preventDefault();
-    event.stopPropagation();
     if (root.querySelector("dialog")) return;
-    // A field hands over its text when it is left.
+    // A field hands over its text when it is left, or when this key reaches it. So that comes first.
     if (isTyping(event) && event.target instanceof HTMLElement) {
       event.target.blur();
       event.target.focus();
-    }
-    action();
+    } else event.stopPropagation();
+    setTimeout(action);
   };
   // On a page of its own, the editor also takes the keys while nothing has the focus.
   (host.kind === "server" ? document.body : root).addEventListener("keydown", onKey, true);
