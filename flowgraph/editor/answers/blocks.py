@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -49,6 +49,7 @@ def refusal(error: FlowGraphError) -> Block:
 
 def piece(tex: str, ids: Sequence[str] = (), text: str = "") -> Block:
     """A stretch of a formula that does not break. With `ids` it is a term that lights them."""
+    tex = re.sub(r"\\mathrm(?=\{\w\})", r"\\text", tex)  # the converter slants a lone letter
     return {"mathml": mathml(tex, True), "ids": list(ids), "text": text}
 
 
@@ -59,15 +60,20 @@ def equation(
     return {"kind": "formula", "lines": lines, "text": text, "latex": latex, "code": code, **more}
 
 
-def _pieces(row: Row) -> list[str]:
-    lead = rf"\mathrm{{{row.lead}}}\quad " if row.lead else ""
-    if not row.left:
-        return [lead + row.pieces[0], *row.pieces[1:]]
-    return [lead + row.left, f"= {row.pieces[0]}", *row.pieces[1:]]
+def sides(left: str, *rights: str) -> list[Block]:
+    """Things that are equal. The braces keep a minus sign from being spaced as a subtraction."""
+    texs = [left, *(f"{{{x}}}" for x in rights)]
+    return [*(piece(f"{x} = {{}}") for x in texs[:-1]), piece(texs[-1])]
 
 
-def _lines(rows: Iterable[Row]) -> list[list[Block]]:
-    return [list(map(piece, _pieces(row))) for row in rows]
+def _lead(row: Row) -> str:
+    return rf"\mathrm{{{row.lead}}}\quad " if row.lead else ""
+
+
+def _line(row: Row) -> list[Block]:
+    first, *others = row.pieces
+    start = sides(_lead(row) + row.left, first) if row.left else [piece(_lead(row) + first)]
+    return [*start, *map(piece, others)]
 
 
 def value_block(
@@ -84,8 +90,8 @@ def value_block(
     plain = {x: sp.Symbol(name[0]) for x, name in (names or {}).items()}
     rows = list(page.rows(left[1], alone(value), page.breaker(_NARROWER, tex, in_tex=False)))
     text = f"{left[0]} = {page.plain_text(sp.S(value).xreplace(plain))}"
-    latex = r", \quad ".join(" ".join(_pieces(row)) for row in rows)
-    return equation(_lines(rows), text, latex, **more)
+    latex = r", \quad ".join(f"{_lead(x)}{x.left} = {' '.join(x.pieces)}" for x in rows)
+    return equation(list(map(_line, rows)), text, latex, **more)
 
 
 def legend(page: Page) -> list[Block]:
@@ -103,7 +109,7 @@ def formula_blocks(asked: Asked, left: tuple[str, str], formula: Formula, code: 
     text = "\n".join([*for_text.text(left[0], shown), *for_text.text_legend()])
     latex = environment([*for_tex.aligned([(left[1], shown)]), *for_tex.tex_legend()])
     rows = page.rows(left[1], shown, page.breaker(_NARROWER, in_tex=False))
-    blocks = [equation(_lines(islice(rows, _MOST_ROWS)), text, latex, code)]
+    blocks = [equation(list(map(_line, islice(rows, _MOST_ROWS))), text, latex, code)]
     if next(rows, None):
         blocks.append(note("The formula goes on. Copy it to have all of it."))
     return blocks + legend(page)

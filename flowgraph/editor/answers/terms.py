@@ -19,6 +19,7 @@ from flowgraph.editor.answers.blocks import (
     note,
     piece,
     refusal,
+    sides,
     value_block,
 )
 from flowgraph.editor.answers.formulas import left_of
@@ -96,17 +97,17 @@ class Terms:
         factors = sp.Mul(route.weight, *map(self.notation.value, route.branches))
         plain = factors.xreplace({x: sp.Symbol(name) for x, (name, _) in self.names.items()})
         product = self.notation.product(route.branches, route.weight)
-        texs, texts = [f"{letter}_{{{number}}}", f"= {product}"], [f"{letter}{number}"]
+        texs, texts = [f"{letter}_{{{number}}}", product], [f"{letter}{number}"]
         texts.append(self.page.plain_text(plain))
         # Whoever typed the gains wants to see them, and not only their names.
         is_typed = self.asked.problem.model.has_only_gains and plain != factors
         if is_typed and not is_larger(route.gain, _LONGEST_BESIDE):
-            texs.append(f"= {to_tex(self.page.shown(route.gain))}")
+            texs.append(to_tex(self.page.shown(route.gain)))
             texts.append(self.page.plain_text(route.gain))
         return equation(
-            [list(map(piece, texs))],
+            [sides(*texs)],
             " = ".join(texts),
-            " ".join(texs),
+            " = ".join(texs),
             f"{letter}{number}",
             caption=route_text(route, closed=letter == "L"),
             ids=self.asked.ids(route.branches) or self.asked.node_ids(route.nodes),

@@ -21,11 +21,13 @@ export function hasMathFont(panel) {
 export function typeset(mathml) {
   const formula = /** @type {Element} */ (math(mathml));
   for (const name of formula.querySelectorAll("mi:not([mathvariant])")) {
-    if (name.textContent?.length === 1) name.classList.add("fg-letter");
+    if (/^[′″‴]+$/.test(name.textContent ?? "")) name.classList.add("fg-prime");
+    else if (name.textContent?.length === 1) name.classList.add("fg-letter");
   }
   for (const bracket of formula.querySelectorAll('mo[stretchy="true"]')) {
     // A browser sets a stretchy bracket loosely, even around what is not tall.
-    if (bracket.parentElement?.querySelector("mfrac")) bracket.classList.add("fg-tall");
+    const inside = bracket.parentElement;
+ if (inside?.querySelector("mfrac") || inside?.textContent?.includes("∫")) bracket.classList.add("fg-tall");
     else bracket.setAttribute("stretchy", "false");
   }
   return formula;
