@@ -120,9 +120,9 @@ def test_a_repaired_pair():
 
 def test_the_names_that_need_values_are_given():
     sketch = drawn(PAIR + "; 2 0 rate nu", source=0, target=2, parameters={"lambda": 1})
-    assert "a value to mu under" in answers(sketch)["plot"][0]["text"]
-    found = answers(sketch | {"parameters": {"lambda": "1", "mu": "1"}})
-    assert number(found, "mean") == 2 and "to nu under" in found["run.notes"][0]["text"]
+    assert "values to μ and ν under" in answers(sketch)["plot"][0]["text"]
+    found = answers(sketch | {"parameters": {"lambda": "1", "mu": "1", "nu": "2"}})
+    assert number(found, "mean") == 2
 
 
 def test_a_derived_gain_lights_the_branches_that_it_sums():

@@ -25,7 +25,8 @@ def stale_after(page, change):
     """The slots that are stale at the very moment of an edit."""
     return page.evaluate(f"""() => {{
         app.store.edit((sketch) => {{ {change} }});
-        return [...document.querySelectorAll("[data-stale]:not(:empty)")].map((x) => x.dataset.slot);
+        const stale = document.querySelectorAll("[data-stale]:not(:empty)");
+        return [...stale].map((x) => x.dataset.slot);
     }}""")
 
 
@@ -81,6 +82,7 @@ def test_a_user_reads_points_copies_and_edits(open_editor):
     expect(mean).to_be_empty()
 
 
+@pytest.mark.slow
 def test_two_tabs_both_get_answers_and_remember_what_is_folded(open_editor):
     page = open_editor(graph=pair())
     settled(page, "loops").get_by_role("heading", name="Variance").click()

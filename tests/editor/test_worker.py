@@ -125,7 +125,8 @@ input()
 
 
 @on_linux
-@pytest.mark.parametrize("starter", STARTERS)
+@pytest.mark.slow
+@pytest.mark.parametrize("starter", ["Forker", "Spawner"])
 def test_it_ignores_the_current_folder_and_dies_with_its_parent(starter, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     command = [sys.executable, "script.py", starter, "stuck" if starter == "Forker" else "waiting"]

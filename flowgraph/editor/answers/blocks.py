@@ -50,7 +50,9 @@ def refusal(error: FlowGraphError) -> Block:
 def piece(tex: str, ids: Sequence[str] = (), text: str = "") -> Block:
     """A stretch of a formula that does not break. With `ids` it is a term that lights them."""
     tex = re.sub(r"\\mathrm(?=\{\w\})", r"\\text", tex)  # the converter slants a lone letter
-    return {"mathml": mathml(tex, True), "ids": list(ids), "text": text}
+    # Beside words, a sign is spaced rightly only if its other side is not an empty row.
+    markup = mathml(tex, True).replace("<mrow></mrow>", "<mi></mi>")
+    return {"mathml": markup, "ids": list(ids), "text": text}
 
 
 def equation(

@@ -80,12 +80,12 @@ def _measures_in_symbols(asked: Asked) -> list[str]:
 
 def _too_large(asked: Asked) -> Filled:
     text = f"The paths, loops and formulas of {len(asked.graph):,} states are not shown here."
-    yield "notes", [note(text)]
+    yield "formulas.notes", [note(text)]
 
 
 def _formula_jobs(asked: Asked) -> list[Job]:
     if len(asked.graph) > _MOST_STATES:
-        return [Job(_too_large, ["notes"])]
+        return [Job(_too_large, ["formulas.notes"])]
     model, jobs = asked.problem.model, [Job(terms.listing, _LISTING)]
     if asked.has_ends and not asked.is_passage:
         jobs.append(_formula_job("gain"))
@@ -123,7 +123,11 @@ def _number_jobs(asked: Asked) -> list[Job]:
 def _jobs(asked: Asked, stream: str) -> list[Job]:
     if not asked.graph.number_of_edges():
         return []
-    return _formula_jobs(asked) if stream == "formulas" else _number_jobs(asked)
+    try:
+        return _formula_jobs(asked) if stream == "formulas" else _number_jobs(asked)
+    except FlowGraphError as error:
+        slot, blocks = f"{stream}.notes", [refusal(error)]
+        return [Job(lambda _: iter([(slot, blocks)]), [slot])]
 
 
 def plan(sketch: Sketch, stream: str) -> Iterator[dict[str, Any]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import cast
 
+from flowgraph.algebra.symbols import GREEK
 from flowgraph.analysis.measures import MEASURES, Solved
 from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import (
@@ -40,7 +41,9 @@ def _value(name: str, number: Known, unit: str = "", **more: object) -> Block:
 
 def _wanted(names: Sequence[str], what: str) -> list[Block]:
     values = "a value" if len(names) == 1 else "values"
-    return [note(f"Give {values} to {listed(names)} under Parameters, to see {what}.", "wanted")]
+    letters = {name: letter for letter, name in GREEK.items()}
+    spelt = listed(letters.get(name, name) for name in names)
+    return [note(f"Give {values} to {spelt} under Parameters, to see {what}.", "wanted")]
 
 
 def _unknowns(problem: Problem) -> Sequence[str]:

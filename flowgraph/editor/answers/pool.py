@@ -80,6 +80,8 @@ class Spawner:
     """Starts each process afresh."""
 
     spares = 2
+    # In seconds. Quick edits would use up the spares, so a cancelled job may first run to its end.
+    grace = 0.5
 
     def start(self) -> Process:
         program = _python("work", subprocess.PIPE, subprocess.PIPE)
@@ -93,7 +95,7 @@ class Spawner:
 class Forker:
     """Has a warm parent fork each process, and kill it when we let go of its lifeline."""
 
-    spares = 0
+    spares, grace = 0, 0.0
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -134,6 +136,7 @@ class Claim:
 
     process: Process | None = None
     is_cancelled: bool = False
+    is_killed: bool = False
 
 
 class Pool:
@@ -179,15 +182,23 @@ class Pool:
     def cancel(self, claim: Claim) -> None:
         with self._changed:
             claim.is_cancelled = True
-            if claim.process:
-                claim.process.kill()
+            if claim.process and self._starter.grace:
+                threading.Timer(self._starter.grace, self._kill, [claim]).start()
+            else:
+                self._kill(claim)
             self._changed.notify_all()
+
+    def _kill(self, claim: Claim) -> None:
+        with self._changed:
+            if claim.process:
+                claim.is_killed = True
+                claim.process.kill()
 
     def give_back(self, claim: Claim, is_sound: bool) -> None:
         with self._changed:
             process, claim.process = claim.process, None
             assert process
-            self._shelve(process, is_sound and not claim.is_cancelled)
+            self._shelve(process, is_sound and not claim.is_killed)
 
     def _shelve(self, process: Process, is_sound: bool) -> None:
         if is_sound and self._users and len(self._idle) < _MOST_IDLE:

@@ -47,13 +47,14 @@ def _replies(job: str, claim: Claim) -> Iterator[Any]:
     kind = None
     try:
         process.send(job)
-        while (message := process.receive()) and not claim.is_cancelled:
+        while message := process.receive():
             kind, *content = message
-            if kind == "end":
+            if kind == "end" or (kind == "error" and claim.is_cancelled):
                 return
             if kind == "error":
                 raise getattr(errors, content[0], FlowGraphError)(content[1])
-            yield content[0]
+            if not claim.is_cancelled:
+                yield content[0]
         if not claim.is_cancelled:
             raise TooLargeError(
                 "the calculation stopped with no answer, most likely for want of memory"

@@ -60,7 +60,9 @@ export function mountNotices({ store }, panel, retry) {
   store.on("picture", () => {
     // That there is no source or target is among the hints, which say how to make one.
     const isHinted = hints(store.sketch).length > 0;
-    const found = store.picture.problems.filter((x) => !(isHinted && x.kind === "unfinished" && !x.at.length));
+    const found = store.picture.problems.filter(
+      (x) => !(isHinted && x.kind === "unfinished" && !x.at.length),
+    );
     if (JSON.stringify(found) === shown) return;
     shown = JSON.stringify(found);
     problems.replaceChildren(...found.map(showProblem));

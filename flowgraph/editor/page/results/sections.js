@@ -11,6 +11,7 @@ const both = (...measures) => measures.flatMap((name) => [`${name}.number`, `${n
 
 /** @type {Record<string, string[]>} */
 const LAYOUT = {
+  Notes: ["formulas.notes", "numbers.notes"],
   Gain: ["gain.formula", "gain.number", "gain.notes"],
   "Mean time": [
     ...both("mean", "probability", "conditional_mean", "expected_reward", "expected_cost"),
@@ -31,7 +32,6 @@ const LAYOUT = {
   Determinant: ["delta", "delta.whole"],
   Cofactors: ["cofactors"],
   "Mason's formula": ["rule"],
-  Notes: ["notes"],
 };
 const FOLDED = "flowgraph.folded.";
 const SLOW = 600; // milliseconds, after which a section with nothing to show yet says that it is coming

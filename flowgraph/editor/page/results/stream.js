@@ -89,6 +89,7 @@ export class Stream {
     if (this.#running !== round) return;
     this.#running = null;
     if (this.#timer) this.#ask();
+    else this.sections.rest(this.name);
   }
 
   /**
@@ -106,7 +107,6 @@ export class Stream {
   /** @param {Error} error */
   #fail(error) {
     this.#wanted = "";
-    this.sections.rest(this.name);
     this.onFailure(error.message);
   }
 }

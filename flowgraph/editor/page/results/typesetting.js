@@ -27,8 +27,10 @@ export function typeset(mathml) {
   for (const bracket of formula.querySelectorAll('mo[stretchy="true"]')) {
     // A browser sets a stretchy bracket loosely, even around what is not tall.
     const inside = bracket.parentElement;
- if (inside?.querySelector("mfrac") || inside?.textContent?.includes("∫")) bracket.classList.add("fg-tall");
+    if (inside?.querySelector("mfrac") || inside?.textContent?.includes("∫"))
+      bracket.classList.add("fg-tall");
     else bracket.setAttribute("stretchy", "false");
   }
+  formula.setAttribute("aria-hidden", "true"); // what holds it has its text
   return formula;
 }
