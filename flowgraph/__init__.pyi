@@ -20,6 +20,7 @@ from .analysis.passage import Passage as Passage
 from .analysis.passage import first_passage as first_passage
 from .analysis.simulation import Simulation as Simulation
 from .analysis.simulation import simulate as simulate
+from .editor.notebook import edit as edit
 from .engine.mason import Mason as Mason
 from .engine.mason import Route as Route
 from .errors import AccuracyWarning as AccuracyWarning
