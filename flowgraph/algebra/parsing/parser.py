@@ -242,7 +242,9 @@ def _depth(number: sp.Expr) -> int:
 
 
 def _finite(value: sp.Expr) -> sp.Expr:
-    if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+    # The limit of an integral may be infinite.
+    outside = value.xreplace({x: sp.Dummy() for x in value.atoms(sp.Integral)})
+    if outside.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
         raise ParseError("it divides by zero, or is infinite")
     return value
 
