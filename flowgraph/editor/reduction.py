@@ -23,6 +23,7 @@ import sympy as sp
 from sympy.core.cache import clear_cache
 
 from flowgraph.algebra.field import is_zero, tidy
+from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import with_decimals
 from flowgraph.editor.answers.worker import Worker
 from flowgraph.editor.sketch import Sketch, read_sketch, whole_graph
@@ -35,6 +36,7 @@ from flowgraph.engine.reduction import (
     parallel_rule,
     self_loop_rule,
     series_rule,
+    stay_rule,
 )
 from flowgraph.errors import FlowGraphError, ModelError, OverlapError, TooLargeError
 from flowgraph.graph.branches import read_gain
@@ -50,7 +52,7 @@ _Item = dict[str, Any]
 PATIENCE = 30.0  # seconds
 _MOST_NEW_BRANCHES = 100
 _LONGEST_GAIN = 3000  # characters
-_END_GAP = 100  # points from an input or output node to its neighbour
+_END_GAP = 140  # points from an input or output node to its neighbour
 _ENDLESS = re.compile(r"\d{14}")
 _POINT_ZERO = re.compile(r"(?<![\w.])(\d+)\.0\b")
 
@@ -162,7 +164,10 @@ class _Reduction(_Draft):
     def next_step(self) -> Reply:
         sources, targets = self.having("source"), self.having("target")
         if rule := self._cheapest({*sources, *targets}):
-            return self._apply(rule)
+            is_loop = rule.name == "self-loop"
+            return self._apply(self._at_node(rule.name, str(rule.nodes[0])) if is_loop else rule)
+        if looped := [x for x in sources if self.graph.has_edge(x, x) and self._is_state(x)]:
+            return self.step("self-loop", looped[:1])
         if len(sources) > 1 or self.graph.in_degree(sources[0]) or sources[0] in targets:
             self._add_end("source")
             return self.reply("Add an input node", [])
@@ -198,14 +203,28 @@ class _Reduction(_Draft):
         node = self.nodes[key]
         if rule == "self-loop" and not self.graph.has_edge(key, key):
             raise ModelError(f"Node {node['name']} has no self-loop.")
-        if node.get("source"):
+        make = node_rule if rule == "node" else self_loop_rule
+        if rule == "self-loop" and self._is_state(key):
+            make = stay_rule
+        elif node.get("source"):
             self._add_end("source")
         if node.get("target") and rule == "node":
             self._add_end("target")
         try:
-            return (node_rule if rule == "node" else self_loop_rule)(self.graph, key)
+            return make(self.graph, key)
         except ModelError:
             raise _unit_loop(node["name"]) from None
+
+    def _is_state(self, key: str) -> bool:
+        """Whether a node is no target, and is left as a state is: by transforms that add up to 1.
+
+        If it stays so, the graph has a mean time at every step.
+        """
+        total = sp.Add(*(gain for *_, gain in self.graph.out_edges(key, data="gain")))
+        if self.nodes[key].get("target") or not total.has(s):
+            return False
+        at_zero = total.subs(s, 0)
+        return not at_zero.has(sp.nan, sp.zoo) and is_zero(at_zero - 1)
 
     def _add_end(self, role: str) -> None:
         """Hand the role of source or target to one new node."""
@@ -234,7 +253,7 @@ class _Reduction(_Draft):
         points = {key: (x.get("x", 0), x.get("y", 0)) for key, x in self.nodes.items()}
         x = (max if step > 0 else min)(points[key][0] for key in ids) + step
         y = sum(points[key][1] for key in ids) / len(ids)
-        while any(abs(x - a) + abs(y - b) < 0.6 * _END_GAP for a, b in points.values()):
+        while any(abs(x - a) + abs(y - b) < _END_GAP / 2 for a, b in points.values()):
             x += step
         return {"x": x, "y": y}
 
@@ -252,7 +271,7 @@ class _Reduction(_Draft):
         for new in rule.new:
             inexact = any(self.graph.edges[x]["inexact"] for x in (*new.parts, *new.loops))
             gain = _readable(new.value(self.graph, "gain"))
-            like = gone[new.parts[0][2]] if rule.name == "self-loop" else None
+            like = gone[new.parts[0][2]] if rule.name in ("self-loop", "stay") else None
             self.add_branch(new.tail, new.head, _text_of(gain, inexact), like)
             results.append(gain)
         if not rule.new:

@@ -16,6 +16,7 @@ _TITLES = {
     "parallel": "Parallel branches add up",
     "series": "Branches in series multiply",
     "self-loop": "The self-loop at {0} divides what enters {0} by one minus its gain",
+    "stay": "The self-loop at {0} divides what leaves {0} by one minus its gain",
     "node": "Node {0} goes: each branch into it is joined to each branch out",
 }
 _MOST_LINES = 6

@@ -129,6 +129,17 @@ def self_loop_rule(graph: nx.MultiDiGraph, node: Hashable) -> Rule:
     return Rule("self-loop", (node,), loops + into, divided)
 
 
+def stay_rule(graph: nx.MultiDiGraph, node: Hashable) -> Rule:
+    """Remove the self-loops of a node by dividing what leaves it, so probabilities add up to 1.
+
+    A signal may be put in at the node, but the node's own signal changes.
+    """
+    _refuse_unit_loop(graph, node)
+    _, loops, out = _branches_at(graph, node)
+    divided = [NewBranch(node, edge[1], sp.Mul, [edge], loops) for edge in out]
+    return Rule("stay", (node,), loops + out, divided)
+
+
 def node_rule(graph: nx.MultiDiGraph, node: Hashable) -> Rule:
     """Remove a node, with any self-loops that it has."""
     _refuse_unit_loop(graph, node)

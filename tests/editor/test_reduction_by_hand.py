@@ -163,9 +163,19 @@ def test_gains_in_place_of_laws_stay_tied_to_them():
     assert "1 0 lst(G, s + lambda)" in gains_of(reply["sketch"])
     assert reply["sketch"]["nodes"] == sketch["nodes"]
     assert "no long run" in reply["remarks"][1] and "costs" in reply["remarks"][2]
-    reduced = fully_reduced(reply["sketch"])
-    assert read_sketch(reduced).parameters == {"lambda": False, "G": True}
-    assert mean_of(reduced) == approx(100 + 50 / (1 - np.exp(-0.05)))
+    for _ in range(2):
+        reply = stepped(reply["sketch"], "next", [])
+        assert read_sketch(reply["sketch"]).parameters == {"lambda": False, "G": True}
+        assert mean_of(reply["sketch"]) == approx(100 + 50 / (1 - np.exp(-0.05)))
+    assert len(reply["sketch"]["branches"]) == 1
+
+
+@pytest.mark.parametrize("target", ["y", "xy"])
+def test_the_self_loop_of_a_state_keeps_the_gain(target):
+    sketch = sketch_with("x x p/(s + 1); x y (1 - p)*exp(-s*T); y x b", target=target)
+    after = stepped(sketch, "self-loop", ["x"])["sketch"]
+    assert len(after["nodes"]) == 1 + len(target)
+    assert solved_gain(after) == approx(solved_gain(sketch))
 
 
 @pytest.mark.parametrize(
@@ -173,6 +183,7 @@ def test_gains_in_place_of_laws_stay_tied_to_them():
     [
         fg.models.k_out_of_n(2, 4, 0.01, fg.Erlang(2, 0.5)),
         fg.models.k_out_of_n(2, 2, 0.01, fg.Weibull(2, 8)),
+        fg.models.cold_standby(fg.Weibull(2, 20), fg.Weibull(3, 8)),
         fg.FlowGraph([(0, 0, {"prob": 0.7}), (0, 1, {"prob": 0.3})], source=0, target=1),
         fg.FlowGraph(
             [(0, 1, {"rate": "2/yr"}), (1, 2, {"law": "Deterministic(3 days)"})],
