@@ -12,6 +12,7 @@ import sympy as sp
 
 import flowgraph as fg
 from flowgraph.editor.files.examples import listed_examples
+from flowgraph.editor.files.exports import exported
 from flowgraph.editor.files.requests import Files
 from flowgraph.editor.sketch import read_sketch, whole_graph
 
@@ -219,3 +220,9 @@ def test_exports(kind, mark):
         reply = files.export(sketch, kind)
         [reply] = [reply] if isinstance(reply, dict) else reply
     assert mark in base64.b64decode(reply["content"])
+
+
+def test_a_worked_solution_asks_for_a_target_in_the_editors_words():
+    _, sketch, _ = started(text=PAIR.replace("target = 2", ""))
+    with pytest.raises(fg.ModelError, match="no target yet; select a node"):
+        next(exported(sketch, "solution"))

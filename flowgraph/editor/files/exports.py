@@ -27,7 +27,10 @@ def _drawing_with_model(sketch: Sketch, path: Path) -> None:
 
 
 def _solution(sketch: Sketch, path: Path) -> None:
-    fg.explain(whole_graph(sketch), path)
+    graph = whole_graph(sketch)
+    for role in (role for role in ("source", "target") if role not in graph.graph):
+        raise ModelError(f"there is no {role} yet; select a node, and press {role[0].upper()}")
+    fg.explain(graph, path)
 
 
 def _report(sketch: Sketch, path: Path) -> None:
