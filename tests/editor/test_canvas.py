@@ -190,6 +190,10 @@ def test_drags_reshape_in_one_step_and_escape_cancels(canvas):
     assert canvas.places()["r"] == (0, 0)
     assert canvas.centre("node r") == approx(start, abs=0.1)
 
+    canvas.drag(start, canvas.centre("node e"))
+    assert canvas.places()["r"] == (0, 0)
+    expect(canvas.page.locator(".fg-message")).to_contain_text("To join them")
+
     middle = canvas.centre("branch r to e")
     canvas.drag(middle, middle - 25j * scale)
     assert canvas.branches()["re"]["bend"] == approx(0.25, abs=0.01)

@@ -27,6 +27,7 @@ import { snapped, unsnapped } from "./placing.js";
 export const TURN = 15; // degrees, to which a self-loop snaps
 const STRAIGHT = 7; // pixels of bulge, within which a branch snaps to straight
 const CATCH = { head: 14, tail: 24 }; // points round a node, within which a new branch ends on it
+const ON_TOP = "Two nodes cannot share a place. To join them, drag from the handle, or hold Shift.";
 
 /**
  * A drag that changes the sketch's geometry.
@@ -54,9 +55,11 @@ function reshaping({ store, drawing }, draftAt) {
 export function moving(board, lead, start) {
   const { sketch, selection } = board.store;
   const others = sketch.nodes.filter((node) => !selection.has(node.id));
-  return reshaping(board, (point, isSnapping) => {
+  let place = { x: lead.x, y: lead.y };
+  const { move, end } = reshaping(board, (point, isSnapping) => {
     const free = { x: lead.x + point.x - start.x, y: lead.y + point.y - start.y };
-    const { x, y } = isSnapping ? snapped(free, others) : unsnapped(free);
+    place = isSnapping ? snapped(free, others) : unsnapped(free);
+    const { x, y } = place;
     const inLine = others.filter((other) => other.x === x || other.y === y);
     board.drawing.aids.setAttribute(
       "d",
@@ -64,6 +67,13 @@ export function moving(board, lead, start) {
     );
     return withNodesMoved(sketch, selection, { x: x - lead.x, y: y - lead.y });
   });
+  // Whoever drops a node on another most likely wants a branch, and would only hide the other.
+  const drop = () => {
+    const shapes = others.flatMap(({ id }) => board.drawing.layout.nodes.get(id) ?? []);
+    if (shapes.some((shape) => isInside(shape, place))) board.app.tell(ON_TOP);
+    else end?.();
+  };
+  return { move, end: drop };
 }
 
 /**
