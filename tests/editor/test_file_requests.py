@@ -222,7 +222,8 @@ def test_exports(kind, mark):
     assert mark in base64.b64decode(reply["content"])
 
 
-def test_a_worked_solution_asks_for_a_target_in_the_editors_words():
+@pytest.mark.parametrize("kind", ["solution", "report"])
+def test_a_document_asks_for_a_target_in_the_editors_words(kind):
     _, sketch, _ = started(text=PAIR.replace("target = 2", ""))
     with pytest.raises(fg.ModelError, match="no target yet; select a node"):
-        next(exported(sketch, "solution"))
+        next(exported(sketch, kind))

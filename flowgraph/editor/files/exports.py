@@ -26,15 +26,19 @@ def _drawing_with_model(sketch: Sketch, path: Path) -> None:
     path.write_bytes(with_model(path.read_text("utf-8"), new_file(sketch)).encode())
 
 
-def _solution(sketch: Sketch, path: Path) -> None:
+def _graph_with_ends(sketch: Sketch) -> fg.FlowGraph:
     graph = whole_graph(sketch)
     for role in (role for role in ("source", "target") if role not in graph.graph):
         raise ModelError(f"there is no {role} yet; select a node, and press {role[0].upper()}")
-    fg.explain(graph, path)
+    return graph
+
+
+def _solution(sketch: Sketch, path: Path) -> None:
+    fg.explain(_graph_with_ends(sketch), path)
 
 
 def _report(sketch: Sketch, path: Path) -> None:
-    fg.report(whole_graph(sketch), path)
+    fg.report(_graph_with_ends(sketch), path)
 
 
 def _model(sketch: Sketch, path: Path) -> None:
