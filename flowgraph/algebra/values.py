@@ -110,6 +110,12 @@ def is_negative(expr: sp.Expr) -> bool:
     """Whether an expression is below zero whenever its symbols are above it."""
     if expr.is_Rational:
         return bool(expr.p < 0)
+    return _is_negative(expr)
+
+
+@lru_cache(maxsize=4096)
+def _is_negative(expr: sp.Expr) -> bool:
+    """A branch is read many times, and with new dummies SymPy would start afresh at each."""
     unsigned = (x for x in expr.free_symbols if not x.is_nonpositive)
     return bool(expr.xreplace({x: sp.Dummy(positive=True) for x in unsigned}).is_negative)
 
