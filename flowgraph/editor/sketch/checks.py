@@ -9,12 +9,13 @@ from itertools import islice
 import networkx as nx
 
 from flowgraph.algebra.units import in_formulas, unit_named
-from flowgraph.editor.sketch.effort import TooMuchWorkError, within_limit
+from flowgraph.algebra.values import exact
+from flowgraph.editor.sketch.effort import require_easy_sum, within_limit
 from flowgraph.editor.sketch.parameters import Parameters
 from flowgraph.editor.sketch.problems import Edge, Problems
 from flowgraph.editor.sketch.shape import Sketch
 from flowgraph.editor.sketch.values import read_value, substitutions
-from flowgraph.errors import FlowGraphError
+from flowgraph.errors import FlowGraphError, TooLargeError
 from flowgraph.graph.branches import Branch
 from flowgraph.graph.flowgraph import FlowGraph, with_values
 from flowgraph.graph.model import Model
@@ -25,6 +26,8 @@ from flowgraph.kernel.periods import period_from
 from flowgraph.laws.contract import fixed_times, traits
 from flowgraph.laws.expressions.substitution import unknowns_in
 from flowgraph.render.diagrams.compose import MAX_DRAWN_BRANCHES, MAX_DRAWN_STATES
+
+_SECONDS = 1.0  # This is not remembered, so every edit may take so long.
 
 
 class Together:
@@ -42,8 +45,8 @@ class Together:
 
     def check(self, parameters: Parameters, problems: Problems) -> None:
         try:
-            within_limit(lambda: self._check(parameters, problems))
-        except TooMuchWorkError:
+            within_limit(lambda: self._check(parameters, problems), _SECONDS)
+        except TooLargeError:
             return  # The solver makes the same checks, and can be stopped.
         except FlowGraphError as error:
             problems.fault(error)
@@ -67,9 +70,7 @@ class Together:
         """Each fault of a model, with the id of its node or its branch."""
         invalid = 0
         for state in model.states:
-            try:
-                model.form(state)
-            except FlowGraphError as error:
+            if error := _fault_of(model, state):
                 invalid += 1
                 if state not in self.incomplete:
                     yield self.node_ids[state], error
@@ -81,9 +82,7 @@ class Together:
     def _check_sums(self, valued: Model, parameters: Parameters, problems: Problems) -> None:
         """Each value suits each text by now, but probabilities may still miss 1."""
         for state in valued.states:
-            try:
-                valued.form(state)
-            except FlowGraphError as error:
+            if error := _fault_of(valued, state):
                 probs = (x for *_, x in self.graph.edges(state, data="prob") if x is not None)
                 names = (name for prob in probs for name in read_value("prob", prob).names)
                 problems.misfit(error, parameters.given_among(names), self.node_ids[state])
@@ -92,9 +91,10 @@ class Together:
         if not isinstance(start := self.graph.graph.get("source"), Mapping):
             return
         names = {name for prob in start.values() for name in read_value("prob", prob).names}
+        for step in substitutions(parameters.stages(names)):
+            start = {state: with_values(step, prob) for state, prob in start.items()}
+        require_easy_sum(map(exact, start.values()))
         try:
-            for step in substitutions(parameters.stages(names)):
-                start = {state: with_values(step, prob) for state, prob in start.items()}
             resolve_source(self.graph, start)
         except FlowGraphError as error:
             problems.misfit(
@@ -125,6 +125,17 @@ class Together:
         midway = {move.branch.head for move in moves if move.kept} - afresh
         races = (x for x in model.states if isinstance(model.form(x), Race))
         return [state for state in races if state not in midway and state not in targets]
+
+
+def _fault_of(model: Model, state: Hashable) -> FlowGraphError | None:
+    require_easy_sum(x.prob for x in model.out[state] if x.prob is not None)
+    try:
+        model.form(state)
+    except TooLargeError:
+        raise
+    except FlowGraphError as error:
+        return error
+    return None
 
 
 def _valued(branch: Branch, parameters: Parameters, model: Model) -> Branch:

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 
-from flowgraph.algebra.values import quantity
+from flowgraph.algebra.values import exact, quantity
 from flowgraph.editor.sketch.checks import (
     Together,
     note_missing_unit,
     note_size,
     note_what_is_missing,
 )
-from flowgraph.editor.sketch.effort import within_limit
+from flowgraph.editor.sketch.effort import require_easy_sum, within_limit
 from flowgraph.editor.sketch.fields import Table
 from flowgraph.editor.sketch.opening import built
 from flowgraph.editor.sketch.parameters import Parameters
@@ -238,6 +238,8 @@ class _SketchReader:
             return
         try:
             self.reader.read_graph_attribute(*given.popitem())
+            if isinstance(start := self.graph.graph["source"], dict):
+                require_easy_sum(map(exact, start.values()))
             within_limit(lambda: resolve_source(self.graph, None))
         except FlowGraphError as error:
             self.problems.fault(error, *(node["id"] for node in sources), named=True)
