@@ -51,10 +51,12 @@ def read_sfg(path: Path, reading: GraphBeingRead, options: ReadOptions) -> None:
     graph = reading.graph
     if nx.get_edge_attributes(graph, "bend"):
         graph.graph["layout"] = EXACT
-    with reading.noting_errors(_MOVED):
+    try:
         dx, dy = position(_MOVED, document.get(_MOVED, (0, 0)))
-        for state, (x, y) in nx.get_node_attributes(graph, "pos").items():
-            graph.nodes[state]["pos"] = (x - dx, y + dy)
+    except ModelError:
+        raise reading.error("", f"{_MOVED} is damaged; delete it") from None
+    for state, (x, y) in nx.get_node_attributes(graph, "pos").items():
+        graph.nodes[state]["pos"] = (x - dx, y + dy)
 
 
 def _document(text: str, reading: GraphBeingRead) -> dict[str, Any]:

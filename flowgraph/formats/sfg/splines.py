@@ -37,7 +37,7 @@ def geometry_of(branch: Mapping[str, Any], tail: Any, head: Any, is_loop: bool) 
         unit = np.hypot(*(_MIDDLE @ loop_control((0, 0), np.radians(bend), 1)))
         control = loop_control(tail, np.radians(bend), np.hypot(x, y) / unit)
     else:
-        bend = round(_leftwards(chord, middle - tail).clip(-MOST_BEND, MOST_BEND), 3)
+        bend = round(min(MOST_BEND, max(-MOST_BEND, _leftwards(chord, middle - tail))), 3)
         control = arc_control(tail, head, bend)
     if offset is None:
         return {"bend": float(bend) + 0.0}
@@ -76,7 +76,7 @@ def _points(branch: Mapping[str, Any], keys: tuple[str, ...]) -> np.ndarray | No
     return np.reshape(values, (-1, 2)) * _FLIP
 
 
-def _leftwards(chord: np.ndarray, offset: np.ndarray) -> np.float64:
+def _leftwards(chord: np.ndarray, offset: np.ndarray) -> float:
     """How far an offset goes to the left of a chord, as a share of the chord."""
     return (chord[0] * offset[1] - chord[1] * offset[0]) / (chord @ chord)
 

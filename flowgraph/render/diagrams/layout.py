@@ -97,8 +97,8 @@ def _best_exact_layout(diagram: Diagram) -> Diagram:
         placed = _copy(diagram)
         _by_dot(placed, straight)
         _snap_to_grid(placed)
-        cost = (0 if straight else _BENT_SPINE_COST) + _BLOCKED_COST * draw_exactly(placed)
-        cost += untidiness(placed, limit=least - cost)
+        penalty = (0 if straight else _BENT_SPINE_COST) + _BLOCKED_COST * draw_exactly(placed)
+        cost = penalty + untidiness(placed, limit=least - penalty)
         if cost < least:
             least, best = cost, placed
     return best
