@@ -1,6 +1,6 @@
 /**
- * The canvas. drawing.js shows the sketch and view.js frames it; pointer.js and keys.js turn gestures
- * into the drags of drags.js and the commands of commands.js. They share a Board.
+ * The canvas. drawing.js shows the sketch and view.js frames it; pointer.js and keys.js turn
+ * gestures into the drags of drags.js and the commands of commands.js. They share a Board.
  */
 
 import { Board } from "./board.js";

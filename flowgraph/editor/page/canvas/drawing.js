@@ -1,4 +1,6 @@
-/** The picture of a sketch. Its elements last as long as their items, so the focus is never lost. */
+/**
+ * The picture of a sketch. Its elements last as long as their items, so the focus is never lost.
+ */
 
 import { fill, svg } from "../dom.js";
 import { emptySketch } from "../store.js";
@@ -12,7 +14,8 @@ import { branchText, Label, labeller } from "./labels.js";
 /** @import { Point } from "./bezier.js" */
 /** @import { Layout } from "./geometry.js" */
 
-const MOST_GRIPS = 80; // branches; in a denser graph there is seldom a clear place, and the search is slow
+// Branches; in a denser graph there is seldom a clear place, and the search is slow.
+const MOST_GRIPS = 80;
 
 /**
  * One kind of figure, by id.

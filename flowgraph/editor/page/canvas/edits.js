@@ -25,7 +25,8 @@ export function lackOfRoom(sketch, added) {
 }
 
 /**
- * The first free name that counts on from another, as x2 does from x1. Failing that, the least free number.
+ * The first free name that counts on from another, as x2 does from x1. Failing that, the least free
+ * number.
  * @param {SketchNode[]} nodes
  * @param {string} [after]
  */
@@ -140,8 +141,8 @@ export function partOf({ nodes, branches }, ids) {
 }
 
 /**
- * A copy of a part that can join a sketch: it has fresh ids and free names, and is no second source.
- * A branch whose end was not copied joins the old node, if that is still there.
+ * A copy of a part that can join a sketch: it has fresh ids and free names, and is no second
+ * source. A branch whose end was not copied joins the old node, if that is still there.
  * @param {Sketch} sketch
  * @param {Part} part
  * @param {Point} shift

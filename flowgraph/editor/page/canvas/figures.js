@@ -1,4 +1,7 @@
-/** The elements of one node, branch or source's arrow. Each is redrawn only if its shape has changed. */
+/**
+ * The elements of one node, branch or source's arrow. Each is redrawn only if its shape has
+ * changed.
+ */
 
 import { fill, svg } from "../dom.js";
 import { boundsOf, boxAround } from "./bezier.js";

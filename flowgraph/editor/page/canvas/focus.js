@@ -43,7 +43,8 @@ export function followFocus(board) {
 }
 
 /**
- * Tab selects the next item alone, but for those that Space has pinned. Past either end it leaves the canvas.
+ * Tab selects the next item alone, but for those that Space has pinned. Past either end it leaves
+ * the canvas.
  * @param {Board} board
  */
 function listenToTabs(board) {

@@ -1,4 +1,7 @@
-/** What can be done on the canvas, for the help sheet. Where there is no such way, the text is empty. */
+/**
+ * What can be done on the canvas, for the help sheet. Where there is no such way, the text is
+ * empty.
+ */
 
 /** @type {{mouse: string, keys: string, does: string}[]} */
 export const GESTURES = [

@@ -1,4 +1,6 @@
-/** Where to take hold of each branch: near its middle, but not where something else lies over it. */
+/**
+ * Where to take hold of each branch: near its middle, but not where something else lies over it.
+ */
 
 import { holds, nearest } from "./bezier.js";
 import { isInside } from "./geometry.js";

@@ -4,7 +4,8 @@
 /** @import { OnScreen, View } from "./view.js" */
 
 const LINE = 20; // pixels, for a wheel that counts in lines
-const WHEEL_ZOOM = { perPixel: 0.01, mostPixels: 20 }; // a pinch on a trackpad comes in small steps, a wheel in large ones
+// A pinch on a trackpad comes in small steps, a wheel in large ones.
+const WHEEL_ZOOM = { perPixel: 0.01, mostPixels: 20 };
 
 /** @param {Board} board */
 export function listenToWheel({ app, canvas, view }) {

@@ -1,4 +1,6 @@
-/** Words on the canvas: the problems of the item that is pointed at, and why a diagram is read-only. */
+/**
+ * Words on the canvas: the problems of the item that is pointed at, and why a diagram is read-only.
+ */
 
 import { html } from "../dom.js";
 import { boundsOf } from "./bezier.js";
@@ -59,7 +61,8 @@ export function problemTip(board) {
  * Put the tip on the side of the item's label, if there is room.
  * @param {HTMLElement} tip
  * @param {DOMRect} stage
- * @param {{left: number, top: number, bottom: number}} item Its middle and its edges, in client coordinates.
+ * @param {{left: number, top: number, bottom: number}} item Its middle and its edges, in client
+ * coordinates.
  * @param {boolean} isLabelOver
  */
 function placeTip(tip, stage, item, isLabelOver) {

@@ -72,7 +72,8 @@ export function freePlaceAfter(layout, { x, y, width }) {
 }
 
 /**
- * A shift that takes copies of some nodes clear of all the others. It is none if they are clear already.
+ * A shift that takes copies of some nodes clear of all the others. It is none if they are clear
+ * already.
  * @param {Layout} layout
  * @param {Point[]} nodes
  * @returns {Point}

@@ -18,7 +18,8 @@ import { snapped, unsnapped } from "./placing.js";
  * @property {string | null} id Of the item under it.
  * @property {"handle" | "label" | "body"} part Of that item.
  * @property {boolean} isPan
- * @property {Drag | null} [drag] Undefined until the pointer has moved; null if that can do nothing.
+ * @property {Drag | null} [drag] Undefined until the pointer has moved; null if that can do
+ * nothing.
  */
 
 const SLACK = { mouse: 3, touch: 8 }; // pixels that a click may slip

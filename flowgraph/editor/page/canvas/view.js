@@ -4,7 +4,8 @@
 
 /** @typedef {{clientX: number, clientY: number}} OnScreen */
 
-const PIXELS_PER_POINT = 0.125; // for each pixel of the page's type, so that labels are half as large again
+// For each pixel of the page's type, so that labels are half as large again.
+const PIXELS_PER_POINT = 0.125;
 const ZOOMS = { least: 0.08, most: 5, fitted: 1.2 };
 const DOTS = { points: 20, leastPixels: 16 }; // between the dots of the grid
 
