@@ -111,9 +111,10 @@ def _guesses(branches: list[Branch]) -> Iterator[tuple[str, tuple[str, str]]]:
                 name = canonical_name(value.name)
                 trial = _trial_by_name(name, start) if argument == "rate" else start
                 yield name, ("whole" if argument == "k" else "any", trial)
-        for symbol in branch.rate.free_symbols if branch.rate is not None else ():
+        symbols = set() if branch.rate is None else branch.rate.free_symbols
+        for symbol in symbols:
             name = canonical_name(symbol.name)
-            is_factor = is_count(symbol) and len(branch.rate.free_symbols) > 1
+            is_factor = is_count(symbol) and len(symbols) > 1
             yield name, ("whole", "4") if is_factor else ("any", _trial_by_name(name, "0.01"))
 
 

@@ -24,6 +24,17 @@ LINES = {
     "law G, restart=['a', 'b'], cost=40": {"law": "G", "restart": "a, b", "cost": "40"},
     "rate=1, rate=(2": {"rate": "1, rate=(2"},
 }
+# All in one go, so that Python does not solve each of the models.
+TYPE_EACH = """(branch, lines) => lines.map((line) => {
+  const enter = (x) => x.dispatchEvent(new KeyboardEvent("keydown", {key: "Enter", bubbles: true}));
+  branch.focus();
+  enter(branch);
+  document.execCommand("insertText", false, line);
+  enter(document.activeElement);
+  const [typed] = app.store.sketch.branches;
+  app.store.undo();
+  return typed;
+})"""
 
 
 def show(page, branches, target):
@@ -45,8 +56,12 @@ def sketch(page):
     return page.evaluate("app.store.sketch")
 
 
+def text_of(branch):
+    return {key: value for key, value in branch.items() if key not in SHAPE}
+
+
 def texts(page):
-    return [{k: v for k, v in x.items() if k not in SHAPE} for x in sketch(page)["branches"]]
+    return list(map(text_of, sketch(page)["branches"]))
 
 
 def item(page, name):
@@ -65,10 +80,8 @@ def test_a_line_says_what_a_branch_is(open_editor):
     type_on(page, "branch r to e", "Enter", text="Weibull(1, 2)")
     page.wait_for_function("() => app.store.sketch.branches[0].law")
     page.evaluate("app.store.undo()")
-    for line, fields in LINES.items():
-        type_on(page, "branch r to e", "Enter", text=line)
-        assert texts(page)[0] == fields, line
-        page.evaluate("app.store.undo()")
+    branches = item(page, "branch r to e").evaluate(TYPE_EACH, list(LINES))
+    assert dict(zip(LINES, map(text_of, branches), strict=True)) == LINES
 
     type_on(page, "branch r to e", "Escape", text="lost")
     type_on(page, "branch y to e", "ArrowDown", text="mu")
