@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import json
 import logging
 import threading
@@ -35,15 +34,6 @@ _SAMPLE = {
 }
 
 
-def _landed(name: str) -> Any:
-    try:
-        return importlib.import_module(f"flowgraph.editor.{name}")
-    except ModuleNotFoundError as error:
-        if not f"flowgraph.editor.{name}".startswith(error.name or "?"):
-            raise
-        return None
-
-
 class Session:
     """The requests of one editor, with its file and its workers.
 
@@ -71,15 +61,20 @@ class Session:
         with _ONE_AT_A_TIME:
             if self._requests:
                 return
-            requests = {}
-            for name in ("picture", "as_python", "arranging", "reduction", "choices"):
-                requests |= getattr(_landed(name), "REQUESTS", {})
-            if files := _landed("files.requests"):
-                self.files = self._parts.enter_context(closing(files.Files(*self._opened)))
-                requests |= self.files.requests
-            if solver := _landed("answers.solver"):
-                requests |= self._parts.enter_context(closing(solver.Solver())).requests
-            self._requests = requests
+            from flowgraph.editor import arranging, as_python, picture, reduction
+            from flowgraph.editor.answers.solver import Solver
+            from flowgraph.editor.files.requests import Files
+
+            self.files = self._parts.enter_context(closing(Files(*self._opened)))
+            solver = self._parts.enter_context(closing(Solver()))
+            self._requests = {
+                **picture.REQUESTS,
+                **as_python.REQUESTS,
+                **arranging.REQUESTS,
+                **reduction.REQUESTS,
+                **self.files.requests,
+                **solver.requests,
+            }
 
     def answer(self, method: str, params: dict[str, Any], send: Callable[[str], object]) -> None:
         """Send lines of JSON: a "reply" for each reply, and then either "done" or "error".
