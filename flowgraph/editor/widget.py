@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import secrets
 import threading
 from contextlib import suppress
 from typing import Any
 
 import anywidget
 import networkx as nx
+import traitlets
 from matplotlib.mathtext import MathTextParser
 
 from flowgraph.editor import bundle
@@ -22,12 +24,13 @@ class Editor(anywidget.AnyWidget):
 
     _esm = bundle.script("hosts/notebook.js")
     _css = bundle.styles()
+    _name = traitlets.Unicode().tag(sync=True)  # by which its views know each other
 
     def __init__(self, graph: nx.DiGraph) -> None:
         self._original = Original(graph)
         self._wanted: set[str] = set()  # the ids of the requests under way
         self._session = Session(graph=self._original.plain)
-        super().__init__()
+        super().__init__(_name=secrets.token_hex(8))
         _typeset_in_turn()
         self.on_msg(self._take)
         self._session.warm_up()

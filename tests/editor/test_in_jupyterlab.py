@@ -19,6 +19,7 @@ G = fg.FlowGraph(source="up", target="down")
 G.add_edge("up", "half", rate=2), G.add_edge("half", "down", rate=1)
 editor = fg.edit(G)
 editor"""
+KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 MEANS = 'print("means", fg.first_passage(editor.graph).mean(), fg.first_passage(G).mean())'
 
 
@@ -59,9 +60,6 @@ def lab(page, tmp_path):
         finally:
             server.terminate()
             server.wait()
-
-
-KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 
 
 def run(page, number):
@@ -109,7 +107,8 @@ def test_an_edit_reaches_the_next_cell_both_views_and_a_reloaded_page(lab):
     for view in (first, second):
         named(view, "Results").get_by_text("Mean").first.wait_for()
 
-    page.evaluate("jupyterapp.commands.execute('docmanager:save')")
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    assert Path("test.ipynb").read_text().count("widget-view") == 3
     page.reload()
     for view in (first, second):
         named(view, "branch half to up").wait_for(state="attached")

@@ -12,14 +12,15 @@ import { hostOf, takeLine } from "./replies.js";
  * says that the request has arrived.
  * @typedef {{id: string, line?: string}} Message
  * @typedef {object} Model
+ * @property {(trait: "_name") => string} get
  * @property {(content: object) => void} send
  * @property {(event: string, listener: (message: Message) => void) => void} on
  */
 
 const PATIENCE = 5000; // milliseconds
 
-/** @type {Set<App>} The views of this editor. Each widget has a copy of this module. */
-const views = new Set();
+/** @type {Map<App, string>} Each view that is open, and the name of its editor. */
+const views = new Map();
 
 /**
  * @param {Model} model
@@ -69,8 +70,8 @@ function share(app) {
   };
   for (const kind of ["pointerdown", "keydown"]) app.root.addEventListener(kind, end, true);
   app.store.on("sketch", () => {
-    for (const other of views.has(app) ? views : []) {
-      if (other !== app) other.store.replace(app.store.sketch, gesture);
+    for (const [other, name] of views) {
+      if (other !== app && name === views.get(app)) other.store.replace(app.store.sketch, gesture);
     }
   });
 }
@@ -82,7 +83,7 @@ export function render({ model, el }) {
   const follow = throughKernel(model, notice, waiting);
   const host = hostOf("notebook", (method, params, onReply) => {
     // A view first keeps a draft when it has opened the drawing. Until then it has none to share.
-    if (method === "keep") views.add(app);
+    if (method === "keep") views.set(app, model.get("_name"));
     return follow(method, params, onReply);
   });
   const app = mountEditor(el, host);
