@@ -8,8 +8,10 @@
 
 const SVG = "http://www.w3.org/2000/svg";
 const MATHML = "http://www.w3.org/1998/Math/MathML";
-const MATH_TAGS = /^m(ath|row|i|n|o|text|space|frac|sqrt|root|style|padded|sub|sup|subsup|under|over|underover|table|tr|td)$/;
-const MATH_ATTRIBUTES = /^(display(style)?|mathvariant|stretchy|fence|form|accent|width|[lr]space|(min|max)size|linethickness|columnalign)$/;
+const MATH_TAGS =
+  /^m(ath|row|i|n|o|text|space|frac|sqrt|root|style|padded|sub|sup|subsup|under|over|underover|table|tr|td)$/;
+const MATH_ATTRIBUTES =
+  /^(display(style)?|mathvariant|stretchy|fence|form|accent|width|[lr]space|(min|max)size|linethickness|columnalign)$/;
 
 /**
  * @template {Element} E
@@ -52,7 +54,11 @@ export function svg(tag, attributes = {}, ...children) {
  * @param {string} path
  */
 export function icon(path) {
-  return svg("svg", { class: "fg-icon", viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: path }));
+  return svg(
+    "svg",
+    { class: "fg-icon", viewBox: "0 0 24 24", "aria-hidden": "true" },
+    svg("path", { d: path }),
+  );
 }
 
 /**
@@ -81,5 +87,8 @@ export function math(mathml) {
  * @param {Event} event
  */
 export function isTyping({ target }) {
-  return target instanceof Element && target.matches("input:not([type=range], [type=checkbox], [type=radio]), textarea, select");
+  return (
+    target instanceof Element &&
+    target.matches("input:not([type=range], [type=checkbox], [type=radio]), textarea, select")
+  );
 }

@@ -24,7 +24,11 @@ export function mountEditor(parent, host) {
   const side = html("aside", { class: "fg-side" });
   const message = html("div", { class: "fg-message", role: "status" });
   // Without that last attribute, JupyterLab takes the keystrokes.
-  const root = html("div", { class: "fg-editor", "data-host": host.kind, "data-lm-suppress-shortcuts": "true" });
+  const root = html("div", {
+    class: "fg-editor",
+    "data-host": host.kind,
+    "data-lm-suppress-shortcuts": "true",
+  });
   root.append(bar, stage, side, message);
   parent.append(root);
 

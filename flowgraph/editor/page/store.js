@@ -26,7 +26,10 @@ export function newId() {
  */
 function meaning({ nodes, branches, ...rest }) {
   const items = [...nodes, ...branches];
-  return JSON.stringify([rest, items.map((x) => Object.entries(x).filter(([key]) => !GEOMETRY.has(key)))]);
+  return JSON.stringify([
+    rest,
+    items.map((x) => Object.entries(x).filter(([key]) => !GEOMETRY.has(key))),
+  ]);
 }
 
 export class Store {
