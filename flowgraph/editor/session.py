@@ -61,7 +61,7 @@ class Session:
         with _ONE_AT_A_TIME:
             if self._requests:
                 return
-            from flowgraph.editor import arranging, as_python, picture, reduction
+            from flowgraph.editor import arranging, as_python, choices, picture, reduction
             from flowgraph.editor.answers.solver import Solver
             from flowgraph.editor.files.requests import Files
 
@@ -72,6 +72,7 @@ class Session:
                 **as_python.REQUESTS,
                 **arranging.REQUESTS,
                 **reduction.REQUESTS,
+                **choices.REQUESTS,
                 **self.files.requests,
                 **solver.requests,
             }

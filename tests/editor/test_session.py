@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import threading
 import warnings
 from contextlib import closing
@@ -9,6 +10,7 @@ from contextlib import closing
 import pytest
 
 import flowgraph as fg
+from flowgraph.editor import bundle
 from flowgraph.editor.session import _ONE_AT_A_TIME, Session
 
 
@@ -87,3 +89,8 @@ def test_plain_calls_take_turns_but_a_stream_or_a_draft_holds_up_nothing(session
     session.requests["stream"] = lambda: (has_the_lock() for _ in range(1))
     found = {name: answered(session, name)[0]["reply"] for name in ("plain", "keep", "stream")}
     assert found == {"plain": True, "keep": False, "stream": False}
+
+
+def test_python_answers_every_request_that_the_page_makes(session):
+    made = set(re.findall(r'\.(?:ask|follow)\(\s*"(\w+)"', bundle.script("hosts/server.js")))
+    assert {"picture", "keep", "answers"} <= made <= session.requests.keys()
