@@ -21,7 +21,7 @@ def drawn(text, **attributes):
     return sketch_of_graph(graph)
 
 
-def answers(sketch, streams=("formulas", "numbers")):
+def answers(sketch, streams=("formulas", "numbers", "plot")):
     found = {}
     for stream in streams:
         (plan,) = jobs.plan(sketch, stream)
@@ -88,7 +88,7 @@ def test_loops_need_no_source_or_target():
 def test_nothing_is_answered_with_a_branch_left_out(text, waits):
     sketch = drawn(LETTERS, source=0, target=3)
     sketch["branches"][-1]["gain"] = text
-    for stream in ("formulas", "numbers"):
+    for stream in ("formulas", "numbers", "plot"):
         assert list(jobs.plan(sketch, stream)) == [{"jobs": [], "waits": waits}]
     with pytest.raises(fg.FlowGraphError):
         list(jobs.code(sketch, "gain", "python"))
@@ -116,6 +116,18 @@ def test_a_repaired_pair():
     t = np.array(plot["times"])
     assert plot["values"] == approx((a * np.exp(b * t) - b * np.exp(a * t)) / (a - b), abs=2e-3)
     assert plot["values"][-1] < 0.05
+
+
+def test_a_doubtful_number_has_its_warning_and_fewer_digits(monkeypatch):
+    mean = fg.Passage.mean
+
+    def doubtful(passage):
+        fg.errors.warn_accuracy("the mean is known only to 1e-3", 1e-3)
+        return mean(passage)
+
+    monkeypatch.setattr(fg.Passage, "mean", doubtful)
+    found = answers(drawn("0 1 rate 0.3", source=0, target=1), ["numbers"])
+    assert texts(found["mean.number"]) == ["3.33", "The mean is known only to 1e-3."]
 
 
 def test_the_names_that_need_values_are_given():

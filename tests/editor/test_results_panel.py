@@ -82,6 +82,21 @@ def test_a_user_reads_points_copies_and_edits(open_editor):
     expect(mean).to_be_empty()
 
 
+def test_an_older_models_answer_is_shown_only_as_stale(open_editor):
+    page = open_editor(graph=pair(parameters={"a": 0.01, "b": 0.5}))
+    settled(page, "mean.number")
+    # Two moves of a slider: the first is still being solved when the second is made.
+    seen = page.evaluate("""() => new Promise((resolve) => {
+        const slot = document.querySelector('[data-slot="mean.number"]'), seen = [];
+        new MutationObserver(() => {
+            seen.push([slot.textContent, slot.hasAttribute("data-stale")]);
+            if (slot.textContent.endsWith("10150")) resolve(seen);
+        }).observe(slot, { childList: true, attributes: true });
+        for (const b of ["1", "2"]) app.store.edit((sketch) => { sketch.parameters.b = b; });
+    })""")
+    assert [text for text, is_stale in seen if not is_stale] == ["Mean time 10150"]
+
+
 @pytest.mark.slow
 def test_two_tabs_both_get_answers_and_remember_what_is_folded(open_editor):
     page = open_editor(graph=pair())

@@ -2,6 +2,7 @@
 
 import os
 import select
+import signal
 import subprocess
 import sys
 from contextlib import closing, contextmanager
@@ -86,6 +87,14 @@ def test_a_failure_is_a_message_and_the_next_job_runs(one, how, kind, words):
     assert next(replies) == "begun"
     with pytest.raises(kind, match=words):
         next(replies)
+    assert list(one.run(worker_jobs.count, n=2)) == [0, 1]
+
+
+@on_linux
+def test_a_process_that_died_while_idle_is_replaced(one):
+    (state,) = one.run(worker_jobs.state)
+    with ends(state["pid"]):
+        os.kill(state["pid"], signal.SIGKILL)
     assert list(one.run(worker_jobs.count, n=2)) == [0, 1]
 
 

@@ -20,7 +20,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 _SHARE_OF_MEMORY = 0.5  # of the machine's, for one job
 _PR_SET_PDEATHSIG = 1
@@ -64,6 +64,7 @@ def _work(jobs: Iterable[bytes], messages: IO[bytes]) -> None:
 
     say(json.dumps(["ready"]))
     for job in jobs:
+        say(json.dumps(["begun"]))
         for message in _messages(job):
             say(message)
 
@@ -121,10 +122,10 @@ def _fork_on_demand(paths: list[str]) -> None:
     """Fork a child for each order, and kill it when its lifeline closes. End with the orders."""
     orders = socket.socket(fileno=os.dup(0))
     _load(paths)
-    children: dict[Any, int] = {}
+    children: dict[int, int] = {}
     while True:
-        for ready in select.select([orders, *children], [], [])[0]:
-            if ready is not orders:
+        for ready in select.select([orders.fileno(), *children], [], [])[0]:
+            if ready in children:
                 os.kill(children[ready], signal.SIGKILL)
                 os.waitpid(children.pop(ready), 0)
                 os.close(ready)

@@ -1,13 +1,14 @@
 """Which jobs a model needs, and how one is done. All of this runs in a worker's process.
 
-There are two *streams* of jobs. The "formulas" are redone when the model changes, and the "numbers"
-when its parameters' values do too.
+There are three *streams* of jobs. The "formulas" are redone when the model changes, and the
+"numbers" and the "plot" when its parameters' values do too. Under a slider each keeps its own pace.
 """
 
 from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -115,16 +116,25 @@ def _number_jobs(asked: Asked) -> list[Job]:
     # Gains may become transforms only with their values, as when p and q sum to 1.
     elif asked.concrete.passage is not None:
         jobs.append(Job(numbers.moments, ["moments.notes", *_number_slots(Task.MOMENTS)]))
-        jobs.append(Job(numbers.reliability, ["plot"]))
         jobs += [Job(numbers.in_the_long_run, run)] if is_repaired(problem) else []
     return jobs
+
+
+def _plot_jobs(asked: Asked) -> list[Job]:
+    with suppress(FlowGraphError):  # the numbers say why
+        if asked.has_ends and not asked.problem.fault and asked.concrete.passage is not None:
+            return [Job(numbers.reliability, ["plot"])]
+    return []
+
+
+_STREAMS = {"formulas": _formula_jobs, "numbers": _number_jobs, "plot": _plot_jobs}
 
 
 def _jobs(asked: Asked, stream: str) -> list[Job]:
     if not asked.graph.number_of_edges():
         return []
     try:
-        return _formula_jobs(asked) if stream == "formulas" else _number_jobs(asked)
+        return _STREAMS[stream](asked)
     except FlowGraphError as error:
         slot, blocks = f"{stream}.notes", [refusal(error)]
         return [Job(lambda _: iter([(slot, blocks)]), [slot])]

@@ -23,7 +23,7 @@ from typing import IO, Any
 
 from flowgraph.errors import FlowGraphError
 
-_MOST_IDLE, _MOST_STARTING = 4, 2
+_MOST_IDLE, _MOST_STARTING = 5, 2
 # A process with threads cannot be forked safely, and jobs run side by side in any case.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

@@ -50,8 +50,7 @@ def _count(number: int) -> Block:
 def _in_terms(terms: Sequence[Term], code: str | None = None) -> Block:
     """A formula in which each term can be pointed at."""
     pieces = [piece(tex, ids, text.strip("+-, ")) for text, tex, ids in terms]
-    text, latex = (" ".join(term[i] for term in terms) for i in (0, 1))
-    return equation([pieces], text, latex.removesuffix(r",\;"), code)
+    return equation([pieces], " ".join(x[0] for x in terms), " ".join(x[1] for x in terms), code)
 
 
 class Terms:

@@ -10,6 +10,5 @@ def warm_up() -> None:
     graph = models.k_out_of_n(2, 2, "lambda", "G")
     graph.graph["parameters"] = {"lambda": 0.01, "G": "Weibull(2, 8)"}
     sketch = sketch_of_graph(graph)
-    for stream in ("formulas", "numbers"):
-        for number in range(2):
-            list(jobs.do(sketch, stream, number))
+    for stream, number in (("formulas", 0), ("formulas", 1), ("numbers", 0), ("plot", 0)):
+        list(jobs.do(sketch, stream, number))

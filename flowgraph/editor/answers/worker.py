@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from flowgraph import errors
-from flowgraph.editor.answers.pool import POOL, Claim
+from flowgraph.editor.answers.pool import POOL, Claim, Process
 from flowgraph.errors import FlowGraphError, TooLargeError
 
 
@@ -41,12 +41,21 @@ class Worker:
         POOL.leave(self)
 
 
+def _begun(job: str, claim: Claim) -> Process | None:
+    """A process that has begun the job. One may have died while idle, through no fault of ours."""
+    while process := POOL.take(claim):
+        process.send(job)
+        if process.receive():
+            return process
+        POOL.give_back(claim, is_sound=False)
+    return None
+
+
 def _replies(job: str, claim: Claim) -> Iterator[Any]:
-    if not (process := POOL.take(claim)):
+    if not (process := _begun(job, claim)):
         return
     kind = None
     try:
-        process.send(job)
         while message := process.receive():
             kind, *content = message
             if kind == "end" or (kind == "error" and claim.is_cancelled):

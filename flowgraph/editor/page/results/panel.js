@@ -23,7 +23,7 @@ export function mountResults(app, side) {
   mountLighting(store, panel);
 
   const view = newId();
-  const streams = /** @type {const} */ (["formulas", "numbers"]).map(
+  const streams = /** @type {const} */ (["formulas", "numbers", "plot"]).map(
     (name) => new Stream(app, name, view, sections, showFailure),
   );
   const update = () => {

@@ -11,7 +11,9 @@
  */
 
 // Milliseconds. If each move of a slider cancelled the last, nothing would show until it stopped.
-const TIME_TO_FINISH = 700;
+const TIME_TO_FINISH = 900;
+// After an edit, the paths and loops have the processor to themselves for a moment.
+const DELAY = { formulas: 0, numbers: 100, plot: 150 };
 
 /**
  * A sketch as text, without what only places things.
@@ -37,13 +39,14 @@ function structure(sketch) {
 export class Stream {
   #version = 0;
   #wanted = "";
-  /** @type {{key: string, structure: string, since: number} | null} */
+  #structure = "";
+  /** @type {{since: number} | null} */
   #running = null;
   #timer = 0;
 
   /**
    * @param {App} app
-   * @param {"formulas" | "numbers"} name
+   * @param {keyof typeof DELAY} name
    * @param {string} view Tells this page from other tabs.
    * @param {Sections} sections
    * @param {(message: string) => void} onFailure
@@ -63,9 +66,11 @@ export class Stream {
     if (key === this.#wanted) return;
     this.#wanted = key;
     this.sections.outdate(this.name);
-    const running = this.#running;
-    const isSliding = running && running.structure === structure(sketch);
-    const wait = isSliding ? running.since + TIME_TO_FINISH - performance.now() : 0;
+    const isEdit = structure(sketch) !== this.#structure;
+    this.#structure = structure(sketch);
+    if (isEdit) this.#running = null; // its replies are of no more use
+    const toFinish = this.#running ? this.#running.since + TIME_TO_FINISH - performance.now() : 0;
+    const wait = isEdit ? DELAY[this.name] : toFinish;
     clearTimeout(this.#timer);
     this.#timer = 0;
     if (wait > 0) this.#timer = setTimeout(() => this.#ask(), wait);
@@ -76,7 +81,7 @@ export class Stream {
     clearTimeout(this.#timer);
     this.#timer = 0;
     const { sketch } = this.app.store;
-    const round = { key: this.#wanted, structure: structure(sketch), since: performance.now() };
+    const round = { since: performance.now() };
     this.#running = round;
     const request = { sketch, stream: this.name, view: this.view, version: ++this.#version };
     try {
