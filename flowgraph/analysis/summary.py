@@ -23,7 +23,7 @@ from flowgraph.analysis.passage import Passage, solvers_of
 from flowgraph.analysis.problem import Problem
 from flowgraph.engine.mason import Mason
 from flowgraph.errors import ModelError, NoClosedFormError, OverlapError, TooLargeError
-from flowgraph.graph.flowgraph import own_parameters, substituted
+from flowgraph.graph.flowgraph import own_parameters, settled_parameters, substituted
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.laws.base import LawLike, needs_values
 from flowgraph.laws.contract import traits
@@ -151,7 +151,7 @@ def summarise(
 
 def with_own_values(problem: Problem) -> Problem:
     """The problem with the values of its graph's parameters put in; itself, if there are none."""
-    if not (parameters := own_parameters(problem.graph)):
+    if not (parameters := settled_parameters(problem.graph)):
         return problem
     ends = nx.MultiDiGraph(problem.graph)
     ends.graph.update(source=problem.start, target=problem.targets)

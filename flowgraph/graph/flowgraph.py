@@ -213,6 +213,32 @@ def own_parameters(graph: nx.DiGraph) -> Mapping[Any, Any]:
     return {} if given is None else as_mapping(given, 'G.graph["parameters"]', "names to values")
 
 
+def settled_parameters(graph: nx.DiGraph) -> dict[str, Any]:
+    """The default values with each other put in, so that Weibull(k, c) takes those of k and c."""
+    from flowgraph.laws.arguments import as_law, is_law_like
+    from flowgraph.laws.expressions.substitution import Substitution, parameter_name, unknowns_in
+
+    given = {parameter_name(key): value for key, value in own_parameters(graph).items()}
+    settled: dict[str, Any] = {}
+
+    def settle(name: str) -> Any:
+        if name in settled:
+            return settled[name]
+        value = settled[name] = given[name]  # which also ends a circle of names
+        with located(f"the value of {name}"):
+            law = as_law(value) if is_law_like(value) else None
+            is_formula = isinstance(value, str | sp.Expr) and not isinstance(value, sp.Lambda)
+            inside = (
+                traits(law).unknowns if law else unknowns_in(exact(value)) if is_formula else ()
+            )
+            if inner := {x: settle(x) for x in inside if x in given and x != name}:
+                values = Substitution(inner)
+                settled[name] = values.into(law) if law else with_values(values, value)
+        return settled[name]
+
+    return {name: settle(name) for name in given}
+
+
 def parameters_of(graph: nx.DiGraph, model: Model) -> list[str]:
     """The names that a graph depends on, those in its start, rewards and costs included."""
     from flowgraph.laws.expressions.substitution import unknowns_in

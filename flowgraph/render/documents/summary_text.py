@@ -27,7 +27,7 @@ from flowgraph.analysis.long_run import long_run
 from flowgraph.analysis.summary import MEANINGS, Summary
 from flowgraph.engine.mason import Mason, Route
 from flowgraph.graph.amounts import attached
-from flowgraph.graph.flowgraph import own_parameters, substituted
+from flowgraph.graph.flowgraph import settled_parameters, substituted
 from flowgraph.graph.model import Model
 from flowgraph.numerics.accuracy import Known, Ledger, error_text
 from flowgraph.render.formulas.display import MOST_OPERATIONS, left_sides
@@ -226,7 +226,7 @@ class ShareSummary(NamedTuple):
 
     @classmethod
     def of(cls, graph: nx.DiGraph, times: Sequence[float]) -> ShareSummary:
-        if parameters := own_parameters(graph):
+        if parameters := settled_parameters(graph):
             graph = substituted(graph, parameters)
         ledger = Ledger()
         with ledger.entry():
