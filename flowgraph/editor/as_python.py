@@ -11,7 +11,7 @@ import networkx as nx
 
 from flowgraph.algebra.values import is_inexact
 from flowgraph.editor.sketch import Sketch, document_of, read_sketch
-from flowgraph.editor.sketch.fields import Table
+from flowgraph.editor.sketch.fields import SPARE_VALUES, Table
 from flowgraph.editor.sketch.opening import is_equipment
 from flowgraph.editor.sketch.terminals import Terminals
 from flowgraph.formats.toml.keys import BRANCH_ATTRIBUTES, UNIT_KEYS
@@ -35,6 +35,7 @@ def as_python(sketch: Sketch) -> str:
     for fault in read_sketch(sketch, build=False).faults:
         raise fault
     document, program = document_of(sketch), _Program()
+    document.get("extra", {}).pop(SPARE_VALUES, None)
     if is_equipment(document):
         program.add_system(document)
     else:
@@ -58,9 +59,7 @@ class _Program:
 
     def add_system(self, document: Table) -> None:
         units = {name: self.unit(table) for name, table in document["units"].items()}
-        settings = {
-            x: document[x] for x in ("up", "crews", "queue", "unit", "name") if x in document
-        }
+        settings = _only(document, "up", "crews", "queue", "unit", "name")
         if shocks := document.get("shocks"):
             settings["shocks"] = [(shock["rate"], shock["units"]) for shock in shocks]
         lines = [
@@ -79,7 +78,7 @@ class _Program:
         states = {read_name(state["name"]): state for state in document.get("states", ())}
         branches = document["branches"]
         ends = list(dict.fromkeys(read_name(x[end]) for x in branches for end in ("from", "to")))
-        settings = {key: document[key] for key in ("name", "unit") if key in document}
+        settings = _only(document, "name", "unit")
         settings |= _source_and_target(Terminals(document, [*states, *ends]))
         lines = [self.call(f"{name} = fg.FlowGraph", [], settings)]
         nodes = [(state, self.node_attributes(table)) for state, table in states.items()]
@@ -98,14 +97,14 @@ class _Program:
         self.paragraphs += [lines, extras, self.geometry(name, document, items)]
 
     def node_attributes(self, table: Table) -> Table:
-        data = {key: table[key] for key in ("label", "reward", "cost") if key in table}
+        data = _only(table, "label", "reward", "cost")
         if "stays" in table:
             stays = table["stays"]
             data["stays"] = {read_name(x["state"]): self.formula(x["transform"]) for x in stays}
         return self.with_label(data)
 
     def add_edge(self, name: str, table: Table) -> str:
-        data = {key: table[key] for key in ("key", *BRANCH_ATTRIBUTES) if key in table}
+        data = _only(table, "key", *BRANCH_ATTRIBUTES)
         data |= {key: read_name(data[key]) for key in ("key", "clock") if key in data}
         if "restart" in data:
             names = read_name(data["restart"])
@@ -148,7 +147,7 @@ class _Program:
         for item, table in items:
             if "pos" in table:
                 lines.append(self.assignment(f'{item}["pos"]', tuple(table["pos"])))
-            if given := {key: table[key] for key in BRANCH_GEOMETRY if key in table}:
+            if given := _only(table, *BRANCH_GEOMETRY):
                 lines.append(self.call(f"{item}.update", [], given))
         return ["# The drawing. The results do not depend on it.", *lines] if lines else []
 
@@ -182,6 +181,10 @@ class _Program:
 
 class _Members(list[Hashable]):
     """A set, in the order in which it is to be written."""
+
+
+def _only(table: Table, *keys: str) -> Table:
+    return {key: table[key] for key in keys if key in table}
 
 
 def _collection(value: object, items: list[str]) -> str:

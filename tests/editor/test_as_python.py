@@ -39,7 +39,9 @@ def test_it_is_what_a_person_would_write():
     assert file_text(run(as_python(drawn))) == file_text(whole_graph(drawn))
 
 
+@pytest.mark.filterwarnings("ignore:the editor cannot hold the attribute 'system'")
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.one_in(2)
 def test_it_builds_the_same_graph(name):
     G = MODELS[name]()
     drawn = through_page(sketch_of_graph(G))

@@ -17,9 +17,11 @@ from sketches import (
     through_file,
     through_page,
 )
-from systems import graph, parallel_pair
+from systems import approx, graph, parallel_pair
 
 import flowgraph as fg
+from flowgraph.analysis.problem import Problem
+from flowgraph.analysis.summary import with_own_values
 from flowgraph.editor.sketch import (
     document_of,
     read_sketch,
@@ -54,6 +56,7 @@ def without_ids(drawn):
     }
 
 
+@pytest.mark.filterwarnings("ignore:the editor cannot hold the attribute 'system'")
 @pytest.mark.parametrize("name", MODELS)
 def test_a_graph_comes_back(name, tmp_path):
     G = MODELS[name]()
@@ -202,6 +205,13 @@ def test_values_that_are_left_over_do_not_keep_the_file_from_opening(tmp_path):
     assert sketch_of(through_file(document_of(drawn)))["parameters"] == drawn["parameters"]
 
 
+def test_values_within_values_give_the_numbers_of_the_saved_file(tmp_path):
+    drawn = pair(G="Weibull(k, c)", k="2", c="2*a", a="4", **{"lambda": "1/(25*a)"})
+    concrete = with_own_values(Problem.of(saved(drawn, tmp_path), None, None))
+    expected = fg.first_passage(parallel_pair(fg.Weibull(2, 8), 0.01)).mean()
+    assert float(concrete.passage.mean()) == approx(expected)
+
+
 def test_a_new_graph_shows_the_ends_that_it_was_given():
     drawn = sketch_of_graph(fg.FlowGraph(source=0, target=[1, "end"]))
     assert [x["name"] for x in drawn["nodes"]] == ["0", "1", "end"]
@@ -216,6 +226,7 @@ def test_a_state_that_only_the_source_names_is_shown():
     ("document", "message"),
     [
         ({"branches": [{"from": 1}]}, "number 1 of the file's branches: the key 'to' is missing"),
+        ({"branches": [{"from": 1, "to": 2, "key": {}}]}, "number 1 of the file's branches"),
         ({"branches": 3}, "branches must be an array"),
         ({"states": [{"name": {}}]}, "a state is named by"),
         ({"parameters": []}, "parameters must be a table"),

@@ -118,6 +118,7 @@ def as_kept(**parts: Any) -> dict[str, str]:
 # - loose: of the model, that it came with positions in a unit of its own.
 _PARTS = {"held": dict, "sets": list, "stays": list, "values": dict, "origin": str, "loose": bool}
 OWN, NO_NODE = "<own>", "<none>"
+START = "<start>"  # the key under which a node holds its starting probability
 
 
 def kept_part(item: Mapping[str, Any], part: str) -> Any:

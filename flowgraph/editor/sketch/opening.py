@@ -13,6 +13,7 @@ from flowgraph.editor.sketch.fields import (
     ORIGIN,
     OWN,
     SPARE_VALUES,
+    START,
     TYPED_NAME,
     Table,
     as_kept,
@@ -141,7 +142,7 @@ def _tables(document: Mapping[str, Any], array: str, *needed: str) -> list[Table
     for i, table in enumerate(tables, 1):
         with located(f"number {i} of the file's {array}"):
             check_keys(table, of_type(table, dict, "it"), *needed)
-            for key in needed:
+            for key in table.keys() & {*needed, "key"}:
                 read_name(table[key])
     return tables
 
@@ -185,7 +186,7 @@ def _roles(state: Hashable, terminals: Terminals, held: Table) -> Table:
     if state in terminals.sources:
         roles["source"] = True
         if (prob := terminals.sources[state]) is not None and len(terminals.sources) > 1:
-            roles["start"] = shown("start", prob, held)
+            roles["start"] = shown("start", prob, held, START)
     if state in terminals.targets:
         roles["target"] = True
     return roles

@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import count
 from typing import Any
 
-from flowgraph.editor.sketch.fields import OWN, TYPED_NAME, Table, joined, kept_part, meant
+from flowgraph.editor.sketch.fields import OWN, START, TYPED_NAME, Table, joined, kept_part, meant
 from flowgraph.editor.sketch.shape import (
     BRANCH_TEXTS,
     NODE_TEXTS,
@@ -98,7 +98,7 @@ class Tables:
                 taken.add(self._names[node["id"]])
 
     def _state(self, node: SketchNode) -> Table:
-        held = {k: x for k, x in kept_part(node, "held").items() if k not in ("name", "start")}
+        held = {k: x for k, x in kept_part(node, "held").items() if k not in ("name", START)}
         table = {"name": self._names[node["id"]]}
         if "x" in node and "y" in node:
             table["pos"] = [node["x"], node["y"]]
@@ -145,7 +145,7 @@ class Tables:
             return {"source": self._names[sources[0]["id"]]} if sources else {}
         start = []
         for node in sources:
-            prob = meant("start", node.get("start", ""), kept_part(node, "held"))
+            prob = meant("start", node.get("start", ""), kept_part(node, "held"), START)
             start.append({"state": self._names[node["id"]]})
             start[-1] |= {} if prob is None else {"prob": prob}
         return {"start": start}

@@ -53,7 +53,7 @@ class Terminals:
         return {source: None}
 
     def _targets(self, value: Any) -> list[Hashable]:
-        target = self._reader.target(value)
+        target: Any = self._reader.target(value)
         with suppress(ModelError):
             return resolve_target(self._graph, target)
         return target if isinstance(target, list) else [target]

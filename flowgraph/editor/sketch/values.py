@@ -65,7 +65,11 @@ def _of_passage(table: dict[str, Any]) -> Reading:
     branches, start = table.get("branches"), table.get("start")
     items = [x for part in (branches, start) if isinstance(part, list) for x in part]
     found = [read_value(k, x[k]) for x in items if isinstance(x, dict) for k in AMOUNTS if k in x]
-    return Reading(*(frozenset[str]().union(*(x[i] for x in found)) for i in range(3)))
+    return Reading(
+        frozenset(name for x in found for name in x.names),
+        frozenset(name for x in found for name in x.laws),
+        frozenset(name for x in found for name in x.numbers),
+    )
 
 
 def _guarded(work: Callable[[], Reading], value: object) -> Reading:
