@@ -6,7 +6,7 @@ import { mountLighting } from "./lighting.js";
 import { mountNotices } from "./notices.js";
 import { Sections } from "./sections.js";
 import { Stream } from "./stream.js";
-import { hasMathFont } from "./typesetting.js";
+import { noteFonts } from "./typesetting.js";
 
 /** @import { App } from "../types.js" */
 
@@ -27,8 +27,7 @@ export function mountResults(app, side) {
     (name) => new Stream(app, name, view, sections, showFailure),
   );
   const update = () => {
-    // This needs a layout, and a notebook mounts the editor before it shows it.
-    if (panel.isConnected) panel.dataset.font ??= hasMathFont(panel) ? "math" : "plain";
+    if (!panel.dataset.font) noteFonts(panel);
     showFailure("");
     for (const stream of streams) stream.update();
   };

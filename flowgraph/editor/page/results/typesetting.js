@@ -5,16 +5,26 @@ import { html, math } from "../dom.js";
 const TALL_BRACKET = '<math><mrow><mo stretchy="true">(</mo><mspace/></mrow></math>';
 
 /**
- * Only a maths font can stretch a bracket. Without one, results.css does what it can.
+ * Note which fonts the machine has, so that results.css can make up for what they lack.
  * @param {HTMLElement} panel
  */
-export function hasMathFont(panel) {
+export function noteFonts(panel) {
+  const pen = document.createElement("canvas").getContext("2d");
+  /** @param {string} families */
+  const width = (families) => {
+    if (pen) pen.font = `20px ${families}`;
+    return pen?.measureText("mil").width;
+  };
+  const fonts = getComputedStyle(panel).getPropertyValue("--math-fonts");
+  if (!fonts || !panel.offsetWidth) return; // a notebook mounts the editor before it shows it
+  panel.dataset.font = width(`${fonts}, monospace`) === width("monospace") ? "plain" : "math";
+
   const probe = html("div", {}, math(TALL_BRACKET));
   probe.querySelector("mspace")?.setAttribute("height", "100px");
   panel.append(probe);
   const height = probe.querySelector("mo")?.getBoundingClientRect().height ?? 0;
+  panel.dataset.brackets = height > 50 ? "stretch" : "fixed";
   probe.remove();
-  return height === 0 || height > 50;
 }
 
 /** @param {string} mathml */
