@@ -45,7 +45,7 @@ class Session:
 
     def __init__(self, path: FilePath | None = None, graph: nx.DiGraph | None = None) -> None:
         self._opened = path, graph
-        self._requests: dict[str, Callable[..., Any]] = {}
+        self._requests: dict[str, Any] = {}
         self._parts = ExitStack()
         _hush_warnings()
         if path is not None or graph is not None:
