@@ -13,8 +13,8 @@ const notice = new Notice();
 function lost() {
   notice.show(
     "flowgraph edit has stopped.",
-    "You can still draw, and this browser keeps the drawing. For answers, and to save, run the " +
-      `same command again with --port ${location.port || 80}, and open the address that it prints.`,
+    "You can still draw. For answers, and to save, keep this tab open, run the same command " +
+      `again with --port ${location.port || 80}, and open the address that it prints.`,
   );
   throw new Error("flowgraph edit is not running.");
 }
