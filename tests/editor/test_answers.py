@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import sympy as sp
+from sympy.parsing import sympy_parser
 from systems import approx
 
 import flowgraph as fg
@@ -67,6 +68,17 @@ def test_masons_terms():
     assert is_equal(found["gain.formula"][0], "(a*b/(1 - d) + g)*c/(1 - e)")
     assert lit(sketch, found["paths"][1]) == {(0, 2), (2, 3)}
     assert lit(sketch, found["delta"][0]["lines"][0][-1]) == {(1, 1), (2, 2)}
+
+
+@pytest.mark.parametrize("gain", ["lambda^2/(s + lambda)^2", "0.5*K/(s + 2)", "lst(G, s + 1)"])
+def test_typed_text_never_reaches_the_parser_that_evaluates(gain, monkeypatch):
+    evaluated = []
+    parse = sympy_parser.parse_expr
+    spy = lambda text, *rest, **more: evaluated.append(text) or parse(text, *rest, **more)  # noqa: E731
+    monkeypatch.setattr(sympy_parser, "parse_expr", spy)
+    found = answers(drawn(f"0 1 gain {gain}; 1 2 gain 1/(s + 1)", source=0, target=2), ["formulas"])
+    assert texts(found["gains"])[0].startswith("q01 = ")
+    assert gain not in evaluated
 
 
 def test_the_terms_have_the_names_and_order_of_the_worked_solution(tmp_path):

@@ -91,7 +91,7 @@ def value_block(
     tex = {x: name[1] for x, name in (names or {}).items()}
     plain = {x: sp.Symbol(name[0]) for x, name in (names or {}).items()}
     rows = list(page.rows(left[1], alone(value), page.breaker(_NARROWER, tex, in_tex=False)))
-    text = f"{left[0]} = {page.plain_text(sp.S(value).xreplace(plain))}"
+    text = f"{left[0]} = {page.plain_text(sp.sympify(value, strict=True).xreplace(plain))}"
     latex = r", \quad ".join(f"{_lead(x)}{x.left} = {' '.join(x.pieces)}" for x in rows)
     return equation(list(map(_line, rows)), text, latex, **more)
 

@@ -26,6 +26,7 @@ from flowgraph.editor.answers.formulas import left_of
 from flowgraph.engine import enumeration
 from flowgraph.engine.mason import Mason, Route
 from flowgraph.errors import FlowGraphError, TooLargeError
+from flowgraph.graph.branches import read_gain
 from flowgraph.render.diagrams.labels import branch_names
 from flowgraph.teaching.mason_steps import MOST_FIGURES, MOST_TERMS, ORDERS, MasonSteps
 from flowgraph.teaching.notation import MOST_ROWS, Group, Notation, route_text, walk_text
@@ -89,7 +90,8 @@ class Terms:
         if letters == "Delta":
             return self.steps.result.cofactors[place]
         if letters == "q":
-            return self.asked.gains.edges[list(self.notation.gains)[place]]["gain"]
+            edge = list(self.notation.gains)[place]
+            return read_gain(self.asked.gains.edges[edge]["gain"])[0]
         return (self.paths if letters == "P" else self.loops)[place].gain
 
     def _route(self, letter: str, number: int, route: Route) -> Block:
