@@ -20,7 +20,7 @@ from flowgraph.editor.answers.asked import Asked
 from flowgraph.editor.answers.blocks import Block, Filled, formula_blocks, note, refusal, sentence
 from flowgraph.editor.answers.formulas import MOST_SHARES, left_of
 from flowgraph.errors import FlowGraphError
-from flowgraph.graph.flowgraph import own_parameters, parameters_of, substituted
+from flowgraph.graph.flowgraph import parameters_of, settled_parameters, substituted
 from flowgraph.graph.model import Model
 from flowgraph.laws.contract import traits
 from flowgraph.numerics.accuracy import Known, Ledger, only_drawn
@@ -130,7 +130,7 @@ def in_the_long_run(asked: Asked) -> Filled:
 
 
 def with_no_target(asked: Asked) -> Filled:
-    graph = substituted(asked.graph, own_parameters(asked.graph))
+    graph = substituted(asked.graph, settled_parameters(asked.graph))
     if names := parameters_of(graph, Model.of(graph)):
         yield "run.notes", _wanted(names, "the numbers")
         return
