@@ -120,11 +120,12 @@ export function removeItems(draft, ids) {
 export function toggleRole(draft, ids, role) {
   const nodes = draft.nodes.filter((node) => ids.has(node.id));
   const isGiven = !nodes.every((node) => node[role]);
-  for (const node of nodes) {
-    if (isGiven) node[role] = true;
-    else delete node[role];
-    if (!node.source) delete node.start;
-  }
+  // New sources take the place of the old ones, but there may be many targets.
+  const old = role === "source" && isGiven ? draft.nodes : nodes;
+  for (const node of old) delete node[role];
+  if (isGiven) for (const node of nodes) node[role] = true;
+  const isShared = draft.nodes.filter((node) => node.source).length > 1;
+  for (const node of draft.nodes) if (!(isShared && node.source)) delete node.start;
 }
 
 /**

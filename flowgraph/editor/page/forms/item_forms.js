@@ -80,7 +80,7 @@ function nodeForm(app, id) {
           role === "source"
             ? "Where the signal or the process starts (S)"
             : "Where it is read, or ends (T)",
-        onclick: () => store.edit((draft) => toggle(draft, id, role)),
+        onclick: () => store.edit((draft) => toggleRole(draft, new Set([id]), role)),
       },
       role === "source" ? "Source" : "Target",
     ),
@@ -126,21 +126,6 @@ function nodeForm(app, id) {
       extras.show();
     },
   };
-}
-
-/**
- * A new source takes the place of the old ones, but there may be many targets.
- * @param {Sketch} draft
- * @param {string} id
- * @param {"source" | "target"} role
- */
-function toggle(draft, id, role) {
-  if (role === "source" && !itemIn(draft, id).source) {
-    for (const node of draft.nodes) setFields(node, { source: false, start: "" });
-  }
-  toggleRole(draft, new Set([id]), role);
-  const sources = draft.nodes.filter((node) => node.source);
-  if (sources.length === 1) setFields(sources[0], { start: "" });
 }
 
 /**
