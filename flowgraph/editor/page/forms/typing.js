@@ -40,7 +40,7 @@ export function editText(app, id, centre, gesture = null) {
 
   const opener = /** @type {Document} */ (app.root.getRootNode()).activeElement;
   stage.append(form.box);
-  placeBox(form, stage.getBoundingClientRect(), centre);
+  placeBox(!node, form, stage.getBoundingClientRect(), centre);
   form.input.focus({ preventScroll: true });
   form.input.select();
   return new Promise((resolve) => awaitEnd(app, form, opener, resolve));
@@ -130,18 +130,23 @@ function lineForm(app, branch, gesture) {
 }
 
 /**
- * Put the field itself at the centre, as far as the stage allows.
+ * Put a name's field on its node. A branch's box is larger, and would hide the two nodes, so it goes
+ * under the label, or over it where the stage ends.
+ * @param {boolean} isBeside
  * @param {TextForm} form
  * @param {DOMRect} stage
  * @param {{left: number, top: number}} centre
  */
-function placeBox({ box, input }, stage, { left, top }) {
+function placeBox(isBeside, { box, input }, stage, { left, top }) {
   /** @type {(start: number, room: number) => string} */
   const within = (start, room) => `${Math.max(BOX_MARGIN, Math.min(start, room - BOX_MARGIN))}px`;
   const outer = box.getBoundingClientRect();
   const field = input.getBoundingClientRect();
   const lineToCome = field.height; // for a refusal or an offer
-  const above = field.top - outer.top + field.height / 2;
+  const gap = 1.7 * field.height; // past the branch, and the nodes at its ends
+  const fitsUnder = top + gap + outer.height + lineToCome < stage.bottom;
+  const beside = fitsUnder ? -gap : gap + outer.height;
+  const above = isBeside ? beside : field.top - outer.top + field.height / 2;
   box.style.left = within(left - stage.left - outer.width / 2, stage.width - outer.width);
   box.style.top = within(top - stage.top - above, stage.height - outer.height - lineToCome);
 }
