@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import tomlkit
+import tomli_w
 
 INDENT = "    "
 
 
 def key_text(*parts: str) -> str:
-    return ".".join(tomlkit.key(part).as_string() if part else '""' for part in parts)
+    return ".".join(tomli_w.dumps({part: 0}).removesuffix(" = 0\n") for part in parts)
 
 
 def value_text(value: Any, like: str = "") -> str:
@@ -21,13 +21,9 @@ def value_text(value: Any, like: str = "") -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(value_text(item, like) for item in value)}]"
-    if not isinstance(value, str):
-        return tomlkit.item(value).as_string()
-    if like.startswith("'") and value.isprintable() and "'" not in value:
+    if isinstance(value, str) and like.startswith("'") and value.isprintable() and "'" not in value:
         return f"'{value}'"
-    # tomlkit writes the escape character as \e, which is newer than Python's reader.
-    pieces = (tomlkit.string(piece).as_string()[1:-1] for piece in value.split("\x1b"))
-    return '"' + "\\u001b".join(pieces) + '"'
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
 
 
 def is_list_of_tables(value: Any) -> bool:
