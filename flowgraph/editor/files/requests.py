@@ -48,6 +48,12 @@ class Files:
     def __init__(self, path: FilePath | None = None, graph: nx.DiGraph | None = None) -> None:
         self._name = "" if path is None else as_path(path).name
         self._path = None if path is None or graph is not None else as_path(path).absolute()
+        # A file's drafts are kept even if it was read with options. A notebook's graph has none.
+        place = b"" if path is None else os.fsencode(os.path.realpath(path))
+        is_notebook = path is None and graph is not None
+        self._storage_key = None if is_notebook else f"flowgraph-1-{_digest(place):.24}"
+        if path is not None and graph is not None:
+            self._storage_key = f"{self._storage_key}-with-options"
         self._is_toml = self._name.lower().endswith(".toml")
         self._given = None if graph is None else open_graph(graph)
         self._session = secrets.token_hex(8)
@@ -74,13 +80,12 @@ class Files:
 
     def start(self) -> Reply:
         """All that a page needs when it loads. It chooses among the file and the drafts."""
-        place = os.fsencode(os.path.realpath(self._path)) if self._path else b""
         return {
             "first": self._first,
             "draft": self._draft,
             "session": self._session,
             "file": {"name": self._name, "stamp": self._stamp()} if self._name else None,
-            "storageKey": None if self._given else f"flowgraph-1-{_digest(place):.24}",
+            "storageKey": self._storage_key,
             "suffixes": list(readable()),
             "examples": listed_examples(),
             "exports": listed_exports(),
