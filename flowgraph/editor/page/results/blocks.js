@@ -50,7 +50,7 @@ function showFormula(app, formula) {
   const body = html(
     "div",
     { class: "fg-lines", role: hasTerms ? "group" : "math", "aria-label": text },
-    ...lines.map((pieces) => html("div", { class: "fg-equation" }, ...pieces.map(showPiece))),
+    ...lines.map((pieces) => html("div", { class: "fg-pieces" }, ...pieces.map(showPiece))),
   );
   const walk = caption && html("span", { class: "fg-walk" }, caption);
   const row = html(
