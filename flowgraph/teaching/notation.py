@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 
 import networkx as nx
@@ -72,7 +72,12 @@ class Notation:
     `symbol_names` the LaTeX of each symbol. `page` has the letters of the whole solution.
     """
 
-    def __init__(self, graph: nx.DiGraph, page: Page | None = None) -> None:
+    def __init__(
+        self,
+        graph: nx.DiGraph,
+        page: Page | None = None,
+        is_short: Callable[[sp.Expr], bool] = is_short,
+    ) -> None:
         self.graph = graph
         self.page = page or Page.of(graph, Model.of(graph))
         branches = [read_branch(*edge) for edge in edges(graph)]

@@ -76,7 +76,8 @@ def test_typed_text_never_reaches_the_parser_that_evaluates(gain, monkeypatch):
     parse = sympy_parser.parse_expr
     spy = lambda text, *rest, **more: evaluated.append(text) or parse(text, *rest, **more)  # noqa: E731
     monkeypatch.setattr(sympy_parser, "parse_expr", spy)
-    found = answers(drawn(f"0 1 gain {gain}; 1 2 gain 1/(s + 1)", source=0, target=2), ["formulas"])
+    long = "(s + 1)*(s + 2)*(s + 3)/((s + 4)*(s + 5)*(s + 6))"  # so the gains get names
+    found = answers(drawn(f"0 1 gain {gain}; 1 2 gain {long}", source=0, target=2), ["formulas"])
     assert texts(found["gains"])[0].startswith("q01 = ")
     assert gain not in evaluated
 

@@ -29,11 +29,11 @@ from flowgraph.errors import FlowGraphError, TooLargeError
 from flowgraph.graph.branches import read_gain
 from flowgraph.render.diagrams.labels import branch_names
 from flowgraph.teaching.mason_steps import MOST_FIGURES, MOST_TERMS, ORDERS, MasonSteps
-from flowgraph.teaching.notation import MOST_ROWS, Group, Notation, route_text, walk_text
+from flowgraph.teaching.notation import MOST_ROWS, Group, Notation, is_short, route_text, walk_text
 from flowgraph.words import counted
 
 _DELTA = "Δ", r"\Delta"
-_LONGEST_BESIDE = 60  # parts of a gain
+_LONGEST_UNNAMED, _LONGEST_BESIDE = 20, 60  # parts of a gain
 # A term as text and as LaTeX, with the ids that it lights.
 Term = tuple[str, str, Sequence[str]]
 
@@ -42,6 +42,10 @@ def _more(total: int, shown: int, noun: str) -> list[Block]:
     if total <= shown:
         return []
     return [note(f"These are the first {shown} of {counted(total, noun)}.")]
+
+
+def _fits_a_label(gain: sp.Expr) -> bool:
+    return not is_larger(gain, _LONGEST_UNNAMED)
 
 
 def _count(number: int) -> Block:
@@ -59,7 +63,9 @@ class Terms:
 
     def __init__(self, asked: Asked) -> None:
         self.asked, self.page = asked, asked.page()
-        self.notation = Notation(asked.gains, self.page)
+        # Typed gains are on the canvas, where their names are not.
+        are_typed = asked.problem.model.has_only_gains
+        self.notation = Notation(asked.gains, self.page, _fits_a_label if are_typed else is_short)
         self.names = {
             self.notation.stand_ins[edge]: (line.text, line.tex)
             for edge, line in self.notation.named.items()
