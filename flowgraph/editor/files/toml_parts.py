@@ -1,7 +1,6 @@
 """Sound TOML, cut into parts that join up to the very same text.
 
-tomlkit's own tree would not do for a model: it gives a comment to the table above it, and it
-gathers [[states]] and [[branches]] that the user wrote in turn.
+The library tomlkit would not do for a model: it leaves a deleted branch's comment above the next.
 """
 
 from __future__ import annotations
