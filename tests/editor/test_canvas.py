@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.systems import approx
+from systems import approx
 
 
 def node(name, x, y, **rest):
