@@ -6,6 +6,7 @@ import sys
 
 import pytest
 from sketches import MODELS, pair, sketch, station
+from systems import approx
 
 import flowgraph as fg
 from flowgraph.editor.picture import picture
@@ -54,8 +55,8 @@ def test_an_outline_lies_about_its_labels_centre():
     for values, offset, size in zip(
         (numbers[::2], numbers[1::2]), (line["x"], line["y"]), ("width", "height"), strict=True
     ):
-        assert min(values) + offset == pytest.approx(-label[size] / 2, abs=2)
-        assert max(values) + offset == pytest.approx(label[size] / 2, abs=2)
+        assert min(values) + offset == approx(-label[size] / 2, abs=2)
+        assert max(values) + offset == approx(label[size] / 2, abs=2)
 
 
 def test_a_long_label_goes_to_the_legend():

@@ -142,7 +142,7 @@ def compose(
             arrow.bend, arrow.label_at = geometry.get("bend"), geometry.get("label_at")
         arrows.append(arrow)
     arrows += [_start_arrow(state, probability) for state, probability in start.items()]
-    return Diagram(states, arrows, legend, is_exact)
+    return Diagram(states, arrows, legend, exact=is_exact)
 
 
 def _has_only_gains(graph: nx.DiGraph) -> bool:

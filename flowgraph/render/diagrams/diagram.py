@@ -165,7 +165,7 @@ class Diagram:
     states: list[StateShape]
     arrows: list[Arrow]
     legend: list[Line]
-    exact: bool = False
+    exact: bool = field(default=False, kw_only=True)
     width: float = 0
     height: float = 0
     _legend_at: list[Point] = field(default_factory=list)

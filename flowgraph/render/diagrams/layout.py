@@ -146,7 +146,7 @@ def _layouts(diagram: Diagram) -> Iterator[tuple[float, Diagram]]:
 
 def _copy(diagram: Diagram) -> Diagram:
     states, arrows = list(map(copy.copy, diagram.states)), list(map(copy.copy, diagram.arrows))
-    return Diagram(states, arrows, diagram.legend, diagram.exact)
+    return Diagram(states, arrows, diagram.legend, exact=diagram.exact)
 
 
 def _graphviz(lines: list[str], program: str) -> dict[str, Any]:
