@@ -3,15 +3,17 @@
 import re
 
 import pytest
+from systems import ROOT
 
 from flowgraph.editor import bundle
+from flowgraph.render.documents import scripts
 
 
 def joined(folder, modules):
     for name, text in modules.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text)
-    return bundle.script("main.js", folder)
+    return scripts.script("main.js", folder)
 
 
 def test_each_module_has_its_own_scope_and_runs_once(page, tmp_path):
@@ -54,7 +56,7 @@ export async function later() { return next(); } // no newline follows""",
 )
 def test_what_cannot_be_joined_is_named(tmp_path, main, message):
     others = {"other.js": "export const a = 1;", "back.js": 'import { a } from "./main.js";'}
-    with pytest.raises(bundle.BundleError, match=re.escape(message)):
+    with pytest.raises(scripts.BundleError, match=re.escape(message)):
         joined(tmp_path, {"main.js": main, **others})
 
 
@@ -65,8 +67,9 @@ def test_the_theme_comes_first(tmp_path):
     assert bundle.styles(tmp_path).split() == ["theme.css", "canvas/a.css", "z.css"]
 
 
-def test_the_page_never_turns_text_into_code_or_markup():
+def test_no_page_turns_text_into_code_or_markup():
     danger = r"\beval\b|\bFunction\(|(?:inner|outer|Adjacent)HTML|document\.write|srcdoc"
-    found = {x.name: re.findall(danger, x.read_text("utf-8")) for x in bundle.PAGE.rglob("*.js")}
-    assert "editor.js" in found
+    paths = (ROOT / "flowgraph").rglob("*.js")
+    found = {path: re.findall(danger, path.read_text("utf-8")) for path in paths}
+    assert {"editor.js", "dom.js"} <= {path.name for path in found}
     assert {name: uses for name, uses in found.items() if uses} == {}

@@ -1,7 +1,7 @@
 /** The editor: a bar of file commands, the canvas, and the answers beside it. Both hosts start here. */
 
+import { html } from "../../render/documents/dom.js";
 import { mountCanvas } from "./canvas/canvas.js";
-import { html } from "./dom.js";
 import { mountFiles } from "./files/bar.js";
 import { mountDetails } from "./forms/details.js";
 import { mountParameters } from "./forms/parameters.js";

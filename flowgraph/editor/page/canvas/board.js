@@ -1,6 +1,6 @@
 /** What the parts of the canvas share: its elements, its view, and its focus. */
 
-import { html, svg } from "../dom.js";
+import { html, svg } from "../../../render/documents/dom.js";
 import { Drawing } from "./drawing.js";
 import { lackOfRoom, withPart } from "./edits.js";
 import { View } from "./view.js";

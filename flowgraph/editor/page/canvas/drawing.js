@@ -2,7 +2,7 @@
  * The picture of a sketch. Its elements last as long as their items, so the focus is never lost.
  */
 
-import { fill, svg } from "../dom.js";
+import { fill, svg } from "../../../render/documents/dom.js";
 import { emptySketch } from "../store.js";
 import { ArrowFigure, NodeFigure } from "./figures.js";
 import { layOut } from "./geometry.js";

@@ -3,7 +3,7 @@
  * changed.
  */
 
-import { fill, svg } from "../dom.js";
+import { fill, svg } from "../../../render/documents/dom.js";
 import { boundsOf, boxAround } from "./bezier.js";
 import { arrowhead, pathOf } from "./geometry.js";
 import { isSameLabel, Label } from "./labels.js";

@@ -1,6 +1,6 @@
 /** The shortcuts. Undo and redo work all over the editor; the rest need the focus on the canvas. */
 
-import { isTyping } from "../dom.js";
+import { isTyping } from "../../../render/documents/dom.js";
 import { chooseHead } from "./choosing.js";
 import {
   addNode,

@@ -1,6 +1,6 @@
 /** Labels: Python's outlines, or plain text while those are on their way. */
 
-import { svg } from "../dom.js";
+import { svg } from "../../../render/documents/dom.js";
 
 /** @import { Store } from "../store.js" */
 /** @import { Lettering, Sketch, SketchBranch } from "../types.js" */

@@ -2,7 +2,7 @@
  * Words on the canvas: the problems of the item that is pointed at, and why a diagram is read-only.
  */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { boundsOf } from "./bezier.js";
 import { READ_ONLY } from "./board.js";
 

@@ -1,6 +1,6 @@
 /** The floating tools at the bottom left. */
 
-import { fill, html, icon } from "../dom.js";
+import { fill, html, icon } from "../../../render/documents/dom.js";
 import { tidyUp, travel, ZOOM_STEP } from "./commands.js";
 
 /** @import { Board } from "./board.js" */

@@ -1,6 +1,6 @@
 /** The bar at the top: the file's name, and what can be done with files. */
 
-import { html, icon, isTyping } from "../dom.js";
+import { html, icon, isTyping } from "../../../render/documents/dom.js";
 import { Commands } from "./commands.js";
 import { Desk, isUnsaved } from "./desk.js";
 import { exportMenu } from "./exports.js";

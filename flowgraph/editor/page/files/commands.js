@@ -1,6 +1,6 @@
 /** Starting, opening and saving. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { emptySketch } from "../store.js";
 import { isUnsaved, stemOf, workOf } from "./desk.js";
 import { showDialog } from "./dialog.js";

@@ -1,6 +1,6 @@
 /** A sheet over the editor, and a question on one. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 
 /**
  * @param {HTMLElement} root

@@ -1,6 +1,6 @@
 /** The Export menu. Python lists the kinds of file; the work never holds up the editing. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { stemOf } from "./desk.js";
 import { showDialog } from "./dialog.js";
 import { menu } from "./menu.js";

@@ -1,7 +1,7 @@
 /** The sheet of all gestures and keys. */
 
+import { html } from "../../../render/documents/dom.js";
 import { GESTURES } from "../canvas/gestures_list.js";
-import { html } from "../dom.js";
 import { showDialog } from "./dialog.js";
 
 const OF_FILES = [

@@ -1,13 +1,13 @@
 /** A button of the bar that opens a list of choices, by mouse or by keyboard. */
 
-import { html, icon } from "../dom.js";
+import { html, icon } from "../../../render/documents/dom.js";
 
 /** @typedef {{name: string, title: string, about: string, group: string}} Choice */
 
 /**
  * @param {string} title
  * @param {string} picture The path of its icon.
- * @param {import("../dom.js").Attributes} attributes
+ * @param {import("../../../render/documents/dom.js").Attributes} attributes
  */
 export function barButton(title, picture, attributes) {
   const all = { type: "button", class: "fg-quiet", "aria-label": title, ...attributes };

@@ -1,6 +1,6 @@
 /** Light or dark. The editor follows the system, or JupyterLab, until the user chooses. */
 
-import { html, icon } from "../dom.js";
+import { html, icon } from "../../../render/documents/dom.js";
 
 /** @import { App } from "../types.js" */
 

@@ -1,6 +1,6 @@
 /** Files on their way through the browser. To Python they travel in base 64. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 
 const MOST_BYTES = 8 * 2 ** 20;
 

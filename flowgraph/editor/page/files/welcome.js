@@ -1,6 +1,6 @@
 /** What an empty canvas shows. Only its buttons take the pointer, and they keep to the edge. */
 
-import { html, svg } from "../dom.js";
+import { html, svg } from "../../../render/documents/dom.js";
 
 /** @import { App } from "../types.js" */
 /** @import { Choice } from "./menu.js" */

@@ -1,6 +1,6 @@
 /** The field for a branch's line, with a chip for each kind. The text box and the details share it. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { lawFamilies } from "./families.js";
 import { isLaw, KINDS, kindOf, likelyKind, lineOf, readLine, setLine } from "./line.js";
 

@@ -1,6 +1,6 @@
 /** The card that shows the selected node or branch. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { showProblems } from "./fields.js";
 import { elementOf, floatOver, focusCanvas, isShortcut, takeFreeCorner } from "./floating.js";
 import { formFor } from "./item_forms.js";

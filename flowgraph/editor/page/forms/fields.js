@@ -1,6 +1,6 @@
 /** Small controls that the forms share. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 
 /** @import { Problem } from "../types.js" */
 

@@ -1,6 +1,6 @@
 /** Keeping a card that floats over the canvas out of the way of the pointer. */
 
-import { isTyping } from "../dom.js";
+import { isTyping } from "../../../render/documents/dom.js";
 
 /** @import { App } from "../types.js" */
 

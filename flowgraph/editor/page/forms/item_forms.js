@@ -1,9 +1,9 @@
 /** What the card of details holds, for a node and for a branch. */
 
+import { html, icon } from "../../../render/documents/dom.js";
 import { freeBend } from "../canvas/bends.js";
 import { removeItems, toggleRole } from "../canvas/edits.js";
 import { layOut } from "../canvas/geometry.js";
-import { html, icon } from "../dom.js";
 import { newId } from "../store.js";
 import { BranchLine } from "./branch_line.js";
 import { captioned, showText, textField } from "./fields.js";

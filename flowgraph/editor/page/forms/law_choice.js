@@ -1,6 +1,6 @@
 /** The choice of a law for a General law: a family with a slider for each argument, or any text. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { showText, textField } from "./fields.js";
 import { valueControl } from "./slider.js";
 

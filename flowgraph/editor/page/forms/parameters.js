@@ -1,6 +1,6 @@
 /** The panel of parameters, above the results, with the model's name and its unit of time. */
 
-import { html, math } from "../dom.js";
+import { html, math } from "../../../render/documents/dom.js";
 import { lawFamilies } from "./families.js";
 import { captioned, showProblems, showText, textField } from "./fields.js";
 import { lawControl } from "./law_choice.js";

@@ -1,8 +1,8 @@
 /** Reduction by hand: a bar that offers the rules, and a note on the last step. */
 
+import { html, icon, math } from "../../../render/documents/dom.js";
 import { freeBend } from "../canvas/bends.js";
 import { layOut } from "../canvas/geometry.js";
-import { html, icon, math } from "../dom.js";
 import { fitCanvas, floatOver, focusCanvas, isShortcut, takeFreeCorner } from "./floating.js";
 import { isReduced, offersFor } from "./offers.js";
 

@@ -1,6 +1,6 @@
 /** A field for a value, with a slider that steps through round numbers near it. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { showText, textField } from "./fields.js";
 
 /** @typedef {"chance" | "whole" | "any"} Range */

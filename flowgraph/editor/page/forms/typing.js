@@ -1,6 +1,6 @@
 /** The box in which a node's name or a branch's line is typed, on the canvas. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { BranchLine } from "./branch_line.js";
 import { makeRates, plainGains, soundsLikeRate } from "./line.js";
 

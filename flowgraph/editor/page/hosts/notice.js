@@ -1,6 +1,6 @@
 /** A notice that stays for as long as Python cannot be reached. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 
 export class Notice {
   element = html("div", { class: "fg-host-notice", role: "alert", hidden: true });

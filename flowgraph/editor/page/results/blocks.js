@@ -1,6 +1,6 @@
 /** The things that a slot holds, as Python's answers/blocks.py makes them. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { copyButton } from "./copying.js";
 import { lights } from "./lighting.js";
 import { showPlot } from "./plot.js";

@@ -1,6 +1,6 @@
 /** Copying a formula as LaTeX, as text, or as code. */
 
-import { html, icon } from "../dom.js";
+import { html, icon } from "../../../render/documents/dom.js";
 
 /** @import { App } from "../types.js" */
 /** @import { Formula } from "./blocks.js" */

@@ -1,6 +1,6 @@
 /** What stands between the drawing and its answers: its problems, and what it still lacks. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 
 /** @import { App, Problem, Sketch } from "../types.js" */
 

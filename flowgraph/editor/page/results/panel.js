@@ -1,6 +1,6 @@
 /** The answers beside the canvas. */
 
-import { html } from "../dom.js";
+import { html } from "../../../render/documents/dom.js";
 import { newId } from "../store.js";
 import { mountLighting } from "./lighting.js";
 import { mountNotices } from "./notices.js";

@@ -1,6 +1,6 @@
 /** The reliability R(t), drawn from Python's points. */
 
-import { fill, html, svg } from "../dom.js";
+import { fill, html, svg } from "../../../render/documents/dom.js";
 
 /** @import { Plot } from "./blocks.js" */
 

@@ -1,6 +1,6 @@
 /** The panel's sections, and the slots in them that Python fills. A slot is current or stale. */
 
-import { fill, html, icon } from "../dom.js";
+import { fill, html, icon } from "../../../render/documents/dom.js";
 import { showBlock } from "./blocks.js";
 
 /** @import { App } from "../types.js" */

@@ -1,6 +1,6 @@
 /** MathML that reads well with a maths font or without one. */
 
-import { html, math } from "../dom.js";
+import { html, math } from "../../../render/documents/dom.js";
 
 const TALL_BRACKET = '<math><mrow><mo stretchy="true">(</mo><mspace/></mrow></math>';
 
