@@ -209,6 +209,7 @@ def test_an_unsound_drawing_is_refused(text, message):
         ("tikz", b"\\begin{tikzpicture}"),
         ("toml", b'rate = "mu"'),
         pytest.param("solution", b"Mason", marks=pytest.mark.slow),
+        ("practice", b"Content-Security-Policy"),
         pytest.param("pdf", b"%PDF", marks=pytest.mark.slow),
         pytest.param("png", b"\x89PNG", marks=pytest.mark.slow),
         pytest.param("report", b"<html", marks=pytest.mark.slow),
@@ -222,7 +223,7 @@ def test_exports(kind, mark):
     assert mark in base64.b64decode(reply["content"])
 
 
-@pytest.mark.parametrize("kind", ["solution", "report"])
+@pytest.mark.parametrize("kind", ["solution", "practice", "report"])
 def test_a_document_asks_for_a_target_in_the_editors_words(kind):
     _, sketch, _ = started(text=PAIR.replace("target = 2", ""))
     with pytest.raises(fg.ModelError, match="no target yet; select a node"):

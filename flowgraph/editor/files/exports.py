@@ -15,6 +15,7 @@ from flowgraph.editor.files.revising import new_file
 from flowgraph.editor.sketch import Sketch, whole_graph
 from flowgraph.errors import ModelError
 from flowgraph.formats.svg import with_model
+from flowgraph.teaching.practice import practice_page
 
 
 def _drawing(sketch: Sketch, path: Path) -> None:
@@ -35,6 +36,10 @@ def _graph_with_ends(sketch: Sketch) -> fg.FlowGraph:
 
 def _solution(sketch: Sketch, path: Path) -> None:
     fg.explain(_graph_with_ends(sketch), path)
+
+
+def _practice(sketch: Sketch, path: Path) -> None:
+    path.write_bytes(practice_page(_graph_with_ends(sketch)).encode())
 
 
 def _report(sketch: Sketch, path: Path) -> None:
@@ -62,6 +67,9 @@ EXPORTS = {
     "tikz": Export("Drawing", "TikZ", "a LaTeX document", ".tex", _drawing),
     "solution": Export(
         "Documents", "Worked solution", "step by step", "-solution.html", _solution, is_slow=True
+    ),
+    "practice": Export(
+        "Documents", "Practice page", "marks a student", "-practice.html", _practice, is_slow=True
     ),
     "report": Export(
         "Documents", "Report", "measures and curves", "-report.html", _report, is_slow=True

@@ -165,3 +165,8 @@ class Document:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._title}>"
+
+
+def blocks_of(document: Document) -> Sequence[Block]:
+    """A document's contents, to be set inside another page."""
+    return document._blocks

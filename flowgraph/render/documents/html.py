@@ -47,11 +47,9 @@ def page(title: str, blocks: Sequence[Block]) -> str:
 
 def fragment(title: str, blocks: Sequence[Block]) -> str:
     """The page's body, which a notebook can hold too."""
-    writer = _Writer()
+    writer = Writer()
     body = "\n".join(map(writer.block, blocks))
-    style, script = (
-        files(__package__).joinpath(x).read_text("utf-8") for x in ("page.css", "page.js")
-    )
+    style, script = style_and_script()
     # The class keeps a notebook's MathJax from reading users' text as mathematics.
     return (
         f'<style>\n{style}</style>\n<article class="fg tex2jax_ignore mathjax_ignore">\n'
@@ -60,6 +58,12 @@ def fragment(title: str, blocks: Sequence[Block]) -> str:
         "</article>\n"
         f"<script>\n{script}</script>\n"
     )
+
+
+def style_and_script() -> tuple[str, str]:
+    """What an element of the class "fg" needs for its look, and to light up branches."""
+    folder = files(__package__)
+    return (folder / "page.css").read_text("utf-8"), (folder / "page.js").read_text("utf-8")
 
 
 @lru_cache(maxsize=4096)
@@ -77,7 +81,7 @@ def mathml(tex: str, display: bool) -> str:
     return ElementTree.tostring(root, "unicode", short_empty_elements=False)
 
 
-class _Writer:
+class Writer:
     """Turns blocks into HTML. Their diagrams share one canvas."""
 
     def __init__(self) -> None:
