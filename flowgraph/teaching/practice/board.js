@@ -136,6 +136,7 @@ export class Board {
     }
     this.#point(false);
     this.choose([]);
+    this.#fit();
   }
 
   /** @param {number[]} picked */
@@ -173,6 +174,6 @@ export class Board {
     fill(this.picture, { width: Math.floor(width * scale) });
     this.note.hidden = scale <= whole;
     this.zoom.textContent = scale > whole ? "Show all" : "Enlarge";
-    this.bar.hidden = whole > 1.1 && !this.#isZoomed;
+    this.bar.hidden = whole > (this.#onPick ? 1.1 : LEAST_SCALE) && !this.#isZoomed;
   }
 }

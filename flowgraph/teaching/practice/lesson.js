@@ -25,7 +25,7 @@ import { typing } from "./typing.js";
  * The controls of one step.
  * @typedef {object} Form
  * @property {HTMLElement[]} parts What stands above the marker's reply.
- * @property {HTMLElement} [below] What stands under it.
+ * @property {Node[]} [below] What stands under it.
  * @property {HTMLElement} [field] What takes the focus.
  * @property {() => void} [shown] Called once the controls are in the page.
  * @property {() => Step} step What a hint is about.
@@ -183,13 +183,17 @@ export class Lesson {
       html("p", { id: "prompt" }, prompt),
       ...form.parts,
       this.#reply,
-      form.below,
       hints,
+      ...(form.below ?? []),
       html(
         "div",
         { class: "help" },
         html("button", { onclick: () => this.#hint(form, hints) }, "Hint"),
-        html("button", { onclick: () => this.finish(form.giveUp()) }, "Give up this step"),
+        html(
+          "button",
+          { class: "final", onclick: () => this.finish(form.giveUp()) },
+          "Give up this step",
+        ),
       ),
     );
   }
@@ -207,15 +211,14 @@ export class Lesson {
   }
 
   #ending() {
-    const read = () => byId("solution").querySelector("h1")?.focus();
+    const read = () => {
+      byId("solution").querySelector("h1")?.focus();
+      byId("solution").scrollIntoView();
+    };
     return html(
       "section",
       { id: "now", class: "end" },
-      html(
-        "h2",
-        { id: "heading", tabindex: -1 },
-        `Finished. Your score is ${scoreOf(this.progress)}.`,
-      ),
+      html("h2", { id: "heading", tabindex: -1 }, `Finished: ${scoreOf(this.progress)} points`),
       html("button", { class: "main", onclick: read }, "Read the worked solution"),
     );
   }

@@ -38,7 +38,7 @@ function listButtons(lesson, noun, check, claim, show) {
       html("button", { class: "main", onclick: check }, `Check ${noun}`),
       html("button", { onclick: undo }, "Undo"),
       html("button", { onclick: clear }, "Clear"),
-      html("button", { class: "all", onclick: finish }, "There are no more"),
+      html("button", { class: "final", onclick: finish }, "There are no more"),
     ),
   ];
 }

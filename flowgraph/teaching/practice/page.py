@@ -78,7 +78,7 @@ def _body(sheet: Sheet, writer: Writer, title: str) -> str:
             '<p id="no-script">This page marks your work with JavaScript. If this note stays, '
             "open the file in a web browser, and not in a preview.</p>",
             f'<main><div id="side"><div id="board"><div id="diagram">{diagram}</div></div>',
-            f'<div id="gains" class="fg">{gains}</div></div><div id="steps"></div></main>',
+            f'<div id="gains" class="gains fg">{gains}</div></div><div id="steps"></div></main>',
             '<article id="solution" class="fg" hidden><h1 tabindex="-1">Worked solution</h1>',
             f'<p id="numbering"></p>{solution}</article>',
             *(f'<template id="{name}">{markup}</template>' for name, markup in templates.items()),

@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 
 from flowgraph.algebra.printer import to_text
+from flowgraph.algebra.tex import is_larger, to_tex
 from flowgraph.analysis.gain import mason
 from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import formula_of
@@ -15,15 +16,15 @@ from flowgraph.engine.mason import Mason, Route
 from flowgraph.errors import ModelError, TooLargeError
 from flowgraph.render.diagrams.compose import is_drawable
 from flowgraph.render.diagrams.labels import printable
-from flowgraph.render.documents.document import Block, Math, Paragraph, say
+from flowgraph.render.documents.document import Block, Equation, Math, Paragraph, say
 from flowgraph.render.documents.equations import equations, legend, named_equations
 from flowgraph.render.documents.overview import from_and_to, model_picture
 from flowgraph.render.formulas.display import left_sides
 from flowgraph.render.formulas.page import Page
 from flowgraph.teaching.mason_steps import MOST_FIGURES, MasonSteps
-from flowgraph.teaching.notation import MOST_ROWS, Group, Notation
+from flowgraph.teaching.notation import LONGEST_CELL, MOST_ROWS, Group, Notation
 
-_MOST_GROUPS = 100
+_MOST_GROUPS = 200  # more than the largest exercises have
 _CURE = "take out some branches, or use fg.explain for a worked solution alone"
 
 
@@ -104,8 +105,17 @@ class Sheet:
         return notes
 
     def gains(self) -> list[Block]:
-        """The table of gains, if the diagram has only their names."""
-        return self.notation.table() if self.notation.named else legend(self.page)
+        """What the names in the diagram stand for, side by side to leave room for the work."""
+        gains = self.notation.gains
+        terms = [
+            Math(f"{name.tex} = {to_tex(gains[edge])}")
+            for edge, name in self.notation.named.items()
+            if not is_larger(gains[edge], LONGEST_CELL)
+        ]
+        blocks: list[Block] = [Equation(terms)] if terms else []
+        if len(terms) < len(self.notation.named):
+            blocks.append(say("Some gains are too long to print."))
+        return blocks + legend(self.page)
 
     def route_gain(self, route: Route) -> Math:
         return Math(self.notation.product(route.branches, route.weight))

@@ -37,11 +37,11 @@ export function wordsOf(scheme, task) {
     ],
     loops: [
       "Loops",
-      "Pick the branches of one loop, in any order, and check it. Go on until you have them all.",
+      "Pick the branches of one loop, in any order, and check it. Find them all, if there are any.",
     ],
     groups: [
       "Loops that do not touch",
-      "Pick two or more loops of which no two touch, and check them. Find every pair, triple and so on.",
+      "Pick two or more loops of which no two touch, and check them. Find every pair, triple and so on, if there are any.",
     ],
     delta: ["The determinant", `Type Δ.${terms}`, "Δ"],
     cofactor: [`The cofactor of ${path}`, `Type ${cofactor}.${terms}`, cofactor],

@@ -1,6 +1,6 @@
 // The steps in which the student types a formula.
 
-import { html } from "../../render/documents/dom.js";
+import { fill, html } from "../../render/documents/dom.js";
 
 /** @import { Form, Lesson } from "./lesson.js" */
 /** @import { TypedTask } from "./types.js" */
@@ -17,7 +17,8 @@ function namesFor({ progress: { work }, data }, { kind }) {
   const loops = work.loops.map((_, i) => `L${i + 1}`);
   const paths = work.paths.flatMap((_, i) => [`P${i + 1}`, `Δ${i + 1}`]);
   const own = { delta: loops, cofactor: loops, gain: [...paths, "Δ", ...loops], mean: [] };
-  return [...new Set([...own[kind], ...data.scheme.symbols])];
+  const { symbols } = data.scheme;
+  return [...new Set([...own[kind], ...(symbols.length ? symbols : "234567890.")])];
 }
 
 /** @type {(lesson: Lesson, task: TypedTask, name: string) => Form} */
@@ -84,6 +85,10 @@ export function typing(lesson, task, name) {
     html("div", { class: "signs" }, ...SIGNS.map((x) => key(x)), key("⌫", erase, "delete")),
     html("div", {}, ...namesFor(lesson, task).map((x) => key(x))),
   );
+  // A phone has no room for the gains beside the diagram.
+  const gains = fill(/** @type {Element} */ (document.querySelector("#gains")?.cloneNode(true)), {
+    id: false,
+  });
   return {
     parts: [
       html(
@@ -95,7 +100,7 @@ export function typing(lesson, task, name) {
       ),
       echo,
     ],
-    below: keypad,
+    below: [keypad, gains],
     field,
     shown: show,
     step,
