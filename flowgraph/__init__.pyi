@@ -80,5 +80,6 @@ from .teaching.explain import Explanation as Explanation
 from .teaching.explain import explain as explain
 from .teaching.feedback import Feedback as Feedback
 from .teaching.feedback import check_solution as check_solution
+from .teaching.sets.problem_set import problem_set as problem_set
 
 __version__: str

@@ -1,7 +1,7 @@
 """The `flowgraph` command: it runs a subcommand, and turns errors into an exit status.
 
 `parser.py` declares the options, `options.py` applies those that the subcommands share, and
-`commands.py`, `fitting.py` and `editing.py` do the work.
+`commands.py`, `fitting.py`, `teaching.py` and `editing.py` do the work.
 """
 
 from __future__ import annotations

@@ -62,6 +62,17 @@ def run(options: Namespace) -> int:
         return _example(options)
     if options.command == "check":
         return _check(options)
+    if options.command == "exercise":
+        from flowgraph.cli import teaching  # late, as the other subcommands do not need it
+
+        teaching.check_exercise_options(options)
+        if options.file is None:
+            teaching.random_exercise(options)
+            return 0
+    return _on_a_model(options)
+
+
+def _on_a_model(options: Namespace) -> int:
     reading = read_soundly(options.file, read_options(options))
     graph = reading.graph
     with located(options.file):
@@ -154,6 +165,12 @@ def _explain(options: Namespace, graph: FlowGraph) -> None:
     fg.explain(with_set_values(options, graph), options.output, method=options.method)
 
 
+def _exercise(options: Namespace, graph: FlowGraph) -> None:
+    from flowgraph.cli.teaching import write_exercise
+
+    write_exercise(options, fg.Exercise(with_set_values(options, graph)))
+
+
 def _report(options: Namespace, graph: FlowGraph) -> None:
     graph.name = graph.name or Path(options.file).stem
     subject = fitted(options, graph) if asks_for_a_fit(options) else graph
@@ -217,6 +234,7 @@ _ON_A_MODEL = {
     "formula": _formula,
     "draw": _draw,
     "explain": _explain,
+    "exercise": _exercise,
     "convert": _convert,
     "simulate": _simulate,
 }

@@ -12,6 +12,9 @@ from flowgraph import __version__
 from flowgraph.formats.catalogue import readable, writable
 from flowgraph.words import listed
 
+EXERCISE_KINDS = ("letters", "numbers", "control", "reliability")
+_FILE_KINDS = ("ctmc", "dtmc", "gain")
+
 # For each command: what it does, and examples.
 _COMMANDS = {
     "edit": (
@@ -35,6 +38,13 @@ _COMMANDS = {
     ),
     "draw": ("draw the diagram", "draw pair.toml -o pair.pdf --labels gains"),
     "explain": ("write the worked solution", "explain pair.toml -o worked.html"),
+    "exercise": (
+        "write an exercise, or one for each student in a class",
+        "exercise --kind control --seed 7 -o sheet.html --key answers.html",
+        "exercise --count 30 --kind numbers --seed 1 -o sheet.tex --practice pages.zip",
+        "exercise --count 300 --kind reliability --seed 1 -o quiz.xml",
+        "exercise pair.toml --practice page.html",
+    ),
     "report": (
         "write the diagram, formulas, measures and curves",
         "report plant.xlsx --from up --to down -o report.pdf",
@@ -115,6 +125,8 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
     """Declare one subcommand's arguments, in the order in which its help lists them."""
     if name == "example":
         command.add_argument("name", nargs="?", metavar="NAME")
+    elif name == "exercise":
+        _add_exercise_options(command)
     else:
         _add_model_options(command, name)
     if name == "edit":
@@ -137,13 +149,44 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
         _add_fit_options(command)
 
 
-def _add_model_options(command: argparse.ArgumentParser, name: str) -> None:
+def _add_exercise_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="the sheet, as .html or .tex, or for one exercise .md; or a Moodle quiz, as .xml",
+    )
+    add("--key", metavar="OUT", help="the answers; a set's go beside its sheet if not given")
+    add("--practice", metavar="OUT", help="a .html page that marks; for a set, a folder or a .zip")
+    add = command.add_argument_group("a random exercise").add_argument
+    add("--paths", metavar="N", type=int, help="how many forward paths; 2 if not given")
+    add("--loops", metavar="N", type=int, help="how many loops; 3 if not given")
+    add(
+        "--kind",
+        metavar="KIND",
+        choices=[*EXERCISE_KINDS, *_FILE_KINDS],
+        type=str.lower,
+        help=f"{listed(EXERCISE_KINDS, 'or')}; letters if not given. "
+        f"With a FILE that does not say what it holds, {listed(_FILE_KINDS, 'or')}",
+    )
+    add("--seed", metavar="N", type=int, help="a whole number that makes the result repeatable")
+    add("--count", metavar="N", type=int, help="make a set of so many variants, equally hard")
+    _add_model_options(command.add_argument_group("your own graph"), "exercise")
+
+
+def _add_model_options(command: argparse._ActionsContainer, name: str) -> None:
     """The model's file, how to read it, and what to change in it."""
     column_help = "what a table's column holds, as in Before=from, or Cause= to ignore it"
     if name in ("fit", "report"):
         column_help += "; with data to fit, it describes their columns"
     add = command.add_argument
-    add("file", metavar="FILE", nargs="?" if name == "edit" else None, help="the model")
+    add(
+        "file",
+        metavar="FILE",
+        nargs="?" if name in ("edit", "exercise") else None,
+        help="the model",
+    )
     add("--from", dest="source", metavar="STATE", help="the source: a state or a label")
     add(
         "--to",
@@ -161,12 +204,13 @@ def _add_model_options(command: argparse.ArgumentParser, name: str) -> None:
         help="a number, a formula or a law for a parameter, or a constant's value; may be repeated",
     )
     add("--reward", metavar="NAME", help="the reward structure of a PRISM, JANI or .tra model")
-    add(
-        "--kind",
-        choices=["ctmc", "dtmc", "gain"],
-        type=str.lower,
-        help="what a matrix or a .tra file holds, if it does not say",
-    )
+    if name != "exercise":  # which has more kinds
+        add(
+            "--kind",
+            choices=_FILE_KINDS,
+            type=str.lower,
+            help="what a matrix or a .tra file holds, if it does not say",
+        )
     add("--encoding", help="the file's code page, if it cannot be told")
     add("--sheet", help="the sheet of a workbook")
     add(

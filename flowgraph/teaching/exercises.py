@@ -5,22 +5,31 @@ from __future__ import annotations
 import numbers
 import random
 
+import networkx as nx
+
 from flowgraph.errors import InputTypeError
-from flowgraph.graph.flowgraph import FlowGraph
-from flowgraph.render.documents.document import Block, Document, Math, notebook_html, say
-from flowgraph.saving import FilePath
+from flowgraph.graph.flowgraph import own_parameters, substituted
+from flowgraph.graph.model import require_graph
+from flowgraph.render.documents.document import TEXT_SUFFIXES, Block, Document, notebook_html
+from flowgraph.saving import FilePath, as_path, save, suffix_of
 from flowgraph.teaching.explain import Explanation, explain
-from flowgraph.teaching.notation import Notation
 from flowgraph.teaching.sets.kinds import kind_of
+from flowgraph.teaching.sets.sheets import Sheet, title_of
+
+_SUFFIXES = (*TEXT_SUFFIXES, ".xml")
 
 
 class Exercise:
-    """An exercise in Mason's formula, as `exercise` returns it. A notebook shows its question.
+    """An exercise in Mason's formula, from `exercise` or on a graph of your own.
+
+    A notebook shows its question.
 
     Parameters
     ----------
-    graph : FlowGraph
-        A graph of gains, with a source and a target.
+    graph : networkx.DiGraph or networkx.MultiDiGraph
+        A graph with a source and a target. One of gains asks for the gain. One of rates and laws
+        asks for the transform and the mean of the time to the target. Its attributes ``name``
+        and ``description``, if it has them, head the question.
 
     Attributes
     ----------
@@ -28,7 +37,8 @@ class Exercise:
         The graph to be solved, which `check_solution` takes too.
     """
 
-    def __init__(self, graph: FlowGraph) -> None:
+    def __init__(self, graph: nx.DiGraph) -> None:
+        require_graph(graph)
         self.graph = graph
 
     def question(self, path: FilePath | None = None) -> Document:
@@ -37,35 +47,41 @@ class Exercise:
         Parameters
         ----------
         path : path-like, optional
-            A .html, .tex or .md file to write.
+            A .html, .tex or .md file to write; or a .xml file for Moodle, which asks for numbers.
+            That takes the graph's ``parameters``, and states values for its other symbols.
 
         Returns
         -------
         Document
             The diagram and the tasks.
         """
-        sheet = Document(self.graph.name.capitalize(), self._question_blocks())
+        if path is not None and suffix_of(path, _SUFFIXES, "write a question to") == ".xml":
+            from flowgraph.teaching.sets import moodle  # late, as it is slow to load
+
+            # A quiz asks for numbers, so the graph's own values are put in.
+            sheets = Sheet.all_of([substituted(self.graph, own_parameters(self.graph))])
+            save({as_path(path): moodle.quiz(title_of(self.graph), sheets)})
+            path = None
+        sheet = Document(title_of(self.graph), self._question_blocks())
         if path is not None:
             sheet.save(path)
         return sheet
 
     def _question_blocks(self) -> list[Block]:
-        source, target = self.graph.graph["source"], self.graph.graph["target"]
-        picture = Notation(self.graph).picture()
-        return [
-            say(f"Use Mason's formula to find the gain of this graph from {source} to {target}."),
-            *([picture] if picture else []),
-            say("(a) List the forward paths and their gains."),
-            say("(b) List the loops and their gains, and the groups of loops that do not touch."),
-            say(
-                "(c) Write down the determinant ",
-                Math(r"\Delta"),
-                " and each path's cofactor ",
-                Math(r"\Delta_k"),
-                ".",
-            ),
-            say("(d) Give the gain ", Math("T"), "."),
-        ]
+        return Sheet.all_of([self.graph])[0].question()
+
+    def practice(self, path: FilePath) -> None:
+        """Write a page on which a student works the exercise, and which marks each step.
+
+        Parameters
+        ----------
+        path : path-like
+            A .html file. It works offline, with no Python and no server.
+        """
+        from flowgraph.teaching.practice import practice_page
+
+        suffix_of(path, (".html",), "write a practice page to")
+        save({as_path(path): practice_page(self.graph)})
 
     def solution(self, path: FilePath | None = None, *, method: str = "mason") -> Explanation:
         """Make the worked solution.
@@ -85,10 +101,10 @@ class Exercise:
         return explain(self.graph, path, method=method)
 
     def _repr_html_(self) -> str:
-        return notebook_html(self.graph.name.capitalize(), self._question_blocks())
+        return notebook_html(title_of(self.graph), self._question_blocks())
 
     def __repr__(self) -> str:
-        return f"<Exercise: {self.graph.name}>"
+        return f"<Exercise: {self.graph.name or 'your own graph'}>"
 
 
 def exercise(
@@ -122,6 +138,7 @@ def exercise(
 
     See Also
     --------
+    problem_set : A different one for each student in a class.
     check_solution : Check a student's answer.
 
     Examples
@@ -133,7 +150,7 @@ def exercise(
     """
     family, seed = kind_of(kind, paths, loops), checked_seed(seed)
     name = "exercise" if seed is None else f"exercise {seed}"
-    return Exercise(family.graph(family.one(random.Random(seed)), name))
+    return Exercise(family.alone(random.Random(seed), name))
 
 
 def checked_seed(seed: int | None) -> int | None:

@@ -29,7 +29,10 @@ Words = Sequence[Inline]
 
 @dataclass
 class Heading:
+    """With `new_page` it begins a page, in LaTeX and where a web page is printed."""
+
     text: str
+    new_page: bool = False
 
 
 @dataclass

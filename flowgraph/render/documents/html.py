@@ -112,7 +112,8 @@ class Writer:
 
     def block(self, block: Block) -> str:
         if isinstance(block, Heading):
-            return f"<h2>{escape(block.text)}</h2>"
+            style = ' style="break-before: page"' if block.new_page else ""
+            return f"<h2{style}>{escape(block.text)}</h2>"
         if isinstance(block, Paragraph):
             return f"<p>{self.words(block.words)}</p>"
         if isinstance(block, Equation):

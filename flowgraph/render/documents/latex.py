@@ -70,7 +70,7 @@ def _card(card: Card, share: float) -> str:
 
 def _block(block: Block) -> str:
     if isinstance(block, Heading):
-        return rf"\section*{{{escaped(block.text)}}}"
+        return ("\\clearpage\n" if block.new_page else "") + rf"\section*{{{escaped(block.text)}}}"
     if isinstance(block, Paragraph):
         return _words(block.words)
     if isinstance(block, Equation):

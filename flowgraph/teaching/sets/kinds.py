@@ -76,6 +76,10 @@ class Kind:
         """The graphs of a set, numbered from 1."""
         return [self.graph(x, f"variant {i}") for i, x in enumerate(variants, 1)]
 
+    def alone(self, generator: random.Random, name: str) -> FlowGraph:
+        """The graph of a random exercise that belongs to no set."""
+        return self.graph(self.one(generator), name)
+
     def picked(self, shape: Shape, generator: random.Random) -> Variant:
         return Variant(shape, [pick(options, generator) for options in self.options(shape)])
 
@@ -281,9 +285,9 @@ class Reliability(Kind):
             return None  # nobody would repair the slight wear and leave the worst
         return tuple(shape.links), tuple(picks)
 
-    def one(self, generator: random.Random) -> Variant:
+    def alone(self, generator: random.Random, name: str) -> FlowGraph:
         self._general = generator.random() < 2 / 3  # in a set, all have one
-        return super().one(generator)
+        return super().alone(generator, name)
 
     def graph(self, variant: Variant, name: str) -> FlowGraph:
         shape, picks = variant
