@@ -27,6 +27,7 @@ from flowgraph.engine import enumeration
 from flowgraph.engine.enumeration import MAX_GROUPS, DisjointSums, node_mask
 from flowgraph.engine.network import Network
 from flowgraph.engine.written_gain import factored_delta, factored_gain
+from flowgraph.words import counted
 
 
 class Route:
@@ -188,7 +189,7 @@ class Mason:
         return self._network.result(collected(self._field, total))
 
     def __repr__(self) -> str:
-        return f"<Mason: {len(self.paths)} paths, {len(self.loops)} loops>"
+        return f"<Mason: {counted(len(self.paths), 'path')}, {counted(len(self.loops), 'loop')}>"
 
     def _repr_latex_(self) -> str | None:
         return showing.network_latex(self._network)
