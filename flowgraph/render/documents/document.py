@@ -59,7 +59,7 @@ class Table:
 
 @dataclass
 class Picture:
-    """A diagram. The `main` one is that in which a web page lights up branches."""
+    """A diagram. In a `main` one, a web page lights up the branches of the terms that follow."""
 
     diagram: Diagram
     look: Look = field(default_factory=Look)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from html import escape, unescape
 from importlib.resources import files
+from itertools import pairwise
 from xml.etree import ElementTree
 
 from latex2mathml.converter import convert_to_element
@@ -48,7 +49,7 @@ def page(title: str, blocks: Sequence[Block]) -> str:
 def fragment(title: str, blocks: Sequence[Block]) -> str:
     """The page's body, which a notebook can hold too."""
     writer = Writer()
-    body = "\n".join(map(writer.block, blocks))
+    body = writer.body(blocks)
     style, script = style_and_script()
     # The class keeps a notebook's MathJax from reading users' text as mathematics.
     return (
@@ -64,6 +65,17 @@ def style_and_script() -> tuple[str, str]:
     """What an element of the class "fg" needs for its look, and to light up branches."""
     folder = files(__package__)
     return (folder / "page.css").read_text("utf-8"), (folder / "page.js").read_text("utf-8")
+
+
+def _parts(blocks: Sequence[Block]) -> list[Sequence[Block]]:
+    """The blocks, cut at headings so that each part has one main picture at most."""
+    starts, heading = [], 0
+    for i, block in enumerate(blocks):
+        if isinstance(block, Heading):
+            heading = i
+        elif isinstance(block, Picture) and block.main:
+            starts.append(heading)
+    return [blocks[i:j] for i, j in pairwise([0, *starts[1:], len(blocks)])]
 
 
 @lru_cache(maxsize=4096)
@@ -109,6 +121,11 @@ class Writer:
         )
         caption = self.words(card.title) + "".join(map(self.block, card.equations))
         return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>"
+
+    def body(self, blocks: Sequence[Block]) -> str:
+        """Blocks in parts. A click on a term lights up the main picture of its own part."""
+        parts = ("\n".join(map(self.block, part)) for part in _parts(blocks))
+        return "\n".join(f'<div class="fg-part">\n{part}\n</div>' for part in parts)
 
     def block(self, block: Block) -> str:
         if isinstance(block, Heading):

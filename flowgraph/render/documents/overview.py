@@ -12,8 +12,8 @@ from flowgraph.words import first_few
 _MOST_STATES_NAMED = 6  # in a sentence
 
 
-def model_picture(problem: Problem) -> list[Block]:
-    """The graph as the user described it."""
+def model_picture(problem: Problem, main: bool = False) -> list[Block]:
+    """The graph as the user described it. If it is `main`, clicks light up its branches."""
     graph = problem.graph
     if not is_drawable(graph):
         return [
@@ -23,7 +23,7 @@ def model_picture(problem: Problem) -> list[Block]:
             )
         ]
     diagram = compose(graph, source=problem.start, target=problem.targets)
-    return [Picture(lay_out(diagram, fixed_positions(graph)))]
+    return [Picture(lay_out(diagram, fixed_positions(graph)), main=main)]
 
 
 def from_and_to(problem: Problem) -> str:

@@ -6,9 +6,10 @@ for (const page of document.querySelectorAll(".fg:not([data-ready])")) {
   const light = (term) => {
     const lit = term?.getAttribute("data-branches")?.split(" ") ?? [];
     for (const branch of page.querySelectorAll(".fg-main [data-branch]")) {
-      const on = lit.includes(branch.getAttribute("data-branch") ?? "");
+      const here = term !== null && (term.closest(".fg-part") ?? page).contains(branch);
+      const on = here && lit.includes(branch.getAttribute("data-branch") ?? "");
       branch.classList.toggle("fg-lit", on);
-      branch.classList.toggle("fg-dim", Boolean(term) && !on);
+      branch.classList.toggle("fg-dim", here && !on);
     }
   };
   /** @param {Element | null} term */
