@@ -262,8 +262,8 @@ def _move_density(
     return flow if move.fired is None else flow * density(period.law(move.fired))
 
 
-def _synchronous(period: Period) -> _Densities:
-    """The entries of a synchronous period, a stage at a time. Each feeds those after it."""
+def synchronous_levels(period: Period) -> dict[Hashable, TimeFunction]:
+    """The levels of a synchronous period, a stage at a time. Each feeds those after it."""
     inflow = {state: TimeFunction() for state in period.races}
     inflow[period.start] = TimeFunction.term(impulse=True)
     levels: dict[Hashable, TimeFunction] = {}
@@ -273,6 +273,12 @@ def _synchronous(period: Period) -> _Densities:
             if move.branch.tail in stage and move.kept and move.branch.head not in stage:
                 level = levels[move.branch.tail]
                 inflow[move.branch.head] += _move_density(period, move, level, move.dropped)
+    return levels
+
+
+def _synchronous(period: Period) -> _Densities:
+    """The entries of a synchronous period."""
+    levels = synchronous_levels(period)
     densities: _Densities = [
         (
             role_of(m),
@@ -328,8 +334,10 @@ def _stage_levels(
     }
 
 
-def _nested(kernel: SymbolicKernel, period: Period) -> _Densities | Overlap:
-    """The entries of a nested period.
+def nested_levels(
+    kernel: SymbolicKernel, period: Period
+) -> tuple[dict[Hashable, TimeFunction], dict[Branch, sp.Expr]] | Overlap:
+    """The levels of a nested period, and the transform of the density of each inner move.
 
     The inner process is solved as if the outer clocks never fired. Its state probabilities are the
     levels, and its moves happen only if the outer clocks are still running.
@@ -346,13 +354,21 @@ def _nested(kernel: SymbolicKernel, period: Period) -> _Densities | Overlap:
         else:
             flows[entry.branch] = flows.get(entry.branch, 0) + visits * entry.transform()
 
-    outer = Counter(period.outer)
-    unfired = _survival(period, outer)
     levels = {state: TimeFunction.with_transform(value) for state, value in occupancy.items()}
-    if all(move.kept or move.fired in outer for move in period.moves):
+    if all(move.kept or move.fired in period.outer for move in period.moves):
         # The inner process never ends. Saying so lets the probabilities visibly sum to 1.
         del levels[period.start]
         levels[period.start] = ONE - sum(levels.values(), TimeFunction())
+    return levels, flows
+
+
+def _nested(kernel: SymbolicKernel, period: Period) -> _Densities | Overlap:
+    """The entries of a nested period."""
+    if isinstance(found := nested_levels(kernel, period), Overlap):
+        return found
+    levels, flows = found
+    outer = Counter(period.outer)
+    unfired = _survival(period, outer)
     densities: _Densities = []
     for move in period.moves:
         if move.fired in outer:
