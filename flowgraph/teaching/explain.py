@@ -1,6 +1,7 @@
 """A worked solution: the graph, its gain step by step, and for a stochastic graph the mean time.
 
-A graph of rates and laws is first embedded, which makes it a graph of gains.
+A graph of rates and laws is first embedded, which makes it a graph of gains. Each of those
+gains is derived from the clocks.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from functools import cached_property, partial
 import networkx as nx
 
 from flowgraph.algebra.values import Result
+from flowgraph.analysis.formulas.formula import Formula
 from flowgraph.analysis.gain import mason, transfer
 from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import formula_of
@@ -32,9 +34,10 @@ from flowgraph.render.documents.overview import from_and_to, model_picture
 from flowgraph.render.formulas.display import left_sides
 from flowgraph.render.formulas.page import Page
 from flowgraph.saving import FilePath, suffix_of
+from flowgraph.teaching.gain_steps import GainSteps
 from flowgraph.teaching.mason_steps import MasonSteps
 from flowgraph.teaching.mean_steps import mean_steps
-from flowgraph.teaching.notation import Notation
+from flowgraph.teaching.notation import Notation, is_moderate
 from flowgraph.teaching.reduction_steps import reduction_steps
 
 _MOST_STATES = 200  # a table of the branches alone would then take pages
@@ -133,13 +136,17 @@ def explain(
     subject = page.subject(problem.passage is not None)
     lefts = left_sides(subject)
     name, measure = (subject, "gain") if problem.passage is None else (lefts["transform"], "lst")
-    notation = Notation(problem.gains, page)
+    if problem.model.has_only_gains and method == "mason":
+        notation = Notation(problem.gains, page, is_moderate, sparing=True)
+    else:
+        notation = Notation(problem.gains, page)
+    answer = formula_of(problem, measure)
     blocks = _introduction(problem, notation, subject)
     if method == "reduction":
         steps, gain = reduction_steps(notation)
     else:
-        steps, gain = _by_mason(problem, notation, name)
-    blocks += steps + named_equations(page, name, formula_of(problem, measure))
+        steps, gain = _by_mason(problem, notation, name, answer)
+    blocks += steps + named_equations(page, name, answer)
     if problem.passage is not None:
         blocks += mean_steps(problem, notation, lefts)
     title = f"{printable(G.name)}: worked solution" if G.name else "Worked solution"
@@ -150,7 +157,7 @@ def explain(
 
 
 def _by_mason(
-    problem: Problem, notation: Notation, name: str
+    problem: Problem, notation: Notation, name: str, answer: Formula
 ) -> tuple[list[Block], partial[Result]]:
     """The sections of Mason's formula, and a function that gives the gain when it is wanted."""
     try:
@@ -160,7 +167,7 @@ def _by_mason(
             "There are too many paths or loops to list, so the gain is found by elimination."
         )
         return [Heading("The gain"), note], partial(transfer, problem.gains)
-    return MasonSteps(result, notation, name).blocks(), partial(_mason_gain, problem.gains)
+    return MasonSteps(result, notation, name).blocks(answer), partial(_mason_gain, problem.gains)
 
 
 def _mason_gain(gains: nx.DiGraph) -> Result:
@@ -173,7 +180,7 @@ def _introduction(problem: Problem, notation: Notation, subject: str) -> list[Bl
     if not problem.model.has_only_gains:
         blocks += [
             Heading("The system"),
-            *model_picture(problem),
+            *model_picture(problem, main=True),
             say(
                 "Watch the system only at the moments when all its clocks start afresh. It "
                 "then moves as a Markov renewal process, and each move has a Laplace-Stieltjes "
@@ -181,6 +188,7 @@ def _introduction(problem: Problem, notation: Notation, subject: str) -> list[Bl
                 Math("q_{ij}(s)"),
                 ". These are the gains of a signal flow graph.",
             ),
+            *GainSteps(problem, notation).blocks(),
         ]
     blocks.append(Heading("The graph"))
     if problem.passage is None:

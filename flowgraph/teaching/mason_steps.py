@@ -1,7 +1,8 @@
 """Mason's formula, term by term, as the sections of a worked solution.
 
 The gain is Σ P_k Δ_k / Δ. The sections list the forward paths P_k and the loops, then the groups of
-loops that do not touch, the determinant Δ, and each path's cofactor Δ_k.
+loops that do not touch, the determinant Δ, and each path's cofactor Δ_k. Last, the gains are put
+into each of those, and into the formula.
 """
 
 from __future__ import annotations
@@ -10,6 +11,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from flowgraph.algebra.symbols import as_transform
+from flowgraph.algebra.tex import is_larger, to_tex
+from flowgraph.analysis.formulas.formula import Formula, for_reading, operation_count
 from flowgraph.engine.mason import Mason, Route
 from flowgraph.render.diagrams.look import Look
 from flowgraph.render.documents.document import (
@@ -23,12 +27,17 @@ from flowgraph.render.documents.document import (
     say,
 )
 from flowgraph.render.documents.equations import equations
+from flowgraph.render.formulas.display import MOST_OPERATIONS
+from flowgraph.render.formulas.tex_lines import LINE
+from flowgraph.render.formulas.tex_width import tex_width
 from flowgraph.teaching.notation import Group, Notation, loop_groups, route_text
 from flowgraph.words import counted
 
 # A reader follows this many pictures of one kind, or terms of one sum; the rest are counted.
 MOST_FIGURES = 16
 MOST_TERMS = 30
+_MOST_IN_CARD = 7
+_LONGEST_PART = 300  # in parts of a formula: a few lines
 ORDERS = {2: "Pairs", 3: "Triples"}
 
 
@@ -44,7 +53,8 @@ class MasonSteps:
         self.number = {id(loop): i for i, loop in enumerate(result.loops, 1)}
         self.groups = loop_groups(result)
 
-    def blocks(self) -> list[Block]:
+    def blocks(self, answer: Formula | None = None) -> list[Block]:
+        """All the sections. They lead up to `answer`, which they do not print."""
         if not self.result.paths:
             return [
                 Heading("Forward paths"),
@@ -56,7 +66,7 @@ class MasonSteps:
             *self.nontouching(),
             *self.delta(),
             *self.cofactors(),
-            *self.gain(),
+            *self.gain(answer),
         ]
 
     def _cards(self, routes: Sequence[Route], letter: str, closed: bool) -> Cards:
@@ -165,7 +175,11 @@ class MasonSteps:
                 Math(f"P_{{{i}}}", path.branches),
                 "" if groups else ", no loop is left",
             ]
-            cards.append(Card(picture, title, [self._determinant(rf"\Delta_{{{i}}}", groups)]))
+            cofactor = self._determinant(rf"\Delta_{{{i}}}", groups)
+            if 0 < len(groups) <= _MOST_IN_CARD and self._are_plain:
+                value = to_tex(self.notation.page.shown(self.in_branches(groups)))
+                cofactor = Equation([*cofactor.terms, Math(f"= {value}")])
+            cards.append(Card(picture, title, [cofactor]))
         return [
             Heading("The cofactors"),
             say(
@@ -183,7 +197,7 @@ class MasonSteps:
         gains = map(self.notation.value, path.branches)
         return sp.Mul(path.weight, *gains, self.in_branches(self.apart_from(path)))
 
-    def gain(self) -> list[Block]:
+    def gain(self, answer: Formula | None = None) -> list[Block]:
         paths, name = self.result.paths, self.gain_name
         terms = []
         for i, path in enumerate(paths[:MOST_TERMS], 1):
@@ -195,13 +209,90 @@ class MasonSteps:
             Heading("Mason's gain formula"),
             Equation([Math(rf"{name} = \frac{{1}}{{\Delta}} \, ("), *terms, Math(")")]),
         ]
-        if self.notation.named and len(paths) + len(self.groups) <= MOST_TERMS:
-            top = sp.Add(*map(self._times_cofactor, paths))
-            blocks += equations(
-                self.notation.page,
-                name,
-                top / self.in_branches(self.groups),
-                self.notation.symbol_names,
-            )
-            blocks.append(say("With the gains put in, and simplified:"))
+        if len(paths) + len(self.groups) > MOST_TERMS:
+            return blocks + self._put_in()
+        fraction = sp.Add(*map(self._times_cofactor, paths)) / self.in_branches(self.groups)
+        if self.notation.named:
+            blocks += equations(self.notation.page, name, fraction, self.notation.symbol_names)
+        elif self._are_plain and self._is_written_as(answer, fraction):
+            return blocks
+        return [*blocks, *self._put_in(), *self._fraction(), say("Simplified, that is:")]
+
+    @property
+    def _are_plain(self) -> bool:
+        """Whether the gains are letters or numbers, whose products have been shown in full."""
+        gains = self.notation.gains.values()
+        return not self.notation.named and all(map(_is_plain, gains))
+
+    def _is_written_as(self, answer: Formula | None, fraction: sp.Expr) -> bool:
+        """Whether the answer that follows would only repeat Mason's fraction."""
+        if answer is None or fraction.is_number or operation_count(answer) > MOST_OPERATIONS:
+            return False
+        return bool(for_reading(answer).written.expr == fraction)
+
+    def _filled(self, route: Route) -> sp.Expr:
+        """A path's or a loop's gain, with no names in it."""
+        return sp.Mul(route.weight, *(self.notation.gains[edge] for edge in route.branches))
+
+    def _filled_determinant(self, groups: Sequence[Group]) -> sp.Expr:
+        return 1 + sp.Add(*(sp.Mul((-1) ** len(x), *map(self._filled, x)) for x in groups))
+
+    def _put_in(self) -> list[Block]:
+        """Each path, loop and determinant with the gains put in, as far as they stay readable."""
+        if self._are_plain:
+            return []
+        paths, loops = self.result.paths[:MOST_FIGURES], self.result.loops[:MOST_FIGURES]
+        values = [(f"P_{{{i}}}", self._filled(x), x.branches) for i, x in enumerate(paths, 1)]
+        values += [(f"L_{{{i}}}", self._filled(x), x.branches) for i, x in enumerate(loops, 1)]
+        determinants = {r"\Delta": self.groups}
+        determinants |= {rf"\Delta_{{{i}}}": self.apart_from(x) for i, x in enumerate(paths, 1)}
+        ones = [left for left, groups in determinants.items() if not groups]
+        values += [
+            (left, self._filled_determinant(groups), ())
+            for left, groups in determinants.items()
+            if 0 < len(groups) <= MOST_TERMS
+        ]
+        blocks: list[Block] = [say("Put the gains into each of its parts:")]
+        shown = [x for x in values if not is_larger(x[1], _LONGEST_PART)]
+        for left, value, branches in shown:
+            first, *named = equations(self.notation.page, left, value)
+            assert isinstance(first, Equation)
+            first.terms[0].branches = branches
+            blocks += [first, *named]
+        if ones:
+            blocks.append(Equation([*(Math(f"{left} =") for left in ones), Math("1")]))
+        total = 2 * len(self.result.paths) + len(self.result.loops) + 1
+        if more := total - len(shown) - len(ones):
+            blocks.append(say(f"That leaves out {counted(more, 'part')}, for length."))
         return blocks
+
+    def _fraction(self) -> list[Block]:
+        """Σ P_k Δ_k / Δ with the gains put in, and nothing multiplied out."""
+        page, paths = self.notation.page, self.result.paths
+        pairs = [(self._filled(x), self._filled_determinant(self.apart_from(x))) for x in paths]
+        delta = self._filled_determinant(self.groups)
+        if is_larger(sp.Tuple(delta, *pairs), _LONGEST_PART):
+            return []
+        terms = [_product_tex(page.shown(path), page.shown(cofactor)) for path, cofactor in pairs]
+        terms[1:] = [f"- {x[1:]}" if x.startswith("-") else f"+ {x}" for x in terms[1:]]
+        top, bottom = " ".join(terms), to_tex(page.shown(delta))
+        if max(tex_width(top), tex_width(bottom)) <= LINE - 4:
+            whole = rf"\frac{{\displaystyle {top}}}{{\displaystyle {bottom}}}"
+            pieces = [f"{self.gain_name} = {top if delta == 1 else whole}"]
+        else:
+            pieces = [rf"{self.gain_name} = \frac{{1}}{{\Delta}} \, (", *terms, ")"]
+        return [say("So the formula reads:"), Equation(list(map(Math, pieces)))]
+
+
+def _is_plain(gain: sp.Expr) -> bool:
+    return all(x.is_Atom or as_transform(x) for x in sp.Mul.make_args(gain))
+
+
+def _product_tex(path: sp.Expr, cofactor: sp.Expr) -> str:
+    """P_k Δ_k, with the two factors kept apart."""
+    first = rf"\left({to_tex(path)}\right)" if path.is_Add else to_tex(path)
+    if cofactor == 1:
+        return first
+    if cofactor.is_Number and cofactor >= 0:
+        return rf"{first} \cdot {to_tex(cofactor)}"
+    return rf"{first} \left({to_tex(cofactor)}\right)"

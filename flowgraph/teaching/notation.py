@@ -33,8 +33,8 @@ from flowgraph.render.documents.equations import legend
 from flowgraph.render.formulas.page import Page
 
 MOST_ROWS = 40  # about a page of table
-# In parts of a formula: a gain of a few symbols, and one that fills a table's cell.
-_SHORT_GAIN, LONGEST_CELL = 8, 400
+# In parts of a formula: a gain of a few symbols, a block of second order, and a table's cell.
+_SHORT_GAIN, _MODERATE_GAIN, LONGEST_CELL = 8, 24, 400
 
 # Loops of which no two touch.
 Group = tuple[Route, ...]
@@ -64,12 +64,18 @@ def is_short(gain: sp.Expr) -> bool:
     )
 
 
+def is_moderate(gain: sp.Expr) -> bool:
+    """Whether a gain that the user has typed is easier to follow than a name for it."""
+    return not is_larger(gain, _MODERATE_GAIN)
+
+
 class Notation:
     """How the branches of one graph of gains are written, in formulas and in its diagram.
 
     If all the gains are short, they stand for themselves. Otherwise each that is not a number
     gets a name, such as q₀₁. `named` holds the names, `stand_ins` a SymPy symbol for each, and
-    `symbol_names` the LaTeX of each symbol. `page` has the letters of the whole solution.
+    `symbol_names` the LaTeX of each symbol. `page` has the letters of the whole solution. With
+    `sparing`, only the gains that are not short get a name.
     """
 
     def __init__(
@@ -77,6 +83,7 @@ class Notation:
         graph: nx.DiGraph,
         page: Page | None = None,
         is_short: Callable[[sp.Expr], bool] = is_short,
+        sparing: bool = False,
     ) -> None:
         self.graph = graph
         self.page = page or Page.of(graph, Model.of(graph))
@@ -86,7 +93,9 @@ class Notation:
         if not all(map(is_short, self.gains.values())):
             names = branch_names(list(self.gains))
             self.named = {
-                edge: names[edge] for edge, gain in self.gains.items() if not gain.is_Number
+                edge: names[edge]
+                for edge, gain in self.gains.items()
+                if not (gain.is_Number or (sparing and is_short(gain)))
             }
         self.stand_ins = {edge: sp.Dummy(f"q{i:06}") for i, edge in enumerate(self.named)}
         self.symbol_names = {self.stand_ins[edge]: name.tex for edge, name in self.named.items()}
@@ -129,7 +138,8 @@ class Notation:
                 factors.append(rf"\left({text}\right)" if rest.is_Add else text)
         if not factors:
             return to_tex(number)
-        return {1: "", -1: "-"}.get(number, to_tex(number) + r"\,") + r"\,".join(factors)
+        times = r" \cdot " if any(r"\frac" in x for x in factors) else r"\,"
+        return {1: "", -1: "-"}.get(number, to_tex(number) + times) + times.join(factors)
 
     def picture(self, look: Look | None = None) -> Picture | None:
         """The graph's diagram, or None if it is too large to draw."""
