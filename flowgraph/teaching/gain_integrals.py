@@ -50,9 +50,9 @@ def fixed_time(law: Law) -> sp.Expr | None:
 def is_spelt_out(law: Law) -> bool:
     """Whether a law's density is a short formula, which can stand in an integral."""
     terms = density(law).terms
-    return len(terms) <= _MOST_SPELT_TERMS and all(
-        x.factors == 1 and x.start == 0 and not x.impulse for x in terms
-    )
+    is_smooth = all(x.factors == 1 and x.start == 0 and not x.impulse for x in terms)
+    # A term in t^k gives k + 1 terms of the survival function.
+    return is_smooth and sum(x.power + 1 for x in terms) <= _MOST_SPELT_TERMS
 
 
 def _formula(function: TimeFunction, time: sp.Expr = TIME) -> sp.Expr:

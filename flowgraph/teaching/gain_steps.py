@@ -87,6 +87,9 @@ class GainSteps:
         self.problem, self.notation, self.page = problem, notation, notation.page
         self.names = branch_names(list(notation.gains))
         self._remarks: list[Words] = []
+        # The model may have a parameter named t.
+        free = (x for x in ("t", "tau", "theta") if x not in self.page.shown.taken)
+        self.time = name_tex(next(free, "t_prime"))
         self._leaving: dict[Hashable, list[Edge]] = defaultdict(list)
         for edge in notation.gains:
             self._leaving[edge[0]].append(edge)
@@ -116,15 +119,15 @@ class GainSteps:
     def _method(self) -> Block:
         return say(
             "A branch is taken at the time ",
-            Math("t"),
+            Math(self.time),
             " if its clock fires then, and no other has fired before. So its gain is the "
             "integral of ",
-            Math("e^{-st}"),
+            Math(f"e^{{-s {self.time}}}"),
             ", times the probability that the others are still running, times the winner's "
             "density. A clock at the rate ",
             Math("r"),
             " is still running with the probability ",
-            Math("e^{-rt}"),
+            Math(f"e^{{-r {self.time}}}"),
             ". For any other law, a bar marks that probability, and a small letter the transform.",
         )
 
@@ -132,8 +135,13 @@ class GainSteps:
         # The printer would write the step 1[t < T] as a sum, 1 - 1[t ≥ T].
         shown = self.page.shown(value)
         steps = {x: sp.Dummy() for x in shown.atoms(sp.Heaviside) if x.args[1] == 0}
-        names = {name: _strict_step(step) for step, name in steps.items()}
-        return to_tex(shown.xreplace(steps), names).replace("- t s}", "- s t}")
+        names = {name: self._strict_step(step) for step, name in steps.items()}
+        text = to_tex(shown.xreplace(steps), names | {TIME: self.time})
+        return text.replace(f"- {self.time} s}}", f"- s {self.time}}}")
+
+    def _strict_step(self, step: sp.Heaviside) -> str:
+        closed = to_tex(sp.Heaviside(step.args[0], 1), {TIME: self.time})
+        return re.sub(r"\\([lg])eq?\b", lambda sign: "<" if sign[1] == "l" else ">", closed)
 
     def _once(self, *words: Inline) -> Words:
         """A remark the first time that it is due, and nothing after that."""
@@ -155,14 +163,14 @@ class GainSteps:
         return texts
 
     def _integral(self, integral: MoveIntegral) -> str:
-        weight = [] if integral.weight == 1 else [integral.weight]
+        weight = [] if integral.weight == 1 else [sp.factor_terms(integral.weight)]
         if integral.limits is None:
             return r"\,".join(self._product([*weight, *integral.factors])) or "1"
         *factors, last = integral.factors
         if isinstance(last, pdf_of):
             measure = self._tex(cdf_of(*last.args))
         else:
-            factors, measure = [*factors, last], "t"
+            factors, measure = [*factors, last], self.time
         front = [rf"\left({self._tex(x)}\right)" if x.is_Add else self._tex(x) for x in weight]
         sign = r"\int_{{{}}}^{{{}}}".format(*map(self._tex, integral.limits))
         return " ".join([*front, sign, r"\,".join([*self._product(factors), f"d{measure}"])])
@@ -209,7 +217,7 @@ class GainSteps:
             terms.append(Math(rf"+ \cdots \; ({more}\ \mathrm{{more}})"))
         if is_larger(gain, LONGEST_CELL):
             return [say(*words), Equation(terms)]
-        value, *named = equations(self.page, "", gain)
+        value, *named = equations(self.page, "", gain, {TIME: self.time})
         assert isinstance(value, Equation)
         first, *pieces = value.terms
         if _letters(terms[1].tex) != _letters(f"= {first.tex}") or len(terms) > 2:
@@ -309,7 +317,7 @@ class GainSteps:
         clocks = [self._cause(period.period.law(name), []) for name in names]
         moves = [[walk_text(_edge(move.branch)[:2])] for move in period.passes]
         within = nx.MultiDiGraph(_edge(move.branch) for move in period.passes)
-        rows = [
+        rows: list[list[Words]] = [
             [[printable(x)], [_ways(within, start, x)], [self._presence(period, within, x)]]
             for x in islice(period.period.races, _MOST_STATES)
         ]
@@ -322,7 +330,7 @@ class GainSteps:
                 ". ",
                 *self._once("A gain spans such moves, until every clock starts afresh. "),
                 "Meanwhile, these are the probabilities of the states at the time ",
-                Math("t"),
+                Math(self.time),
                 ":",
             ),
             Table(["State", "Ways there", "Probability"], rows),
@@ -341,7 +349,9 @@ class GainSteps:
         )
         factors = [x for state in period.period.races for x in period.presence(state)]
         if any(x.has(sp.Heaviside) for x in factors):
-            step = self._once(Math(r"1[\ldots]"), " is 1 if the condition holds, and otherwise 0.")
+            step = self._once(
+                Math(r"\mathbf{1}[\ldots]"), " is 1 if the condition holds, and otherwise 0."
+            )
             words = [*words, " ", *step] if words and step else words or step
         if period.period.outer:
             words = [
@@ -364,11 +374,6 @@ class GainSteps:
         return Math(r"\,".join(self._product(factors)) or "1", lit)
 
 
-def _strict_step(step: sp.Heaviside) -> str:
-    closed = to_tex(sp.Heaviside(step.args[0], 1))
-    return re.sub(r"\\([lg])eq?\b", lambda sign: "<" if sign[1] == "l" else ">", closed)
-
-
 def _letters(tex: str) -> list[str]:
     """What two spellings of one product have in common, whatever its order and spacing."""
     return sorted(tex.replace(r"\,", "").replace(r"\cdot", "").replace(" ", ""))
@@ -379,9 +384,9 @@ def _ways(within: nx.MultiDiGraph, start: Hashable, state: Hashable) -> str:
     simple = nx.DiGraph(within)
     found = list(islice(nx.shortest_simple_paths(simple, start, state), _MOST_WAYS + 1))
     ways = [
-        walk_text(x if len(x) < 6 else [*x[:2], "…", x[-1]]) if len(x) > 1 else "from the start"
+        walk_text(x if len(x) < 6 else [*x[:2], "…", x[-1]]) if len(x) > 1 else "no move"
         for x in found[:_MOST_WAYS]
     ]
     before = simple.subgraph(nx.ancestors(simple, state) | {state})
     has_more = len(found) > _MOST_WAYS or not nx.is_directed_acyclic_graph(before)
-    return ", or ".join([*ways, *(["longer ways"] if has_more else [])])
+    return ", or ".join([*ways, *(["others"] if has_more else [])])

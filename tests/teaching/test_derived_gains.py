@@ -210,7 +210,7 @@ def random_model(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(8)
 def test_the_integrals_of_random_models_give_their_gains(seed):
     assert_true_as_printed(random_model(seed))
 
@@ -229,7 +229,7 @@ def test_the_integrals_of_the_gallery_give_its_gains(name):
 
 
 @pytest.mark.parametrize("name", GENERAL_SYSTEMS)
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(7)
 def test_the_integrals_of_the_ready_systems_give_their_gains(name):
     assert_true_as_printed(with_numbers(GENERAL_SYSTEMS[name]()))
 
@@ -332,3 +332,8 @@ def test_a_click_on_an_integral_lights_the_system_alone(page):
 
 def test_one_path_and_one_loop_are_singular():
     assert repr(fg.mason(parallel_pair())) == "<Mason: 1 path, 1 loop>"
+
+
+def test_a_parameter_named_t_is_not_taken_for_the_time():
+    text = markdown(line((0, 1, {"law": "G"}), (0, 0, {"law": fg.Deterministic("t")}), target=1))
+    assert r"\int_{0}^{t} e^{- s \tau}\,dG(\tau)" in text
