@@ -71,7 +71,7 @@ def _body(sheet: Sheet, writer: Writer, title: str) -> str:
     for noun, routes in (("path", sheet.terms.paths), ("loop", sheet.terms.loops)):
         for i, route in enumerate(routes):
             templates[f"{noun}-{i}"] = writer.math(sheet.route_gain(route), display=False)
-    solution = written(blocks_of(explain(sheet.problem.graph)))
+    solution = writer.body(blocks_of(explain(sheet.problem.graph)))
     return "\n".join(
         [
             f'<header class="fg"><h1>{escape(title)}</h1>{task}</header>',
