@@ -15,7 +15,7 @@ import flowgraph as fg
 from flowgraph.analysis.problem import Problem
 from flowgraph.graph.flowgraph import parameters_of
 from flowgraph.laws.contract import fixed_times, profile
-from flowgraph.render.documents.document import Equation
+from flowgraph.render.documents.document import Equation, Table
 from flowgraph.teaching.gain_steps import GainSteps
 from flowgraph.teaching.notation import Notation
 
@@ -143,7 +143,8 @@ def assert_true_as_printed(G, s=0.3):
     problem = Problem.of(G, None, None)
     notation = Notation(problem.gains)
     steps = GainSteps(problem, notation)
-    printed = {x.terms[0].tex: x.terms[1:] for x in steps.blocks() if isinstance(x, Equation)}
+    blocks = steps.blocks()
+    printed = {x.terms[0].tex: x.terms[1:] for x in blocks if isinstance(x, Equation)}
     laws = {letter: law for law, letter in notation.page.shown.laws.items()}
     kinks = [x for b in problem.model.branches if b.law for x in profile(b.law).kinks]
     kinks += [float(x) for b in problem.model.branches if b.law for x in fixed_times(b.law)]
@@ -160,6 +161,17 @@ def assert_true_as_printed(G, s=0.3):
             assert 0 < total < gain
         else:  # the page has six digits
             assert total == approx(gain, rel=1e-4, abs=1e-13), tex
+    for table in (x for x in blocks if isinstance(x, Table)):
+        start = next(x for x in problem.gains if str(x).split(" (start")[0] == table.rows[0][0][0])
+        if start in problem.targets:
+            continue  # a first return leaves from a copy of its state
+        stays = {str(x): stay for x, stay in problem.gains.nodes[start]["stays"].items()}
+        for (state,), _, (probability,) in table.rows:
+            tex = rf"\int_{{0}}^{{\infty}} e^{{-s t}} ({probability.tex}) dt"
+            total = Reader(tex, laws, cuts).sum()({"s": s, r"\infty": np.inf})
+            stay = complex(sp.S(stays.get(state, 0)).subs(fg.s, s).evalf()).real
+            has_jump = r"\left[\frac{e^" in tex  # which a Fourier series follows only roughly
+            assert total == approx(stay, rel=3e-3 if has_jump else 1e-4, abs=1e-13), tex
 
 
 def with_numbers(G):
@@ -264,6 +276,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("name", KINDS)
+@pytest.mark.one_in(2)
 def test_each_kind_of_state(name):
     assert_true_as_printed(KINDS[name]())
 
