@@ -71,6 +71,8 @@ def quiz(category: str, sheets: Sequence[Sheet]) -> str:
 
 
 def _question(sheet: Sheet) -> str:
+    if sheet.diagram is None:
+        raise TooLargeError("a quiz shows the graph, and this one is too large to draw")
     if not sheet.result.paths:
         raise ModelError("no path leads from the source to the target, so there is nothing to ask")
     if len(sheet.factors) > _MOST_ROUTES:

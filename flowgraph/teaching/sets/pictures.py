@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import io
+import struct
+import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,17 +13,15 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import BoxStyle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
-from PIL import Image
 
 from flowgraph.analysis.problem import Problem
-from flowgraph.render.diagrams.compose import compose, require_readable
+from flowgraph.render.diagrams.compose import compose, is_drawable
 from flowgraph.render.diagrams.diagram import Diagram
 from flowgraph.render.diagrams.labels import EM, Label
 from flowgraph.render.diagrams.layout import fixed_positions, lay_out
 from flowgraph.render.diagrams.look import Look
 
 _PIXELS_PER_POINT = 2.5
-_GREYS = 16
 
 
 @dataclass(frozen=True)
@@ -33,11 +32,12 @@ class _Room(Label):
     height: float = 0
 
 
-def diagrams(problems: Sequence[Problem]) -> list[Diagram]:
-    """Each graph as it was given, with its gains, rates and laws on the branches."""
+def diagrams(problems: Sequence[Problem]) -> list[Diagram | None]:
+    """Each graph with its gains, rates and laws as given, or None if it is too large to draw."""
     alike: dict[Hashable, dict[int, Diagram]] = {}
     for i, problem in enumerate(problems):
-        require_readable(problem.graph)
+        if not is_drawable(problem.graph):
+            continue
         diagram = compose(problem.graph, "laws", source=problem.start, target=problem.targets)
         shape = (
             *((state.name, state.label) for state in diagram.states),
@@ -50,7 +50,7 @@ def diagrams(problems: Sequence[Problem]) -> list[Diagram]:
         positions = fixed_positions(problems[min(group)].graph)
         shared = lay_out(_with_room(list(group.values())), positions)
         done |= {i: _relabelled(shared, diagram) for i, diagram in group.items()}
-    return [done[i] for i in range(len(problems))]
+    return [done.get(i) for i in range(len(problems))]
 
 
 def _with_room(group: Sequence[Diagram]) -> Diagram:
@@ -72,17 +72,18 @@ def small_png(diagram: Diagram) -> bytes:
 
     It is painted from the outlines that the labels already have, far faster than a figure is.
     """
-    width, height = (round(x * _PIXELS_PER_POINT) for x in (diagram.width, diagram.height))
+    width, height = (2 * round(x * _PIXELS_PER_POINT / 2) for x in (diagram.width, diagram.height))
     canvas, look = RendererAgg(width, height, 72 * _PIXELS_PER_POINT), Look()
     pen = canvas.new_gc()
     pen.set_snap(False)
 
-    def paint(path: Path, fill: str | None, colour: str = "none", thickness: float = 0) -> None:
+    def paint(path: Path, fill: str | None, colour: str, thickness: float = 0) -> None:
         pen.set_foreground(colour)
         pen.set_linewidth(thickness)
         face = to_rgba(fill) if fill else None
         canvas.draw_path(pen, path, Affine2D().scale(_PIXELS_PER_POINT), face)
 
+    paint(Path.unit_rectangle().transformed(Affine2D().scale(width, height)), "white", "white")
     for arrow in diagram.arrows:
         ink, head = look.arrow(arrow), arrow.arrowhead(False)
         codes = [Path.MOVETO] + [Path.CURVE4] * (len(arrow.curve) - 1)
@@ -102,10 +103,20 @@ def small_png(diagram: Diagram) -> bytes:
             place = Affine2D().scale(line.size / EM).translate(x, y)
             paint(letters.transformed(place), "black", "black")
 
-    drawn = Image.fromarray(np.asarray(canvas.buffer_rgba()))
-    page = Image.new("L", drawn.size, 255)
-    page.paste(drawn.convert("L"), mask=drawn.getchannel("A"))
-    page = page.point(lambda grey: grey * _GREYS // 256)
-    page.putpalette([255 * i // (_GREYS - 1) for i in range(_GREYS) for _ in "RGB"])
-    page.save(file := io.BytesIO(), "png", bits=4)
-    return file.getvalue()
+    return _grey_png(np.asarray(canvas.buffer_rgba())[..., 1])
+
+
+def _grey_png(greys: np.ndarray) -> bytes:
+    """A PNG with four bits to a pixel, which matplotlib cannot write. The width must be even."""
+
+    def chunk(content: bytes) -> bytes:  # its first four bytes name it
+        return (
+            struct.pack(">I", len(content) - 4) + content + struct.pack(">I", zlib.crc32(content))
+        )
+
+    height, width = greys.shape
+    pairs = (greys[:, ::2] & 0xF0) | (greys[:, 1::2] >> 4)
+    rows = np.pad(pairs, ((0, 0), (1, 0)))  # each begins with 0, for "no filter"
+    header = struct.pack(">IIB4x", width, height, 4)
+    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.tobytes()), b"IEND"
+    return b"\x89PNG\r\n\x1a\n" + b"".join(map(chunk, chunks))

@@ -15,7 +15,7 @@ from typing import overload
 from flowgraph.algebra.values import whole_number
 from flowgraph.errors import FileError, ModelError
 from flowgraph.render.documents import html, latex
-from flowgraph.render.documents.document import Block, Heading, Picture, say
+from flowgraph.render.documents.document import Block, Heading, say
 from flowgraph.saving import FilePath, as_path, file_error, save, suffix_of
 from flowgraph.teaching.exercises import Exercise, checked_seed
 from flowgraph.teaching.practice import practice_page
@@ -130,7 +130,7 @@ class ProblemSet(Sequence[Exercise]):
         for i, sheet in enumerate(self._sheets()):
             heading = Heading(sheet.title, new_page=i > 0)
             questions += [heading, *sheet.question()]
-            answers += [heading, Picture(sheet.diagram), *sheet.answers()]
+            answers += [heading, *sheet.picture(), *sheet.answers()]
         write = _WRITERS[path.suffix.lower()]
         save({path: write(_TITLE, questions), key: write_key(f"{_TITLE}: key", answers)})
         return [path, key]

@@ -127,8 +127,13 @@ class Plan:
 
     def is_met_by(self, shape: Shape) -> bool:
         """Whether the counts are right, and of two or more loops some pair does not touch."""
-        return self._is_full(shape) and (
-            self.loops < 2 or any(set(a).isdisjoint(b) for a in shape.loops for b in shape.loops)
+        return (
+            self._is_full(shape)
+            and self._allows(shape)
+            and (
+                self.loops < 2
+                or any(set(a).isdisjoint(b) for a in shape.loops for b in shape.loops)
+            )
         )
 
     def grown(self, generator: random.Random) -> Shape | None:

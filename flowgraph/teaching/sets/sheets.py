@@ -16,7 +16,7 @@ from flowgraph.render.diagrams.diagram import Diagram
 from flowgraph.render.diagrams.labels import printable
 from flowgraph.render.documents.document import Block, Equation, Math, Picture, Table, Words, say
 from flowgraph.render.documents.equations import equations, legend
-from flowgraph.render.documents.overview import from_and_to
+from flowgraph.render.documents.overview import from_and_to, model_picture
 from flowgraph.render.formulas.display import left_sides
 from flowgraph.render.formulas.page import Page
 from flowgraph.teaching.notation import Notation, route_text
@@ -34,7 +34,7 @@ def title_of(graph: nx.DiGraph) -> str:
 class Sheet:
     """What is asked about one graph, and the answers."""
 
-    def __init__(self, problem: Problem, diagram: Diagram) -> None:
+    def __init__(self, problem: Problem, diagram: Diagram | None) -> None:
         if not problem.model.has_only_gains and problem.fault:
             raise problem.fault
         self.problem, self.diagram, self.title = problem, diagram, title_of(problem.graph)
@@ -49,13 +49,16 @@ class Sheet:
         problems = [Problem.of(graph, None, None) for graph in graphs]
         return list(map(cls, problems, diagrams(problems)))
 
+    def picture(self) -> list[Block]:
+        return [Picture(self.diagram)] if self.diagram else model_picture(self.problem)
+
     def statement(self) -> list[Block]:
         """The problem and its diagram, without the list of tasks."""
         story, ends = self.problem.graph.graph.get("description"), from_and_to(self.problem)
         blocks: list[Block] = [say(printable(story))] if isinstance(story, str) else []
         if not self.is_time:
             aim = say(f"Use Mason's formula to find the gain of this graph {ends}.")
-            return [*blocks, aim, Picture(self.diagram)]
+            return [*blocks, aim, *self.picture()]
         words: list[str | Math] = [
             "Use Mason's formula to find the Laplace-Stieltjes transform and the mean of the time ",
             Math(self.subject),
@@ -64,7 +67,7 @@ class Sheet:
         for transform, law in self.problem.model.laws.items():
             words += [" Write ", Math(f"{name_tex(transform)}(s)"), " for the transform of "]
             words += [Math(f"{name_tex(law)}(t)"), "."]
-        return [*blocks, say(*words), Picture(self.diagram)]
+        return [*blocks, say(*words), *self.picture()]
 
     def question(self) -> list[Block]:
         tasks: list[Words] = [
@@ -74,8 +77,9 @@ class Sheet:
             [f"Give the {'transform' if self.is_time else 'gain'} ", Math(self.gain_name), "."],
         ]
         if not self.problem.model.has_only_gains:
-            gains = "Draw the signal flow graph of the moves after which all clocks start afresh, "
-            tasks.insert(0, [gains, "and find their gains ", Math("q_{ij}(s)"), "."])
+            gains = "Draw the signal flow graph, and find the gain "
+            tasks[-1] = [*tasks[-1], " It may be left in terms of the ", Math("q_{ij}"), "."]
+            tasks.insert(0, [gains, Math("q_{ij}(s)"), " of each branch."])
         if self.is_time:
             tasks.append(["Give the mean time ", Math(self.mean_name), "."])
         lettered = zip("abcdef", tasks, strict=False)
