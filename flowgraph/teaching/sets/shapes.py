@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
@@ -149,6 +149,14 @@ class Plan:
             if self._allows(larger := shape.plus(link)):
                 shape = larger
         return shape if self.is_met_by(shape) else None
+
+    def altered(self, shape: Shape, generator: random.Random) -> Shape | None:
+        """A shape of this plan, grown again after it has lost a branch or two. It may fail."""
+        added = [link for link in shape.extra if link not in self.start.extra]
+        lost = [pick(added, generator) for _ in range(2 if added else 0)]
+        start = Shape(shape.size, tuple(link for link in shape.extra if link not in lost))
+        spare = [link for link in self.spare if link not in start.extra]
+        return replace(self, start=start, spare=spare).grown(generator)
 
     def tried(self) -> Iterator[Shape]:
         """Each shape that a full search looks at. All that meet the plan are among them."""

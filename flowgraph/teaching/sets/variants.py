@@ -19,6 +19,8 @@ from flowgraph.teaching.sets.shapes import Shape, pick
 MOST_VARIANTS = 10_000
 _SAMPLE = 40  # exercises, whose commonest difficulty a set takes
 _SHAPES = 24  # are enough where the gains vary too, and few shapes are quick to draw
+# Large graphs are seldom equally hard by chance, so after these a known one is altered instead.
+_FRESH_TRIES = 10
 _PATIENCE = 2_000  # draws in a row that give nothing new
 _MOST_TRIED = 200_000  # shapes and variants, in a full search
 
@@ -33,23 +35,29 @@ class Search:
         sample = [shape for shape in sample if shape.difficulty.cofactors] or sample
         counts = Counter((shape.size, shape.difficulty) for shape in sample)
         (size, self.difficulty), _ = counts.most_common(1)[0]
-        self.plans = [kind.plan(size + more) for more in range(kind.spread + 1)]
+        self.plans = {n: kind.plan(n) for n in range(size, size + kind.spread + 1)}
+        self.example = next(x for x in sample if (x.size, x.difficulty) == (size, self.difficulty))
         self.is_complete = False
 
     def _new_shapes(self, generator: random.Random) -> Iterator[Shape]:
-        seen, misses = set(), 0
+        seen, known, misses = set(), [self.example], 0
         while misses < _PATIENCE:
-            shape = pick(self.plans, generator).grown(generator)
+            if misses < _FRESH_TRIES:
+                shape = pick(list(self.plans.values()), generator).grown(generator)
+            else:
+                parent = pick(known, generator)
+                shape = self.plans[parent.size].altered(parent, generator)
             misses += 1
             if shape and tuple(shape.links) not in seen and shape.difficulty == self.difficulty:
                 seen.add(tuple(shape.links))
+                known.append(shape)
                 misses = 0
                 yield shape
 
     def _drawn(self, generator: random.Random) -> Iterator[Variant]:
         """Random variants, perhaps without end."""
         shapes = self._new_shapes(generator)
-        if not self.kind.options(self.plans[0].start):
+        if not self.kind.options(self.example):
             yield from (Variant(shape, ()) for shape in shapes)
             return
         few = list(islice(shapes, _SHAPES))
@@ -58,7 +66,7 @@ class Search:
 
     def _tried(self) -> Iterator[Variant | None]:
         """Every variant, and None for each shape that is passed over."""
-        for plan in self.plans:
+        for plan in self.plans.values():
             for shape in plan.tried():
                 if plan.is_met_by(shape) and shape.difficulty == self.difficulty:
                     yield from (Variant(shape, x) for x in product(*self.kind.options(shape)))
