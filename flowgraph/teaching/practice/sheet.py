@@ -22,7 +22,7 @@ from flowgraph.render.documents.overview import from_and_to, model_picture
 from flowgraph.render.formulas.display import left_sides
 from flowgraph.render.formulas.page import Page
 from flowgraph.teaching.mason_steps import MOST_FIGURES, MasonSteps
-from flowgraph.teaching.notation import LONGEST_CELL, MOST_ROWS, Group, Notation
+from flowgraph.teaching.notation import LONGEST_CELL, MOST_ROWS, Group, Notation, is_moderate
 
 _MOST_GROUPS = 200  # more than the largest exercises have
 _CURE = "take out some branches, or use fg.explain for a worked solution alone"
@@ -69,7 +69,10 @@ class Sheet:
         self.page = Page.of(graph, problem.model)
         self.subject = self.page.subject(self.is_time)
         self.lefts = left_sides(self.subject)
-        self.notation = Notation(problem.gains, self.page)
+        if problem.model.has_only_gains:
+            self.notation = Notation(problem.gains, self.page, is_moderate, sparing=True)
+        else:
+            self.notation = Notation(problem.gains, self.page)
         self.steps = MasonSteps(self.terms, self.notation, self.subject)
 
     def task(self) -> list[Block]:
