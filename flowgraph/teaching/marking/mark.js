@@ -1,6 +1,8 @@
 // Marks one step of a solution, from what `scheme_of` worked out beforehand. It needs no DOM.
 
-import { markAllFound, markGroup, markGroups, markRoute, question } from "./routes.js";
+import { markFormula } from "./formulas.js";
+import { hintsFor } from "./hints.js";
+import { markAllFound, markGroup, markGroups, markRoute } from "./routes.js";
 
 /** @import { Mark, Scheme, Step, Work } from "./types.js" */
 
@@ -18,7 +20,7 @@ export function mark(scheme, work, step) {
     case "groups":
       return markGroups(scheme, work, step.groups);
     default:
-      return question("Compare this with the worked solution.");
+      return markFormula(scheme, work, step);
   }
 }
 
@@ -27,5 +29,6 @@ export function mark(scheme, work, step) {
  * @type {(scheme: Scheme, work: Work, step: Step, asked: number) => string}
  */
 export function hint(scheme, work, step, asked) {
-  return asked ? mark(scheme, work, step).message : "Loops touch if they share a node.";
+  const hints = hintsFor(scheme, work, step);
+  return hints[Math.min(asked, hints.length - 1)];
 }

@@ -12,7 +12,35 @@
  * @typedef {object} Route
  * @property {number[]} nodes Indices into `Scheme.nodes`. A loop does not repeat its first.
  * @property {number[]} branches Indices into `Scheme.branches`.
+ * @property {Values} gain
  */
+
+/** @typedef {string[]} Values A decimal for each sample point. */
+
+/**
+ * A function of the graph, as `Function` in values.py.
+ * @typedef {{shape: string[], atZero: Values, table: string[][], alone: Values | null}} Known
+ */
+
+/**
+ * What an answer may use, by spelling, and the number of digits to work with.
+ * @typedef {object} Names
+ * @property {Record<string, Values>} own
+ * @property {Record<string, Values | null>} lessons L1, Δ, q01 and so on; null if not yet earned.
+ * @property {Record<string, Known>} functions
+ * @property {string[]} shown
+ * @property {number} digits
+ * @property {string} pi
+ */
+
+/**
+ * A thing to be found. Each outcome has some places in `Scheme.slips`, and what those slips give.
+ * @typedef {{rights: Values[], tolerance: string, outcomes: [number[], Values][]}} Target
+ */
+
+/** @typedef {{raised: string[][], rules: string[][], token: string}} Spelling From spelling.py. */
+
+/** @typedef {{kind: string, text: string, parts: Tree[], values?: Values}} Tree A formula. */
 
 /**
  * What `scheme_of` gives. It is about the graph of gains, `Problem.gains`.
@@ -26,6 +54,14 @@
  * @property {number[][]} groups The groups of two or more loops that do not touch.
  * @property {boolean} hasMean Whether there is a mean time to ask for.
  * @property {string[]} symbols The names to offer on a keypad, as they are shown: "G1", "λ", "g(".
+ * @property {Names} names
+ * @property {Target} delta
+ * @property {Target[]} cofactors
+ * @property {Target} gain
+ * @property {{names: Names, target: Target} | null} mean
+ * @property {[string, string, number[], number[]][]} slips Each one's kind, text, paths and loops.
+ * @property {Record<string, string>} reminders What to say if no slip gives a wrong answer.
+ * @property {Spelling} spelling
  */
 
 /**
@@ -42,6 +78,7 @@
  * - "group": one group of loops that do not touch. "groups": all such groups, perhaps none.
  *   Their numbers are places in `Work.loops`, so 0 is the student's L1.
  * - "cofactor": `path` is a place in `Work.paths`, so 0 is the student's P1.
+ * A cofactor may use Δ, and the gain Δ1, Δ2, ... too, since the page asks for those first.
  * @typedef {{kind: "path" | "loop", branches: number[]}
  *   | {kind: "paths" | "loops"}
  *   | {kind: "group", loops: number[]}
