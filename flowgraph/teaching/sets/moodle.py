@@ -48,7 +48,8 @@ class _Box(NamedTuple):
     marks: int = 1
 
     def cloze(self) -> str:
-        allowed = self.tolerance * abs(self.value)
+        is_long = abs(self.value) >= 10**4  # so that even a whole number may be rounded
+        allowed = (self.tolerance or is_long * _LEAST_TOLERANCE) * abs(self.value)
         if self.tolerance and not self.value:  # a share of 0 would refuse any rounding
             allowed = _LEAST_TOLERANCE
         return f"{{{self.marks}:NUMERICAL:={_digits(self.value, 10)}:{float(allowed):.4g}}}"

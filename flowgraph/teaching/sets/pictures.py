@@ -96,7 +96,7 @@ def small_png(diagram: Diagram) -> bytes:
             if state.round:
                 outline = Path.circle(state.centre, radius)
             else:
-                outline = BoxStyle("round", pad=0, rounding_size=radius)(*box[:2], *size, 1)
+                outline = BoxStyle.Round(pad=0, rounding_size=radius)(*box[:2], *size, 1)
             paint(outline, fill, ink.colour, ink.width)
     for line, x, y, _ in diagram.placed_lines():
         if (letters := line.lettering.outline) is not None:

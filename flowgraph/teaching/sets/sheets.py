@@ -117,10 +117,30 @@ class Sheet:
         words = [word for group in apart for word in (", ", Math(_product(group)))][1:]
         blocks.append(say("Loops that do not touch: ", *(words or ["none"]), "."))
         blocks += self._determinants()
-        blocks += equations(page, self.gain_name, result.gain)
+        blocks += self._gain(notation)
         if problem.passage is not None:
-            blocks += equations(page, self.mean_name, problem.passage.mean())
+            if (mean := problem.passage.mean()) != sp.oo:
+                blocks.append(
+                    say("The mean is minus the transform's slope at ", Math("s = 0"), ".")
+                )
+            blocks += equations(page, self.mean_name, mean)
         return blocks + legend(page)
+
+    def _gain(self, notation: Notation) -> list[Block]:
+        """Mason's formula, and its result. That keeps the names of gains, if they have any."""
+        top = " + ".join(rf"P_{{{k}}} \Delta_{{{k}}}" for k in range(1, len(self.terms.paths) + 1))
+        gain = self.result.gain if not notation.named else self._in_names(notation)
+        return [
+            Equation([Math(rf"{self.gain_name} = \frac{{{top}}}{{\Delta}}")]),
+            *equations(notation.page, self.gain_name, gain, notation.symbol_names),
+        ]
+
+    def _in_names(self, notation: Notation) -> sp.Expr:
+        routes = *self.result.paths, *self.result.loops
+        working = self.terms.at(
+            [sp.Mul(x.weight, *map(notation.value, x.branches)) for x in routes]
+        )
+        return working.top / working.delta
 
     def _determinants(self) -> list[Block]:
         """Δ and the cofactors in the loops' names, with their values if those are numbers."""

@@ -24,7 +24,7 @@ from flowgraph.teaching.sets.sheets import Sheet
 _TRIES = 30
 _WIDE_MARGIN = 0.015  # a slip then changes the gain by three times the tolerance
 _WHOLE = ("2", "3", "4", "5")
-_LETTER_VALUES = ("2", "3", "4", "-2", "-3", "1", "-1")
+_LETTER_VALUES = ("2", "3", "4", "-1", "-2", "-3")  # a 1 would hide a missing factor
 # Each of these may be a probability. Repairs, by their usual letter, are quicker than failures.
 _SMALL, _REPAIR_RATES = ("0.1", "0.2", "0.3", "0.4"), ("1", "2")
 
@@ -81,7 +81,7 @@ def _signal_at(sheet: Sheet, generator: random.Random) -> tuple[Stated, dict[str
         unknowns = sorted({x for factor in factors for x in factor.atoms(sort)}, key=str)
         options = _WHOLE if has_s or any(x.is_positive for x in unknowns) else _LETTER_VALUES
         values = {
-            x: sp.Integer(pick(("1", "2") if x == s else options, generator)) for x in unknowns
+            x: sp.Integer(pick(("2", "3") if x == s else options, generator)) for x in unknowns
         }
         factors = [factor.xreplace(values) for factor in factors]
         given += [f"{to_tex(x)} = {value}" for x, value in values.items()]
