@@ -50,6 +50,14 @@ export function svg(tag, attributes = {}, ...children) {
 }
 
 /**
+ * @param {string} tag
+ * @param {Child[]} children
+ */
+export function mathElement(tag, ...children) {
+  return fill(document.createElementNS(MATHML, tag), {}, ...children);
+}
+
+/**
  * A line drawing on a grid of 24 by 24.
  * @param {string} path
  */
