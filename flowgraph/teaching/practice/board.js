@@ -7,7 +7,7 @@ import { fill, html, svg } from "../../render/documents/dom.js";
 
 const REACH = 32; // pixels, within which a tap finds a branch
 // Pixels to a point. Below the least, a diagram scrolls, so that its branches can be told apart.
-const LEAST_SCALE = 0.8;
+const LEAST_SCALE = 0.68;
 const MOST_SCALE = 1.9;
 const OTHER_SCALE = 1.5;
 
@@ -167,8 +167,8 @@ export class Board {
     const { width, height } = this.picture.viewBox.baseVal;
     const room = Number.parseFloat(getComputedStyle(this.frame).maxHeight);
     const whole = Math.min(MOST_SCALE, this.frame.offsetWidth / width, room / height);
-    // Once nothing is tapped any more, as when a keyboard takes half the screen, small will do.
-    const isTight = whole < LEAST_SCALE * (innerHeight < 500 && !this.#onPick ? 0.6 : 1);
+    // Once no branch is to be tapped, it need only be read.
+    const isTight = whole < LEAST_SCALE * (this.#onPick ? 1 : 0.75);
     const [usual, other] = isTight ? [1, whole] : [whole, OTHER_SCALE];
     const scale = this.#isZoomed ? other : usual;
     fill(this.picture, { width: Math.floor(width * scale) });

@@ -183,8 +183,8 @@ export class Lesson {
       html("p", { id: "prompt" }, prompt),
       ...form.parts,
       this.#reply,
-      hints,
       ...(form.below ?? []),
+      hints,
       html(
         "div",
         { class: "help" },
