@@ -82,14 +82,14 @@ class Mean:
         times = zip(indices, self._stays.values(), strict=True)
         return found | {f"xi_{index}": self.value(time) for index, time in times}
 
-    def _outcomes(self) -> Iterator[Outcome]:
+    def _outcomes(self, paired: bool) -> Iterator[Outcome]:
         text = "The time spent in state {} is left out."
         missed = [
             Slip("state-missed", text.format(printable(state)), "state", factor=i)
             for i, state in enumerate(self._stays)
         ]
         slips = _SLIPS + missed if self._stays else _SLIPS[:2]
-        return outcomes(self.target.rights[-1], slips, self._worked)
+        return outcomes(self.target.rights[-1], slips, self._worked, paired)
 
     def _worked(self, slips: Sequence[Slip]) -> Values:
         changes = {slip.change for slip in slips}

@@ -101,8 +101,9 @@ class Parser {
         const number = this.number(found[1]);
         pattern.lastIndex = found.index + number.length;
         this.tokens.push(["number", number]);
-      } else if (found[2]) this.tokens.push(...this.split(found[2], after).map((x) => ["name", x]));
-      else this.tokens.push(["sign", found[0]]);
+      } else if (found[2]) {
+        this.tokens.push(...this.split(found[2], after, found.index).map((x) => ["name", x]));
+      } else this.tokens.push(["sign", found[0]]);
     }
     const tree = this.sum();
     if (this.peek()) throw this.unexpected();
@@ -123,7 +124,7 @@ class Parser {
     if (/^[_,]/.test(piece)) return false;
     if ([own, lessons, functions].some((table) => spelt(table, piece))) return true;
     if (BUILT_IN.includes(piece)) return CLOSING.has(after);
-    return ["pi", "π"].includes(piece) || (piece === "e" && after === "^");
+    return ["pi", "π"].includes(piece) || ["e^", "s)"].includes(piece + after);
   }
 
   /** @type {(run: string, after: string) => string[][]} */
@@ -142,15 +143,17 @@ class Parser {
     return ways[0];
   }
 
-  /** @type {(run: string, after: string) => string[]} */
-  split(run, after) {
+  /** @type {(run: string, after: string, place: number) => string[]} */
+  split(run, after, place) {
     const options = this.splits(run, after);
     if (!options.length) throw new Question(this.unknown(run));
     if (options.length === 1) return options[0];
     const ofWhole = spelt(this.names.own, run) ? USUAL : FREE;
     const [first, second] = options.map((x) => x.join("*"));
     const query = `Does ${run} mean ${first} or ${second}? Put * between the names.`;
-    return options[this.choose(run, options.length, options[0][1] ? OPEN : ofWhole, query)];
+    const doubt = options[0][1] ? OPEN : ofWhole;
+    const keys = doubt ? [run, `${run} ${place}`] : [run];
+    return options[Math.max(...keys.map((key) => this.choose(key, options.length, doubt, query)))];
   }
 
   /** @param {string} run */
@@ -240,11 +243,12 @@ class Parser {
 
   exponential() {
     this.place += 2;
-    if (!CLOSING.has(this.peek()) && !this.choose("e^-")) {
-      return node("call", [joined("product", this.adjacent())], "exp");
+    const [isBracketed, negated] = [CLOSING.has(this.peek()), this.isNegated()];
+    const factors = [this.power()];
+    while (!isBracketed && this.startsFactor() && !this.choose(`e^${factors.length}`)) {
+      factors.push(this.power());
     }
-    const negated = this.isNegated();
-    return node("call", [signed(this.power(), negated)], "exp");
+    return node("call", [signed(joined("product", factors), negated)], "exp");
   }
 
   /** @returns {Tree} */
@@ -295,7 +299,8 @@ class Parser {
     }
     if (["pi", "π"].includes(text)) return node("call", [node("number", [], "1")], "pi");
     const key = spelt(this.names.functions, text);
-    const values = key && this.names.functions[key].alone;
+    if (!key) throw new Question(this.unknown(text));
+    const values = this.names.functions[key].alone;
     if (!values) throw new Question(`${text} is a function. At what point? Write ${text}(...).`);
     return { ...node("own", [], key), values };
   }

@@ -120,7 +120,7 @@ class _Parser:
                 self.tokens.append(("number", number))
             elif found[2]:
                 after = text[place : place + 3].strip()[:1]
-                self.tokens += [("name", x) for x in self.split(found[2], after)]
+                self.tokens += [("name", x) for x in self.split(found[2], after, place)]
             else:
                 self.tokens.append(("sign", found[0]))
 
@@ -135,9 +135,9 @@ class _Parser:
             return True
         if piece in _BUILT_IN:
             return after in _CLOSING
-        return piece in ("pi", "π") or (piece == "e" and after == "^")
+        return piece in ("pi", "π") or piece + after in ("e^", "s)")
 
-    def split(self, run: str, after: str) -> list[str]:
+    def split(self, run: str, after: str, place: int) -> list[str]:
         """A run of letters as names. `after` is the sign that follows it."""
         if len(run) > _LONGEST_RUN:
             raise ParseError("it is too long")
@@ -158,7 +158,9 @@ class _Parser:
         doubt = OPEN if options[0][1:] else USUAL if spelt(self.names.own, run) else FREE
         first, second = ("*".join(x) for x in options[:2])
         query = f"Does {run} mean {first} or {second}? Put * between the names."
-        return options[self.choose(run, len(options), doubt, query)]
+        # It may be meant another way throughout, or only here.
+        keys = (run, f"{run} {place}") if doubt else (run,)
+        return options[max(self.choose(key, len(options), doubt, query) for key in keys)]
 
     def unknown(self, run: str) -> str:
         shown = self.names.shown
@@ -238,12 +240,13 @@ class _Parser:
         return not re.fullmatch(NUMBER, self.peek(2)) and bool(self.choose("e^"))
 
     def exponential(self) -> Tree:
-        """e^(-sT), or e^-sT."""
+        """e^(-sT), or e^-sT, whose exponent may end after any factor."""
         self.place += 2
-        if self.peek() in _CLOSING or self.choose("e^-"):
-            negated = self.is_negated()
-            return Tree("call", "exp", (_signed(self.power(), negated),))
-        return Tree("call", "exp", (_joined("product", self.adjacent()),))
+        is_bracketed, negated = self.peek() in _CLOSING, self.is_negated()
+        factors = [self.power()]
+        while not is_bracketed and self.starts_factor() and not self.choose(f"e^{len(factors)}"):
+            factors.append(self.power())
+        return Tree("call", "exp", (_signed(_joined("product", factors), negated),))
 
     def atom(self) -> Tree:
         if opening := self.take(*_CLOSING):
@@ -297,7 +300,9 @@ class _Parser:
         if text in ("pi", "π"):
             return Tree("call", "pi", (Tree("number", "1"),))
         key = spelt(self.names.functions, text)
-        if not key or (values := self.names.functions[key].alone) is None:
+        if not key:
+            raise QuestionError(self.unknown(text))
+        if (values := self.names.functions[key].alone) is None:
             raise QuestionError(f"{text} is a function. At what point? Write {text}(...).")
         return Tree("own", key, values=values)
 

@@ -107,7 +107,6 @@ def _names(names: Names, value: Valuation) -> dict[str, Any]:
 
 def _target(target: Target, slips: dict[Slip, int], most_pairs: int) -> dict[str, Any]:
     """A target, with its slips as places in `slips`, to which new ones are added."""
-    singles = [x for x in target.outcomes if not x.slips[1:]]
     return {
         "rights": list(map(_texts, target.rights)),
         "tolerance": str(target.tolerance),
@@ -116,7 +115,7 @@ def _target(target: Target, slips: dict[Slip, int], most_pairs: int) -> dict[str
                 [slips.setdefault(slip, len(slips)) for slip in made],
                 _texts(values[:_POINTS_OF_A_PAIR] if made[1:] else values),
             ]
-            for made, values in target.outcomes[: len(singles) + most_pairs]
+            for made, values in target.singles + target.pairs[:most_pairs]
         ],
     }
 

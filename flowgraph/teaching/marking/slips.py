@@ -60,9 +60,9 @@ _NO_ONE = Slip("one-missed", "The 1 at the start of the determinant is left out.
 
 
 def outcomes(
-    right: Values, slips: Iterable[Slip], work: Callable[[Sequence[Slip]], Values]
+    right: Values, slips: Iterable[Slip], work: Callable[[Sequence[Slip]], Values], paired: bool
 ) -> Iterator[Outcome]:
-    """What each slip gives, and then each two, bar what is right, zero or met before."""
+    """What each slip gives, and if `paired` each two, bar what is right, zero or met before."""
     seen = {tuple(_shortened(right, right)[:2])}
     noise = abs(right) * Decimal(1).scaleb(-(getcontext().prec // 2))
     singles: list[Slip] = []
@@ -81,7 +81,7 @@ def outcomes(
         for slip in slips:
             yield from tried((slip,))
         pairs = ((a, b) for i, b in enumerate(singles) for a in singles[:i] if _go_together(a, b))
-        for pair in islice(pairs, _MOST_PAIRS):
+        for pair in islice(pairs, _MOST_PAIRS if paired else 0):
             yield from tried(pair)
 
 
@@ -186,27 +186,27 @@ class Working:
         return 1 / value if "inverted" in changes else value
 
     def _search(
-        self, slips: Iterable[Slip], work: Callable[[Sequence[Slip]], Values]
+        self, slips: Iterable[Slip], work: Callable[[Sequence[Slip]], Values], paired: bool
     ) -> list[Outcome]:
         right = work(())
         self._steps = _STEPS
         try:
-            return list(outcomes(right, slips, work))
+            return list(outcomes(right, slips, work, paired))
         finally:
             self._steps = math.inf
             self._sums.clear()
             self._minors.clear()
 
-    def delta_outcomes(self) -> list[Outcome]:
-        return self._search(chain(self._in_determinant(0), [_NO_ONE, _NEGATED]), self.delta)
+    def delta_outcomes(self, paired: bool) -> list[Outcome]:
+        return self._search(chain(self._in_determinant(0), [_NO_ONE, _NEGATED]), self.delta, paired)
 
-    def cofactor_outcomes(self, path: int) -> list[Outcome]:
+    def cofactor_outcomes(self, path: int, paired: bool) -> list[Outcome]:
         slips = chain(
             _of_cofactor(path), self._in_determinant(self.paths[path][0]), self._kept([path])
         )
-        return self._search(slips, lambda made: self.cofactor(path, made))
+        return self._search(slips, lambda made: self.cofactor(path, made), paired)
 
-    def gain_outcomes(self) -> list[Outcome]:
+    def gain_outcomes(self, paired: bool) -> list[Outcome]:
         paths = range(min(len(self.paths), _MOST_OF_A_KIND))
         slips = chain(
             [_NEGATED],
@@ -226,7 +226,7 @@ class Working:
             *(self._only_in(where) for where in (IN_DELTA, IN_COFACTORS)),
             self._kept(paths),
         )
-        return self._search(slips, self.gain)
+        return self._search(slips, self.gain, paired)
 
     def _only_in(self, where: str) -> Iterator[Slip]:
         start = "In Δ: " if where == IN_DELTA else "In the cofactors: "

@@ -230,13 +230,13 @@ class Answer {
   inexact() {
     const outcomes = this.target.outcomes.map(([slips, x]) => ({ slips, values: x.map(big) }));
     const singles = outcomes.filter((x) => x.slips.length === 1);
-    const exact = outcomes.find((x) => this.fits(x));
-    const single = exact?.slips.length === 1 ? exact : undefined;
-    if (this.isRounded()) return this.unlessHiding(single, singles);
-    if (!single && this.isClose()) return { kind: "question" };
+    const exact = singles.find((x) => this.fits(x));
+    if (this.isRounded()) return this.unlessHiding(exact, singles);
+    if (!exact && this.isClose()) return { kind: "question" };
     const room = this.room();
     const isSure = room.length > 1 || atMost(room[0], times(SURE, abs(this.values[0] ?? ZERO)));
-    const found = exact ?? (isSure ? outcomes : singles).find((x) => this.fits(x, room));
+    const found =
+      exact ?? outcomes.find((x) => this.fits(x, isSure || x.slips.length === 1 ? room : []));
     return { kind: "wrong", slips: found?.slips };
   }
 

@@ -44,13 +44,18 @@ class Target:
     """
 
     rights: list[Values]
-    find_outcomes: Callable[[], Iterable[Outcome]] = tuple
+    find_outcomes: Callable[[bool], Iterable[Outcome]] | None = None  # with pairs, or without
     slack: Decimal = Decimal(0)
 
     @cached_property
-    def outcomes(self) -> list[Outcome]:
-        """What the usual slips give, with single slips first."""
-        return list(self.find_outcomes())
+    def singles(self) -> list[Outcome]:
+        """What each of the usual slips gives."""
+        return list(self.find_outcomes(False)) if self.find_outcomes else []
+
+    @cached_property
+    def pairs(self) -> list[Outcome]:
+        """What each two of them give. These are many, and are found only if they are needed."""
+        return [x for x in self.find_outcomes(True) if x.slips[1:]] if self.find_outcomes else []
 
     @property
     def tolerance(self) -> Decimal:
@@ -248,16 +253,21 @@ class _Answer:
     def _outcome(self) -> tuple[str, tuple[Slip, ...]]:
         if self.is_exact:
             return RIGHT, ()
-        outcomes, no_room = self.target.outcomes, [Decimal(0)] * len(self.right)
-        exact = next((x for x in outcomes if self._fits(x, no_room)), None)
+        exact = self._first(self.target.singles, [Decimal(0)] * len(self.right))
         if self.is_rounded:
-            return self._unless_hiding(exact if exact and not exact.slips[1:] else None)
-        is_sure = len(self.right) > 1 or self.room[0] <= _SURE * abs(self.values[0])
-        near = (x for x in outcomes if (is_sure or not x.slips[1:]) and self._fits(x, self.room))
-        found = exact or next(near, None)
-        if not (exact and not exact.slips[1:]) and self._is_close():
+            return self._unless_hiding(exact)
+        if not exact and self._is_close():
             return QUESTION, ()
+        is_sure = len(self.right) > 1 or self.room[0] <= _SURE * abs(self.values[0])
+        found = (
+            exact
+            or self._first(self.target.singles, self.room)
+            or self._first(self.target.pairs, self.room if is_sure else [Decimal(0)])
+        )
         return WRONG, found.slips if found else ()
+
+    def _first(self, outcomes: list[Outcome], room: Sequence[Decimal]) -> Outcome | None:
+        return next((x for x in outcomes if self._fits(x, room)), None)
 
     def _unless_hiding(self, exact: Outcome | None) -> tuple[str, tuple[Slip, ...]]:
         """The outcome of an answer within rounding of the right one. A slip may fit better."""
@@ -265,8 +275,7 @@ class _Answer:
             return QUESTION if exact else RIGHT, ()
         if exact:
             return WRONG, exact.slips
-        singles = (x for x in self.target.outcomes if not x.slips[1:])
-        return QUESTION if any(map(self._is_nearer, singles)) else RIGHT, ()
+        return QUESTION if any(map(self._is_nearer, self.target.singles)) else RIGHT, ()
 
 
 def _numbers(tree: Tree) -> Iterator[str]:
