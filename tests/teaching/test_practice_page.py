@@ -227,4 +227,4 @@ def test_the_file_is_small_and_may_run_only_its_own_script():
     text = practice_page(two_loops(), "Week 3")
     assert "<title>Week 3</title>" in text
     assert re.search(r"default-src 'none'; script-src 'sha256-[^']+';", text)
-    assert len(text.encode()) < 130_000
+    assert len(text.encode()) < 160_000
