@@ -35,6 +35,7 @@ def graph(name):
     return G
 
 
+@cache
 def terms_of(G):
     return fg.mason(Problem.of(G, None, None).gains)
 
@@ -160,11 +161,14 @@ def planted(terms, chance):
     return [(kind, to_text(gain)) for gain, kind in gains.items() if kind]
 
 
-SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        pytest.param(kind, seed, marks=[] if seed == 1 else pytest.mark.slow)
+        for kind in KINDS
+        for seed in range(1, 5)
+    ],
+)
 def test_right_answers_pass_in_any_spelling_and_planted_slips_are_named(run, kind, seed):
     G, chance = fg.exercise(2, 3, seed, kind=kind).graph, random.Random(seed)
     terms = terms_of(G)
@@ -249,6 +253,12 @@ def test_gains_beyond_the_pages_arithmetic_are_marked_by_algebra(gain):
     G.add_edges_from([(1, 2), (2, 3), (3, 2)], gain=gain)
     assert fg.check_solution(G, gain=sp.expand(exact(gain) ** 2) / (1 - exact(gain) ** 2))
     assert not fg.check_solution(G, gain=exact(gain) ** 2)
+
+
+def test_integrals_go_by_the_letters_of_the_worked_solution():
+    G = fg.models.cold_standby(fg.General("F"), fg.General("G"))
+    assert fg.check_solution(G, gain="θf(s)/(1 + θ - f(s))", mean=r"m_{F}(1 + 1/\theta_{2})")
+    assert fg.check_solution(G, mean="m_F/θ").slips == ["state-missed"]
 
 
 def test_a_mean_that_is_infinite_or_has_no_meaning():

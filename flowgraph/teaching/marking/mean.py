@@ -48,7 +48,10 @@ class Mean:
             rights = [self.value(self.expr), *([self._worked(())] if self._stays else [])]
             is_rounded = isinstance(mean, float) or self.value.known
             self.target = Target(rights, self._outcomes, _FLOAT_ERROR if is_rounded else Decimal(0))
-            self.names = self.value.names(self._lessons())
+            integrals = self.value.integrals(sheet.problem, "mean")
+            # The worked solution calls it θ₂ if the transform has used θ.
+            again = {f"{name}2": x for name, x in integrals.items() if name.isalpha()}
+            self.names = self.value.names(again | self._lessons(), integrals)
 
     def _second_graph(self) -> tuple[dict[Edge, sp.Expr], dict[Hashable, sp.Expr]]:
         """The probability of each move, and the mean holding time of each state."""

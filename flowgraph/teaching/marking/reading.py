@@ -131,7 +131,7 @@ class _Parser:
         return digits if rest and is_gain and not self.choose("exponent") else text
 
     def is_name(self, piece: str, after: str) -> bool:
-        if any(spelt(table, piece) for table in self.names[:3]):  # type: ignore[arg-type]
+        if any(spelt(table, piece) for table in self.names[:3]):
             return True
         if piece in _BUILT_IN:
             return after in _CLOSING

@@ -13,8 +13,10 @@ import sympy as sp
 from flowgraph.algebra.printer import to_text
 from flowgraph.algebra.symbols import unknown_functions
 from flowgraph.algebra.values import exact, to_number
+from flowgraph.analysis.formulas.formula import for_reading
 from flowgraph.analysis.gain import mason
 from flowgraph.analysis.problem import Problem
+from flowgraph.analysis.summary import formula_of
 from flowgraph.engine.enumeration import node_mask
 from flowgraph.engine.mason import Route
 from flowgraph.graph.branches import read_branch
@@ -71,12 +73,15 @@ class Valuation:
     def __call__(self, expr: sp.Expr) -> Values:
         return self.samples(self.page.shown.with_letters(expr))
 
-    def names(self, lessons: Mapping[str, Values]) -> Names:
-        """The symbols and functions of the expressions, with the names that `lessons` adds."""
+    def integrals(self, problem: Problem, measure: str) -> dict[str, Values]:
+        """The integrals under the letters, such as θ, that the measure's formula gives them."""
+        parts = {x for expr in self._exprs for x in expr.atoms(sp.Integral)}
+        where = for_reading(formula_of(problem, measure)).written.where if parts else {}
+        return {name.name: self(part) for name, part in where.items() if part in parts}
+
+    def names(self, lessons: Mapping[str, Values], integrals: dict[str, Values]) -> Names:
+        """The symbols and functions of the expressions, with some further names."""
         samples = self.samples
-        integrals = {
-            x.name: self(part) for part, x in self.page.integral_names(self._exprs).items()
-        }
         for name, calls in samples.calls.items():
             if len(calls) == 1:
                 samples.functions[name].alone = samples(next(iter(calls)))
@@ -112,7 +117,8 @@ class Sheet:
             self.working = Working(paths, loops, self.value.samples.constant(1))
             named = branch_spellings(list(self.gains), "q")
             self.names = self.value.names(
-                {name: self._branches[edge] for edge in named for name in named[edge]}
+                {name: self._branches[edge] for edge in named for name in named[edge]},
+                self.value.integrals(problem, "gain" if problem.passage is None else "lst"),
             )
 
     def text_of(self, answer: object) -> str:

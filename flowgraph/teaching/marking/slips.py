@@ -64,7 +64,7 @@ def outcomes(
 ) -> Iterator[Outcome]:
     """What each slip gives, and if `paired` each two, bar what is right, zero or met before."""
     seen = {tuple(_shortened(right, right)[:2])}
-    noise = abs(right) * Decimal(1).scaleb(-(getcontext().prec // 2))
+    noise = vector(abs(x).scaleb(-(getcontext().prec // 2)) for x in right)
     singles: list[Slip] = []
 
     def tried(made: tuple[Slip, ...]) -> Iterator[Outcome]:
@@ -201,14 +201,14 @@ class Working:
         return self._search(chain(self._in_determinant(0), [_NO_ONE, _NEGATED]), self.delta, paired)
 
     def cofactor_outcomes(self, path: int, paired: bool) -> list[Outcome]:
-        slips = chain(
+        slips: Iterable[Slip] = chain(
             _of_cofactor(path), self._in_determinant(self.paths[path][0]), self._kept([path])
         )
         return self._search(slips, lambda made: self.cofactor(path, made), paired)
 
     def gain_outcomes(self, paired: bool) -> list[Outcome]:
         paths = range(min(len(self.paths), _MOST_OF_A_KIND))
-        slips = chain(
+        slips: Iterable[Slip] = chain(
             [_NEGATED],
             (
                 Slip("path-missed", "The term of {paths} is left out.", "path", 0, (i,))
@@ -223,7 +223,8 @@ class Working:
             (Slip("sign", "The sign is wrong for {paths}.", "path", -1, (i,)) for i in paths),
             self._in_determinant(0),
             [Slip("inverted", "The fraction is upside down.", "inverted")],
-            *(self._only_in(where) for where in (IN_DELTA, IN_COFACTORS)),
+            self._only_in(IN_DELTA),
+            self._only_in(IN_COFACTORS),
             self._kept(paths),
         )
         return self._search(slips, self.gain, paired)

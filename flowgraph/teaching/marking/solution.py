@@ -65,7 +65,7 @@ def marked_parts(
         ]:
             if given is not None:
                 with located(name):
-                    parts.append(marker(given))  # type: ignore[operator]
+                    parts.append(marker(given))  # type: ignore[arg-type]
     return parts
 
 

@@ -35,6 +35,7 @@ import { FREE, OPEN, plain, Question, readings, Unreadable } from "./reading.js"
 /** @typedef {{slips: number[], values: Big[]}} Outcome */
 
 const MORE_DIGITS = "That is close. Can you give it exactly, or to more digits?";
+const ONE_FORMULA = "Can you write it as one formula, with no 'where'?";
 const SIDES_DIFFER = "The sides of your = sign are not equal. Which is your answer?";
 const [MOST_ROUNDED, MOST_SIDES, FEWEST_DIGITS, MOST_DIGITS] = [60, 12, 3, 11];
 const [FURTHEST, SLIP_TOLERANCE, SURE, NEAR] = ["0.02", "1e-10", "1e-5", "0.005"].map(big);
@@ -56,6 +57,7 @@ const isWhole = (text) => /^[0-9]+$/.test(text);
 
 /** @type {(text: string, names: Names, target: Target, spelling: Spelling) => Verdict} */
 export function judge(text, names, target, spelling) {
+  if (/\bwhere\b/.test(text)) return { kind: "question", query: ONE_FORMULA };
   setDigits(names.digits + GUARD_DIGITS);
   series.clear();
   /** @type {(side: string) => Verdict} */

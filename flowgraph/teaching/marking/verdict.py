@@ -28,6 +28,7 @@ from flowgraph.teaching.marking.values import Values, exponential, logarithm, po
 
 RIGHT, WRONG, QUESTION = "right", "wrong", "question"
 MORE_DIGITS = "That is close. Can you give it exactly, or to more digits?"
+ONE_FORMULA = "Can you write it as one formula, with no 'where'?"
 SIDES_DIFFER = "The sides of your = sign are not equal. Which is your answer?"
 
 _MOST_ROUNDED, _MOST_SIDES = 60, 12
@@ -86,6 +87,8 @@ def walk(tree: Tree) -> Iterator[Tree]:
 
 def judge(text: str, names: Names, target: Target) -> Verdict:
     """The verdict on a formula, or on a chain of equalities. It raises ParseError if unreadable."""
+    if re.search(r"\bwhere\b", text):
+        return Verdict(QUESTION, ONE_FORMULA)
     sides = [side for side in plain(text).split("=") if side.strip()] or [""]
     found = [(side, _attempt(side, names, target)) for side in sides[-_MOST_SIDES:]]
     while found[1:] and _is_label(found[-1][0]) and _is_unread(found[-1][1]):
@@ -223,7 +226,9 @@ class _Answer:
     def is_rounded(self) -> bool:
         return any(
             self.equals(right, self.room)
-            and any(abs(self.values - right) <= _FURTHEST * abs(right))
+            and any(
+                abs(x - y) <= _FURTHEST * abs(y) for x, y in zip(self.values, right, strict=True)
+            )
             for right in self.target.rights
         )
 
