@@ -247,7 +247,7 @@ class Working:
     def _in_determinant(self, without: int) -> Iterator[Slip]:
         """The slips in a determinant of the loops that avoid some nodes."""
         loops = [i for i, (mask, _) in enumerate(self.loops) if not mask & without]
-        singles = [(i,) for i in loops[:_MOST_OF_A_KIND]]
+        singles: list[tuple[int, ...]] = [(i,) for i in loops[:_MOST_OF_A_KIND]]
         pairs, touching = self._groups(loops, 2, True), self._groups(loops, 2, False)
         groups = pairs + self._groups(loops, 3, True) + self._groups(loops, 4, True)
         missed, sign = "The term of {loops} is left out.", "The sign is wrong for {loops}."
