@@ -14,6 +14,7 @@ from typing import overload
 
 from flowgraph.algebra.values import whole_number
 from flowgraph.errors import FileError, ModelError
+from flowgraph.progress import progress_bar
 from flowgraph.render.documents import html, latex
 from flowgraph.render.documents.document import Block, Heading, say
 from flowgraph.saving import FilePath, as_path, file_error, save, suffix_of
@@ -138,11 +139,13 @@ class ProblemSet(Sequence[Exercise]):
     def _pages(self) -> dict[str, str]:
         """The practice pages and their index, by the names of their files."""
         pages, links = {}, ""
-        for exercise in self:
-            title = title_of(exercise.graph)
-            name = "-".join(re.findall(r"\w+", title.lower())) + ".html"
-            pages[name] = practice_page(exercise.graph, title)
-            links += f'<li><a href="{name}">{escape(title)}</a></li>\n'
+        with progress_bar(len(self), "page") as bar:
+            for exercise in self:
+                title = title_of(exercise.graph)
+                name = "-".join(re.findall(r"\w+", title.lower())) + ".html"
+                pages[name] = practice_page(exercise.graph, title)
+                links += f'<li><a href="{name}">{escape(title)}</a></li>\n'
+                bar.update()
         index = _INDEX.format(title=f"{_TITLE}: practice", mark=_MARK, links=links)
         return {"index.html": index} | pages
 
