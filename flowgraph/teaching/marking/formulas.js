@@ -40,7 +40,7 @@ function namesFor(scheme, work, { kind }) {
 }
 
 /** @type {(scheme: Scheme, work: Work, step: Typed) => {names: Names, target: Target} | null} */
-function taskOf(scheme, work, step) {
+export function taskOf(scheme, work, step) {
   if (step.kind === "mean") return scheme.mean;
   const target =
     step.kind === "cofactor" ? scheme.cofactors[work.paths[step.path]] : scheme[step.kind];

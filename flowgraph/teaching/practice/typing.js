@@ -1,9 +1,9 @@
 // The steps in which the student types a formula.
 
 import { fill, html } from "../../render/documents/dom.js";
+import { taskOf } from "../marking/formulas.js";
 import { echoOf } from "./echo.js";
 
-/** @import { Names } from "../marking/types.js" */
 /** @import { Form, Lesson } from "./lesson.js" */
 /** @import { TypedTask } from "./types.js" */
 
@@ -23,23 +23,6 @@ function namesFor({ progress: { work }, data }, { kind }) {
   return [...new Set([...own[kind], ...(symbols.length ? symbols : "234567890.")])];
 }
 
-/**
- * The names that the marker reads in this step. The echo needs none of their values.
- * @type {(lesson: Lesson, task: TypedTask) => Names}
- */
-function readableNames({ progress: { work }, data: { scheme } }, { kind }) {
-  if (kind === "mean" && scheme.mean) return scheme.mean.names;
-  const deltas = ["", ...work.paths.map((_, i) => i + 1)].flatMap((number) =>
-    ["Δ", "Delta", "δ", "delta"].map((name) => name + number),
-  );
-  const routes = [
-    ...work.paths.map((_, i) => `P${i + 1}`),
-    ...work.loops.map((_, i) => `L${i + 1}`),
-  ];
-  const own = Object.fromEntries([...deltas, ...routes].map((name) => [name, []]));
-  return { ...scheme.names, lessons: { ...scheme.names.lessons, ...own } };
-}
-
 /** @type {(lesson: Lesson, task: TypedTask, name: string) => Form} */
 export function typing(lesson, task, name) {
   const { attempt } = lesson;
@@ -47,11 +30,12 @@ export function typing(lesson, task, name) {
   const check = () => {
     if (lesson.check(step()).verdict === "right") lesson.finish(1);
   };
-  const names = readableNames(lesson, task);
+  const { scheme } = lesson.data;
+  const { names } = taskOf(scheme, lesson.progress.work, step()) ?? scheme;
   const echo = html("p", { id: "echo" });
   const show = () => {
     attempt.text = field.value;
-    echo.replaceChildren(...echoOf(field.value, names, lesson.data.scheme.spelling));
+    echo.replaceChildren(...echoOf(field.value, names, scheme.spelling));
     field.style.height = "0";
     field.style.height = `${field.scrollHeight + 2}px`;
     lesson.keep();
