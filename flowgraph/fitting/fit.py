@@ -16,7 +16,7 @@ from flowgraph.fitting.data import read_observations
 from flowgraph.fitting.families import Families
 from flowgraph.fitting.observations import Observations
 from flowgraph.fitting.result import Fit
-from flowgraph.fitting.study import study
+from flowgraph.fitting.study import possible_covariates, study
 from flowgraph.graph.flowgraph import substituted
 from flowgraph.graph.terminals import Source, Target, resolve_source, resolve_target
 from flowgraph.graph.time_unit import TimeUnit
@@ -138,6 +138,7 @@ def fit(
         dates=dates,
         sheet=sheet,
         encoding=encoding,
+        symbols=possible_covariates(graph),
     )
     observations = replace(observations, exact=_exact_states(graph, exact, observations))
     if resolution is not None:

@@ -2,13 +2,14 @@
 
 States are numbered as in the model, and times are in its unit. A move goes from its *tail* to its
 *head*. A time is known to lie from `low` to `high`. It is *exact* if the two are equal, *censored*
-if `high` is infinite, and otherwise *interval-censored*.
+if `high` is infinite, and otherwise *interval-censored*. A row has a *late entry* if part of its
+time had passed before it was watched. A *covariate* is a symbol whose value each row gives.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -21,6 +22,8 @@ from flowgraph.numerics import Array
 STILL_THERE = -1
 # A search for the maximum uses about this many rows of each kind.
 _THINNED_ROWS = 1_000
+# It keeps rows at each value of a covariate that has at most this many.
+_FEW_VALUES = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,14 +34,20 @@ class Rows:
     units: Array | None  # the number of the unit that it belongs to, from 0 up, if that is known
     origins: Array  # its index in `places`
     places: Sequence[str]  # such as "log.csv, line 7"; a long one makes its texts on demand
+    covariates: Mapping[str, Array] = field(default_factory=dict)  # by the symbols' names
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"covariates": {}, **state})  # an old pickle has none
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def taken(self, chosen: Array) -> Self:
         """The rows that a mask or an array of indices picks."""
-        members = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return replace(self, **{k: x[chosen] for k, x in members if isinstance(x, np.ndarray)})
+        members = ((member.name, getattr(self, member.name)) for member in fields(self))
+        arrays: dict[str, Any] = {k: x[chosen] for k, x in members if isinstance(x, np.ndarray)}
+        covariates = {name: values[chosen] for name, values in self.covariates.items()}
+        return replace(self, covariates=covariates, **arrays)
 
     def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
         """The columns that make up a row's likelihood: those that tell its kind, and its times."""
@@ -47,8 +56,9 @@ class Rows:
     def merged(self) -> Self:
         """Equal rows as one, in order of kind and time."""
         kinds, times = self._kinds_and_times()
-        order = np.lexsort((kinds + times)[::-1])
-        return self._gathered(order, _changes(order, kinds + times), first=True)
+        columns = [*kinds, *times, *self.covariates.values()]
+        order = np.lexsort(columns[::-1])
+        return self._gathered(order, _changes(order, columns), first=True)
 
     def thinned(self) -> Self:
         """Fewer rows with about the same likelihood, for a quicker search.
@@ -59,6 +69,7 @@ class Rows:
         if len(self) <= 3 * _THINNED_ROWS:
             return self
         kinds, times = self._kinds_and_times()
+        kinds += [x for x in self.covariates.values() if len(np.unique(x)) <= _FEW_VALUES]
         order = np.lexsort((kinds + times[:1])[::-1])
         firsts = _changes(order, kinds)
         # The runs are shorter at both ends, where neighbours differ most.
@@ -86,10 +97,19 @@ def _changes(order: Array, columns: Sequence[Array]) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Timed(Rows):
-    """Rows that each hold one duration."""
+    """Rows that each hold one duration.
+
+    `entry` is the part of it that had passed when the watch began, and is at most `low`. It is None
+    if every row was watched from its start.
+    """
 
     low: Array
     high: Array
+    entry: Array | None = None
+
+    @property
+    def _times(self) -> list[Array]:
+        return [self.low, self.high, *(() if self.entry is None else [self.entry])]
 
     @cached_property
     def middles(self) -> Array:
@@ -113,7 +133,7 @@ class Stays(Timed):
 
     def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
         kinds = [self.heads, self.low == self.high, self.low == 0]
-        return kinds, [self.low, self.high, *(() if self.ages is None else self.ages.T)]
+        return kinds, [*self._times, *(() if self.ages is None else self.ages.T)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,7 +156,7 @@ class Totals(Timed):
     """Times from the source to the target."""
 
     def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
-        return [self.low == self.high, self.high == np.inf, self.low == 0], [self.low, self.high]
+        return [self.low == self.high, self.high == np.inf, self.low == 0], self._times
 
 
 @dataclass(frozen=True)
@@ -150,6 +170,13 @@ class Observations:
     visits: Visits | None = None
     totals: Totals | None = None
     exact: tuple[int, ...] = ()
+
+    @cached_property
+    def covariates(self) -> dict[str, Array]:
+        """Each covariate's distinct values over all the rows, in rising order."""
+        tables = [x.covariates for x in (self.stays, self.visits, self.totals) if x]
+        names = sorted({name for table in tables for name in table})
+        return {x: np.unique(np.concatenate([t[x] for t in tables if x in t])) for x in names}
 
     @cached_property
     def typical_time(self) -> float:

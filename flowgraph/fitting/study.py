@@ -107,6 +107,12 @@ def study(
     return Study(graph, fixed, laws, comparison, seen_times, estimate)
 
 
+def possible_covariates(graph: FlowGraph) -> list[str]:
+    """The symbols that stand for numbers, whether or not the graph has values for them."""
+    model = Model.of(graph)
+    return [name for name in parameters_of(graph, model) if name not in model.generals]
+
+
 def _freed(graph: FlowGraph, free: Iterable[Any] | str) -> list[str]:
     """The names in `free`, which must be parameters of the graph."""
     if not isinstance(free, Iterable):

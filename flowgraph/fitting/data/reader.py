@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -59,8 +59,12 @@ def read_observations(
     dates: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    symbols: Collection[str] = (),
 ) -> ReadData:
-    """Read and check the data, all but whether the graph has each move. See docs/data.md."""
+    """Read and check the data, all but whether the graph has each move. See docs/data.md.
+
+    A column that is named as one of the model's `symbols` is a covariate.
+    """
     kinds = {"stays": stays, "visits": visits, "totals": totals}
     given = {kind: data for kind, data in kinds.items() if data is not None}
     _check_options(given, columns, dates, sheet)
