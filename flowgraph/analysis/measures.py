@@ -17,6 +17,7 @@ fields of `Measure` are optional.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
@@ -108,6 +109,7 @@ class Measure:
     power: int = 0  # of time, in its unit: 1 for a mean time, -1 for a frequency
     minimised: bool = False  # whether less is better, for `optimize`
     may_take_t: bool = False  # whether it takes a time without needing one
+    quantile: float | None = None  # the share failed by then, if it is a life; it takes no t
     amount: str | None = None  # "reward" or "cost", if it adds that up and so has its sign
 
     # Where else it is offered.
@@ -290,7 +292,36 @@ def _has(amount: str) -> Callable[[Solved], bool]:
     return lambda solved: any(attached(solved.graph, amount))
 
 
-MEASURES: dict[str, Measure] = {
+def _life(name: object) -> Measure | None:
+    """The measure for a name such as "B10" or "B0.1": the time by which that per cent fail."""
+    match = isinstance(name, str) and re.fullmatch(r"B([0-9]*\.?[0-9]+)", name)
+    if not match:
+        return None
+    share = float(match[1]) / 100
+    if not 0 < share < 1:
+        raise ModelError(f"the per cent in {name:.60} must be above 0 and below 100, as in B10")
+    return Measure(
+        f"{name} life",
+        lambda x: x.passage.ppf(share),
+        Task.CURVES,
+        Range.POSITIVE,
+        power=1,
+        quantile=share,
+        passage_only=True,
+    )
+
+
+class _Table(dict[str, Measure]):
+    """It also looks up the lives, such as "B10", which are too many to list."""
+
+    def __missing__(self, name: str) -> Measure:
+        if measure := _life(name):
+            return measure
+        raise KeyError(name)
+
+
+MEASURES = _Table()
+MEASURES |= {
     "probability": _of_passage(
         "probability",
         "probability of arrival",
@@ -396,12 +427,13 @@ MEASURES: dict[str, Measure] = {
 
 def named_measure(name: object, t: Points | None) -> Measure:
     """The measure of that name, which must suit whether a time is given."""
-    if not isinstance(name, str) or name not in MEASURES:
+    if not isinstance(name, str) or not (name in MEASURES or _life(name)):
         raise ModelError(
-            f"there is no measure {name!r:.60}.{suggestion(name, MEASURES)} Give a "
-            f"function of the graph, or one of {', '.join(MEASURES)}"
+            f"there is no measure {name!r:.60}.{suggestion(name, [*MEASURES, 'B10'])} Give a "
+            f"function of the graph, a life such as B10, or one of {', '.join(MEASURES)}"
         )
     measure = MEASURES[name]
-    if not measure.may_take_t and (t is None) == (measure.task is Task.CURVES):
+    needs_t = measure.task is Task.CURVES and measure.quantile is None
+    if not measure.may_take_t and (t is None) == needs_t:
         raise ModelError(f"the measure {name} {'needs' if t is None else 'takes no'} t")
     return measure

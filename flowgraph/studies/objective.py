@@ -66,7 +66,7 @@ class Objective:
     def name(self) -> str:
         """For a heading or a message, such as "mean" or "sf(100)"."""
         name = getattr(self.measure, "__name__", "") if callable(self.measure) else self.measure
-        if not name.isidentifier():  # as for a lambda
+        if callable(self.measure) and not name.isidentifier():  # as for a lambda
             name = "value"
         return name if self.t is None else f"{name}({self.t})"
 

@@ -57,7 +57,8 @@ def sweep(
         "conditional_var", "expected_reward", "expected_cost", and with `t`, "sf", "cdf", "pdf",
         "hazard". Over [0, t]: "mean_availability", "accumulated_reward", "accumulated_cost". Of the
         long run: "availability" (or at `t`), "unavailability", "failure_frequency", "mean_up",
-        "mean_down", "reward_rate", "cost_rate".
+        "mean_down", "reward_rate", "cost_rate". "B10" is the time by which 10% of the passages
+        have arrived, and so for any other per cent, such as "B0.1".
         Or a function from the graph, with the values put in, to a number.
     t, source, target
         For the measure.
