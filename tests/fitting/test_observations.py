@@ -159,7 +159,7 @@ def test_a_bad_stay_names_its_row(change, message):
         ({"stays": [PLAIN[0] | {"count": 0}]}, "every count is 0"),
         ({"totals": PLAIN}, "pass the table as stays="),
         ({"totals": {"hours": [1.5], "days": [2.5]}}, "both 'hours' and 'days'"),
-        ({"totals": {"time": [2], "event": [1], "entry": [1]}}, "only from some age on"),
+        ({"totals": {"time": [2], "event": [1], "tl": [1]}}, "only from some age on"),
         ({"totals": {"low": [2], "upto": [2.5]}}, "no 'high'"),
         ({"totals": {"low (days)": [2], "high": [90]}}, "'high' has none"),
         ({"totals": {"time (working days)": [2]}}, "is not understood"),

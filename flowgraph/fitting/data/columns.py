@@ -8,14 +8,24 @@ and a tie is an error. The columns that are left over go to `unknown_columns`.
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from flowgraph.algebra.units import unit_named
 from flowgraph.errors import ModelError, argument, suggestion
-from flowgraph.fitting.data.table import Column, ListPlaces, Table, is_empty
+from flowgraph.fitting.data.claims import (
+    CHOSEN,
+    EXACT,
+    FALLBACK,
+    GUESS,
+    LAST_RESORT,
+    SYNONYM,
+    Claim,
+    by_contents,
+)
+from flowgraph.fitting.data.contents import holds_clock_times
+from flowgraph.fitting.data.table import AM_PM, TIME_OF_DAY, UTC_OFFSET, Column, ListPlaces, Table
 from flowgraph.formats.tables.cells import quoted
 from flowgraph.formats.tables.headings import (
     COMMON_SYNONYMS,
@@ -31,7 +41,7 @@ from flowgraph.formats.tables.headings import (
 from flowgraph.formats.tables.scales import scale_of
 
 # The columns that hold a length of time or a moment.
-TIMES = ("time", "date", "low", "high", "start", "stop", "begin", "end")
+TIMES = ("time", "date", "low", "high", "start", "stop", "begin", "end", "entry")
 
 # Usual headings that are not slips for ours, though they are spelt much like one.
 _FOREIGN = (
@@ -42,7 +52,8 @@ _FOREIGN = (
 )
 _IN_ALL = {
     "id": "unit id, asset id, serial number, serial no, serial, patient id, subject id, ptnum, "
-    "equipment id, machine id, device id, item id, component id, unit no, unit number, identifier",
+    "equipment id, machine id, device id, item id, component id, unit no, unit number, identifier, "
+    "assetnum, asset number",
     **COMMON_SYNONYMS,
 }
 _LOOSE_IDS = (
@@ -59,7 +70,22 @@ _LENGTHS = {
     **_COUNT,
 }
 _DURATIONS = "times, t, duration, durations, elapsed time, time elapsed, "
+_PARTS = {
+    AM_PM: "am or pm, meridiem",
+    UTC_OFFSET: "gmt offset, tz offset, time zone offset, offset from utc, time zone, tz",
+}
+_SPAN_PARTS = {
+    **_PARTS,
+    **{f"start {part}": "" for part in (TIME_OF_DAY, AM_PM, UTC_OFFSET)},
+    **{f"stop {part}": f"end {part}" for part in (TIME_OF_DAY, AM_PM, UTC_OFFSET)},
+}
+_STARTS = "tstart, start time, start date, started, begin, begin date, begin time, "
+_STOPS = (
+    "tstop, stop time, stop date, stopped, end, end time, end date, ended, finish, finish date, "
+    "finish time, "
+)
 _MOMENTS = {
+    **_PARTS,
     "time": "times, t, event time, entry time, visit time, inspection time, time of day, "
     "operating time, running time, run time, elapsed time",
     "date": "dates, timestamp, datetime, date and time, event date, visit date, inspection date, "
@@ -98,9 +124,10 @@ STAYS = _layout(
         "time": _DURATIONS + "sojourn, sojourn time, holding time, time in state, dwell time, "
         "length of stay, stay, time spent",
         **_LENGTHS,
-        "start": "tstart, start time, start date, started, begin, entry, entry time, entered",
-        "stop": "tstop, stop time, stop date, stopped, end, end time, end date, ended, exit, "
-        "exit time, finish",
+        "start": _STARTS + "entered, entry date",
+        "stop": _STOPS + "exit, exit time, exit date",
+        **_SPAN_PARTS,
+        "entry": "late entry, entry time",
         "status": "",
         "trans": "",
     },
@@ -113,6 +140,7 @@ LOG = _layout(
         **_MOMENTS,
         "begin": "observation start, start of observation, observed from",
         "end": "observation end, end of observation, observed until",
+        "entry": "late entry",
     },
     state="status, event, condition",
 )
@@ -126,24 +154,27 @@ TOTALS = _layout(
         "time": _DURATIONS + "total time, lifetime, life, time to failure, ttf, failure time, "
         "survival time, time to event, operating time, running time, run time",
         **_LENGTHS,
+        "entry": "late entry",
     },
 )
-LAYOUTS = {"stays": (STAYS, LOG), "visits": (VISITS,), "totals": (TOTALS,)}
+OUTAGES = _layout(
+    "a list of outages",
+    "start stop|time",
+    {
+        "start": _STARTS + "outage start, actual start, actstart, malfunct start, "
+        "malfunction start",
+        "stop": _STOPS + "outage end, actual finish, actfinish, malfunct end, malfunction end",
+        **_SPAN_PARTS,
+        "time": _DURATIONS + "length, downtime, outage duration, repair time, time to repair, ttr, "
+        "breakdown dur, breakdown duration",
+        "state": "",
+    },
+    start="from, date",
+    stop="to, until",
+)
+LAYOUTS = {"stays": (STAYS, LOG), "visits": (VISITS,), "totals": (TOTALS,), "outages": (OUTAGES,)}
 
-
-# The ranks of claims, the surest first. A guess serves only if nothing else claims its name, and
-# a last resort only if no column is unknown.
-CHOSEN, EXACT, SYNONYM, FALLBACK, GUESS, LAST_RESORT = range(6)
 _LAST_RESORTS = ("age", "year", "month")
-_CLOCK = re.compile(r"\s*[0-9]{1,2}:[0-9]{2}")
-
-
-class Claim(NamedTuple):
-    """What a heading may mean, and the unit that it names."""
-
-    name: str | None
-    rank: int
-    unit: str = ""
 
 
 def mapping_cure(heading: str, name: str | None) -> str:
@@ -188,19 +219,37 @@ def _with_likeliest_ends(cells: list[str], claims: list[Claim]) -> list[Claim]:
 
 @dataclass
 class Headings:
-    """Reads the header of one `kind` of data. `used` gathers the keys of `columns` that it has."""
+    """Reads the header of one `kind` of data. `used` gathers the keys of `columns` that it has.
+
+    A column may stand for one of the model's `symbols`, and is then a covariate.
+    """
 
     kind: str
     columns: Mapping[str, str | None]
     used: set[str] = field(default_factory=set)
+    symbols: Collection[str] = ()
+
+    def _is_symbol(self, name: str | None, layout: Layout) -> bool:
+        return name in self.symbols and name not in layout.vocabulary.synonyms
+
+    def _symbol_in(self, cell: str, layout: Layout) -> str | None:
+        """The symbol that a heading names. Case and a unit do not count, but for one letter."""
+        if self._is_symbol(cell, layout):
+            return cell
+        spellings = {words_of(cell), split_heading(cell)[0]}
+        found = [x for x in self.symbols if len(x) > 1 and words_of(x) in spellings]
+        found = found or [x for x in self.symbols if re.match(rf"{re.escape(x)} *[(\[]", cell)]
+        return found[0] if len(found) == 1 and self._is_symbol(found[0], layout) else None
 
     def _chosen(self, cells: list[str], layout: Layout) -> dict[int, tuple[str, str | None]]:
         """The key in `columns` that names each cell, and the name that it gives."""
         found = {}
         for key, value in self.columns.items():
             with suppress(ModelError):  # the pair may be meant for another table
-                for i, name in layout.vocabulary.chosen(cells, {key: value}).items():
-                    found[i] = key, name
+                symbol = value if self._is_symbol(value, layout) else None
+                pair = {key: None if symbol else value}
+                for i, name in layout.vocabulary.chosen(cells, pair).items():
+                    found[i] = key, symbol or name
         return found
 
     def _claims(self, cells: list[str], layout: Layout) -> list[Claim]:
@@ -208,9 +257,12 @@ class Headings:
         if any("max" in words_of(cell).split() for cell in cells):  # so min is not minutes
             plain = [re.sub(r"(?i)(?<![a-z(\[])min(?![a-z])", "minimum", x) for x in cells]
         claims = [_claim(cell, layout) for cell in plain]
+        for i, cell in enumerate(cells):
+            if symbol := self._symbol_in(cell, layout):
+                claims[i] = Claim(symbol, EXACT if symbol == cell else SYNONYM, is_covariate=True)
         for i, (key, name) in self._chosen(cells, layout).items():
             unit = layout.vocabulary.match(self.columns[key] or "")[1]
-            claims[i] = Claim(name, CHOSEN, unit or claims[i].unit)
+            claims[i] = Claim(name, CHOSEN, unit or claims[i].unit, self._is_symbol(name, layout))
         return claims
 
     def _understood(self, cells: list[str]) -> tuple[Layout, list[Claim]]:
@@ -254,23 +306,25 @@ class Headings:
         cells = [column.heading for column in table.columns]
         layout, claims = self._understood(cells)
         self.used.update(key for key, _ in self._chosen(cells, layout).values())
-        pairs = [
-            (x, _by_contents(x, claim)) for x, claim in zip(table.columns, claims, strict=True)
-        ]
+        claims = by_contents(table.columns, claims, has_spans=layout in (STAYS, OUTAGES))
+        pairs = list(zip(table.columns, claims, strict=True))
         has_unknown = any(claim.name is None and claim.rank != CHOSEN for _, claim in pairs)
         ranks: dict[str, int] = {}
-        for column, (name, rank, unit) in sorted(pairs, key=lambda pair: pair[1].rank):
+        for column, (name, rank, unit, is_covariate) in sorted(
+            pairs, key=lambda pair: pair[1].rank
+        ):
             if name == NOTES or (name is None and rank == CHOSEN):
                 continue
             is_beaten = name in ranks and ranks[name] < rank
             if name is None or is_beaten or (rank == LAST_RESORT and has_unknown):
                 table.unknown.append(column)
                 continue
+            taken = table.covariates if is_covariate else table.named
             if name in ranks:
-                raise _rivals(table, table.named[name], column, name)
-            table.named[name], ranks[name] = column, rank
+                raise _rivals(table, taken[name], column, name)
+            taken[name], ranks[name] = column, rank
             _set_unit(table, column, unit)
-        if "time" in table and "date" in table and not _holds_clock_times(table.named["time"]):
+        if "time" in table and "date" in table and not holds_clock_times(table.named["time"]):
             if ranks["time"] == ranks["date"]:
                 raise _rivals(table, table.named["time"], table.named["date"], "time")
             table.unknown.append(table.named.pop(max("time", "date", key=ranks.__getitem__)))
@@ -294,22 +348,6 @@ def _set_unit(table: Table, column: Column, unit: str) -> None:
             f"the heading says {unit} and the row under it {column.unit}; keep one"
         )
     column.unit = column.unit if below else unit
-
-
-def _by_contents(column: Column, claim: Claim) -> Claim:
-    """A column headed Unit may name the equipment, or each row's unit of time."""
-    if claim.rank == CHOSEN or words_of(column.heading) not in ("unit", "units"):
-        return claim
-    cells = column.filled()
-    # A pump is likelier than a year to be called A.
-    if cells and all(unit_named(x) and (len(x) > 1 or x in "hds") for x in cells):
-        return Claim("time unit", SYNONYM)
-    return claim
-
-
-def _holds_clock_times(column: Column) -> bool:
-    cell = next((x for x in column.distinct[0] if not is_empty(x)), None)
-    return bool(_CLOCK.match(str(cell)))
 
 
 def check_needed(table: Table, layout: Layout) -> None:

@@ -19,6 +19,9 @@ from flowgraph.formats.tables.cells import MISSING, Row, Sheet, UnreadableCell
 from flowgraph.graph.branches import is_blank
 from flowgraph.numerics import Array
 
+# The parts of a moment that may have columns of their own, beside its date. See `Table.beside`.
+TIME_OF_DAY, AM_PM, UTC_OFFSET = "time of day", "am pm", "utc offset"
+
 
 @dataclass(frozen=True, eq=False)
 class Places(Sequence[str]):
@@ -170,6 +173,7 @@ def _hashable(cell: Any) -> Any:
 class Table:
     """`named` has our columns by our names. Nobody has said what the `unknown` ones are.
 
+    `covariates` has the columns that give the model's symbols their values, by symbol.
     `header_place` is empty unless the table is from a file.
     """
 
@@ -180,12 +184,19 @@ class Table:
     delimiter: str | None = None
     named: dict[str, Column] = field(default_factory=dict)
     unknown: list[Column] = field(default_factory=list)
+    covariates: dict[str, Column] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __contains__(self, name: str) -> bool:
         return name in self.named
+
+    def beside(self, name: str, part: str) -> Column | None:
+        """The column with the TIME_OF_DAY, the AM_PM or the UTC_OFFSET of the dates in `name`."""
+        if part == TIME_OF_DAY and name == "date":
+            return self.named.get("time")
+        return self.named.get(f"{name} {part}", self.named.get(part))
 
     def cell(self, name: str, row: int) -> str:
         return shown(self.named[name][row])

@@ -22,6 +22,7 @@ import numpy as np
 from flowgraph.algebra.units import hours_in, unit_named
 from flowgraph.errors import ModelError, argument, located
 from flowgraph.fitting.data.columns import TIMES, unit_word
+from flowgraph.fitting.data.contents import row_unit
 from flowgraph.fitting.data.dates import (
     DAY,
     ORDERS,
@@ -227,7 +228,7 @@ class Numbers:
     def _row_factor(self, cell: object) -> float:
         if is_empty(cell):
             return math.nan
-        if unit := unit_named(cell):
+        if unit := row_unit(cell):
             return float(self.unit.factor(unit))
         raise ModelError(f"{shown(cell)} is not a unit of time; write one such as h or days")
 

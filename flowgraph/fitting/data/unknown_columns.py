@@ -164,5 +164,6 @@ def check_unknown(table: Table, layout: Layout) -> None:
         )
     renamed = [(x.heading, name) for name, x in table.named.items() if _words(x) != name]
     note_renamed(table.reading, renamed)
-    unused = [column.heading for column in table.columns if column not in table.named.values()]
+    used = [*table.named.values(), *table.covariates.values()]
+    unused = [column.heading for column in table.columns if column not in used]
     note_ignored(table.reading, warned=[], mentioned=unused)
