@@ -72,7 +72,7 @@ def read_observations(
     watch = Watch(begin, end, units, source)
     # A time that overflows is infinite, and is refused as such.
     with collector_paused(), np.errstate(over="ignore"):
-        tables = _tables(given, columns or {}, states, sheet, encoding)
+        tables = _tables(given, columns or {}, states, sheet, encoding, symbols)
         if not any(layout is LOG for _, layout in tables.values()):
             _check_nothing_watched(watch)
         found: dict[str, Any] = {
@@ -119,12 +119,13 @@ def _tables(
     states: States,
     sheet: str | None,
     encoding: str | None,
+    symbols: Collection[str],
 ) -> dict[str, tuple[Table, Layout]]:
     """Each kind's table, with its columns named and checked, and its layout."""
     tables = {}
     used: set[str] = set()
     for kind, data in given.items():
-        headings = Headings(kind, columns, used)
+        headings = Headings(kind, columns, used, symbols)
         if _is_path(data):
             table = table_in(data, headings, states.is_named, sheet, encoding)
         else:
