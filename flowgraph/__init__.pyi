@@ -54,6 +54,7 @@ from .laws.families.general import General as General
 from .laws.families.lognormal import LogNormal as LogNormal
 from .laws.families.mixture import Mixture as Mixture
 from .laws.families.phase_type import PhaseType as PhaseType
+from .laws.families.shifted import Shifted as Shifted
 from .laws.families.triangular import Triangular as Triangular
 from .laws.families.truncated_normal import TruncatedNormal as TruncatedNormal
 from .laws.families.uniform import Uniform as Uniform

@@ -65,7 +65,7 @@ _HIGH_QUANTILES = np.array([0.1, 1e-3, 1e-6, 1e-12, 1e-24, 1e-48, 1e-100])
 # Landmarks keep this far inside the range of floats, so that products with them do too.
 EARLIEST, LATEST = 1e-250, 1e250
 # A landmark closer than this share to a kink would make a sliver of a panel.
-_SLIVER = 1e-9
+SLIVER = 1e-9
 # R(t) is promised to this accuracy, so quadrature warns if its probabilities miss 1 by more.
 _TOTAL_TOLERANCE = 1e-8
 # At Re s < 0, e^(-st) magnifies the tail that quadrature leaves out. That tail's weight is
@@ -102,7 +102,7 @@ class Law(ABC):
     # Whether `moment_formula` gives a rounded number in the form of an exact one.
     _moments_are_floats = False
     # Whether it is made of parts, such as phases, that its times do not tell apart.
-    _has_hidden_parts: ClassVar[bool] = False
+    _has_hidden_parts = False
     # What else text may call the family, in lower case, and its short name in figures. A subclass
     # inherits neither.
     _other_names: ClassVar[tuple[str, ...]] = ()
@@ -645,7 +645,7 @@ class Law(ABC):
         with np.errstate(all="ignore"):
             quantiles = np.concatenate([self._ppf(_LOW_QUANTILES), self._isf(_HIGH_QUANTILES)])
         usable = quantiles[(quantiles > EARLIEST) & (quantiles < LATEST)].tolist()
-        apart = [x for x in usable if all(abs(x - y) > _SLIVER * x for y in self._kinks)]
+        apart = [x for x in usable if all(abs(x - y) > SLIVER * x for y in self._kinks)]
         if not apart and not self._kinks:
             raise ModelError(f"{self} is at the limits of floating point; use another unit")
         cells = (edge for x in self._histograms for edge in x.edges.tolist() if edge)

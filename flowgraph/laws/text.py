@@ -167,12 +167,12 @@ def _checked_arguments(family: type[Law], call: Node) -> tuple[list[Node], dict[
 
 
 def _argument(node: Node, parameter: str, builder: Builder) -> Any:
-    """The value of an argument: a formula, unless its parameter is called "name" or "laws"."""
+    """The value of an argument: a formula, unless its parameter is "name", "law" or "laws"."""
     if node.kind == "list":
         return [_argument(item, parameter, builder) for item in node.children]
     if parameter == "name":
         return node.text if node.kind == "name" else ""
-    if parameter == "laws":
+    if parameter in ("law", "laws"):
         return _law(node, builder)
     return builder.build(with_products(node))
 

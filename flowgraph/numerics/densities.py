@@ -147,6 +147,39 @@ class PointMasses(Densities):
                 yield as_delay(time), self.point_masses[time] * step
 
 
+class Delayed(Densities):
+    """The two columns of a law, its density and its survival, when it starts after a fixed time."""
+
+    size = 2
+
+    def __init__(self, law: Densities, time: float) -> None:
+        self.law, self.time, self._delay = law, time, as_delay(time)
+        self.delays = frozenset(self._delay + delay for delay in (0, *law.delays))
+
+    def moments(self, order: int) -> Array:
+        own, found = self.law.moments(order), np.zeros((order + 1, 2))
+        for n in range(order + 1):
+            k = np.arange(n + 1)
+            found[n] = (scipy.special.comb(n, k) * self.time ** (n - k)) @ own[: n + 1]
+            found[n, 1] += self.time ** (n + 1) / (n + 1)
+        return found
+
+    def transform(self, s: Array) -> Array:
+        wait = _with_survival(-s * self.time, s, self.time)
+        return wait[:, :1] * self.law.transform(s) + wait * [0, 1]
+
+    def split(self, s: Array, horizon: float) -> Parts:
+        # The survival is a unit step, in whose place the law's own begins after the delay.
+        step = np.column_stack([np.zeros(len(s)), 1 / s])
+        yield Fraction(0), step
+        if self.time <= horizon:
+            for delay, part in self.law.split(s, horizon - self.time):
+                yield self._delay + delay, part if delay else part - step
+
+    def ringing(self, time: float) -> Array:
+        return self.law.ringing(time - self.time) if time > self.time else np.zeros(0)
+
+
 def with_survival_moments(moments: Array) -> Array:
     """The moments of a law and of its survival function R, as two columns, from E T, E T², ...
 
