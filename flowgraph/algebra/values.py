@@ -42,6 +42,8 @@ Value: TypeAlias = "complex | Fraction | Decimal | str | sp.Expr"
 Result: TypeAlias = "sp.Expr | float"
 # A number for each parameter, by name.
 Point: TypeAlias = Mapping[str, float]
+# A fraction with a larger denominator is long, and a power by it is rounded to so many digits.
+_LONGEST_ROOT, _POWER_DIGITS = 100, 20
 
 
 def exact(value: Any) -> sp.Expr:
@@ -91,6 +93,36 @@ def with_decimals(expr: sp.Expr) -> sp.Expr:
     if expr.is_Pow:
         return with_decimals(expr.base) ** expr.exp
     return expr
+
+
+def is_long_fraction(expr: sp.Expr) -> bool:
+    """Whether SymPy's exact power with this exponent could run to thousands of digits."""
+    return bool(expr.is_Rational and expr.q > _LONGEST_ROOT)
+
+
+def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """base**exponent. A number to the power of a long fraction is rounded, past a float's digits.
+
+    To SymPy 12**1.23456789 is the 10⁸th root of an integer, which it would try to write out.
+    """
+    if is_long_fraction(exponent):
+        number, rest = base.as_coeff_Mul(rational=True)
+        if abs(number) not in (0, 1):
+            size = sp.Float(abs(number), 2 * _POWER_DIGITS) ** exponent
+            return (
+                sp.Rational(str(size.evalf(_POWER_DIGITS))) * (sp.sign(number) * rest) ** exponent
+            )
+    return base**exponent
+
+
+def put_in(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The expression with values for some symbols, and its powers formed by `raised`."""
+    if expr.is_Atom or isinstance(expr, sp.Derivative | sp.Subs | sp.Integral):
+        return expr.subs(values)
+    if not expr.free_symbols & values.keys():
+        return expr
+    parts = [put_in(part, values) for part in expr.args]
+    return raised(*parts) if expr.is_Pow else expr.func(*parts)
 
 
 def to_number(expr: sp.Expr) -> Any:

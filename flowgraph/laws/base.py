@@ -28,7 +28,15 @@ from numpy.typing import ArrayLike
 from flowgraph import pickles, showing
 from flowgraph.algebra.field import tidy
 from flowgraph.algebra.symbols import canonical_name, law_transform, names_in, s
-from flowgraph.algebra.values import Point, Result, exact, is_inexact, to_number, whole_number
+from flowgraph.algebra.values import (
+    Point,
+    Result,
+    exact,
+    is_inexact,
+    put_in,
+    to_number,
+    whole_number,
+)
 from flowgraph.errors import InputTypeError, ModelError, TooLargeError, warn_accuracy
 from flowgraph.laws.contract import Guess, Limits, LogCurves, Phases, Profile
 from flowgraph.laws.expressions.symbolic import LawRef, cdf_of, lst_of, moment_of, pdf_of
@@ -484,7 +492,7 @@ class Law(ABC):
         density = -self.sf_formula(x).diff(x)
         if density.has(sp.Derivative):
             return pdf_of(LawRef(self), time)
-        return density.replace(sp.DiracDelta, lambda *_: sp.S.Zero).subs(x, time)
+        return put_in(density.replace(sp.DiracDelta, lambda *_: sp.S.Zero), {x: time})
 
     def _closed_density(self) -> TimeFunction | None:
         """The density as a sum of terms t^k e^(-at), steps and impulses; None if it is not one."""

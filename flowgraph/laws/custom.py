@@ -6,16 +6,20 @@ formula itself, so there it is evaluated again with more digits.
 
 from __future__ import annotations
 
+import copy
+import inspect
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cached_property, wraps
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
 import sympy as sp
 
-from flowgraph.algebra.values import Point, compiled
+from flowgraph.algebra.values import Point, compiled, is_long_fraction, put_in
 from flowgraph.errors import ModelError
 from flowgraph.laws.base import LOG_SMALLEST
 from flowgraph.laws.contract import LogCurves
@@ -69,6 +73,11 @@ class CustomLaw(Parametric):
     2.0
     """
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "sf_formula" in vars(cls):
+            cls.sf_formula = _safe_from_long_fractions(cls.sf_formula)  # type: ignore[method-assign]
+
     @abstractmethod
     def sf_formula(self, time: sp.Expr) -> sp.Expr:
         """The exact R(t).
@@ -86,13 +95,13 @@ class CustomLaw(Parametric):
     @cached_property
     def _curves(self) -> _Curves:
         time = sp.Dummy("t", positive=True)
-        survival = self.sf_formula(time)
-        if not isinstance(survival, sp.Expr) or survival.free_symbols != {time}:
+        survival, values = _with_stand_ins(type(self).sf_formula, self, time)
+        if not isinstance(survival, sp.Expr) or survival.free_symbols - {*values} != {time}:
             raise ModelError(
                 f"the sf_formula of {self} must return a SymPy expression in the time, with no "
                 "other symbols; hand every parameter to super().__init__"
             )
-        return _Curves(survival, time, repr(self))
+        return _Curves(survival, time, values, repr(self))
 
     def _cdf(self, times: Array) -> Array:
         return self._curves.values("cdf", times)
@@ -125,55 +134,131 @@ class CustomLaw(Parametric):
     def _kinks(self) -> frozenset[float]:
         return self._curves.kinks
 
-    def _is_smooth(self) -> bool:
-        return self._in_one_piece() is not None if self._unknowns else not self._kinks
+    @cached_property
+    def _earliest(self) -> sp.Expr:
+        """For a fit: the threshold of a law with symbols, if R(t) is 1 until a piece ends."""
+        if not self._unknowns:
+            return sp.S.Zero
+        survival, symbols, time, kinks = self._in_symbols
+        starts = [kink for kink in kinks or () if survival.subs(time, kink) == 1]
+        return put_in(sp.Max(*starts or [0]), dict(zip(symbols, self._arguments, strict=True)))
 
-    def _in_one_piece(self) -> tuple[sp.Expr, list[sp.Dummy], sp.Dummy] | None:
-        """R(t) with a symbol for each parameter, those symbols, and t; None if it has pieces."""
+    def _is_smooth(self) -> bool:
+        return self._in_symbols.kinks == [] if self._unknowns else not self._kinks
+
+    @cached_property
+    def _in_symbols(self) -> _Formula:
         time, positive = sp.Dummy(positive=True), self._positive or ()
         symbols = [sp.Dummy(positive=x in positive or None, real=True) for x in self._arguments]
-        survival = type(self)(*symbols).sf_formula(time)
-        if survival.has(sp.Piecewise, sp.Max, sp.Min, sp.Heaviside):
-            return None
-        return survival, symbols, time
+        survival = _in_pieces(type(self)(*symbols).sf_formula(time))
+        return _Formula(survival, symbols, time, _ends_of_pieces(survival, time))
 
     def _compiled_log_curves(self) -> Callable[[Point], LogCurves]:
-        formula = self._in_one_piece()
-        if formula is None:  # the ends of the pieces must be found anew at each point
+        survival, symbols, time, kinks = self._in_symbols
+        if kinks is None:  # the ends of the pieces must be found anew at each point
             return super()._compiled_log_curves()
-        survival, symbols, time = formula
-        logsf = sp.expand_log(sp.log(survival))
-        logpdf = logsf + sp.expand_log(sp.log(-logsf.diff(time)))
-        logsf_at, logpdf_at = (sp.lambdify([symbols, time], x, "scipy") for x in (logsf, logpdf))
-        arguments_at = compiled(self._arguments)
+        logsf_at, logpdf_at = (
+            sp.lambdify([symbols, time], _by_piece(function, survival), "scipy")
+            for function in (_logarithm, lambda piece: _log_density(piece, time))
+        )
+        arguments_at, kinks_at = compiled(self._arguments), sp.lambdify([symbols], kinks, "scipy")
 
         def curves_at(point: Point) -> LogCurves:
             values = np.array(arguments_at(point))
             return LogCurves(
                 lambda times: np.where(times > 0, logsf_at(values, times), 0.0),
                 lambda times: logpdf_at(values, times) + np.zeros(times.shape),
+                kinks=frozenset(float(x) for x in kinks_at(values) if np.isreal(x) and x > 0),
             )
 
         return curves_at
 
 
-class _Curves:
-    """The "sf", "cdf" and "pdf" of a law, from R as a formula with no symbol but `time`."""
+class _Formula(NamedTuple):
+    """R(t) with a symbol for each parameter."""
 
-    def __init__(self, survival: sp.Expr, time: sp.Symbol, name: str) -> None:
-        survival = survival.rewrite(sp.Max, sp.Min, sp.Heaviside, sp.Piecewise)
-        self._time = time
+    survival: sp.Expr
+    symbols: list[sp.Dummy]
+    time: sp.Dummy
+    kinks: list[sp.Expr] | None  # where its pieces meet; None if that cannot be found
+
+
+_SfFormula = Callable[[Any, sp.Expr], sp.Expr]
+
+
+def _with_stand_ins(
+    sf_formula: _SfFormula, law: CustomLaw, time: sp.Expr
+) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
+    """R(t) with a symbol in place of each parameter that is a long fraction, and their values.
+
+    As an exponent, a float such as a fitted shape would have SymPy write out a vast integer.
+    """
+    twin, values = copy.copy(law), {}
+    for name, value in vars(law).items():
+        if isinstance(value, sp.Expr) and is_long_fraction(value):
+            symbol = sp.Dummy(name, positive=value.is_positive, real=True)
+            values[symbol] = value
+            setattr(twin, name, symbol)
+    with suppress(TypeError):  # from a formula that needs numbers, as with "if self.shape > 1"
+        return inspect.unwrap(sf_formula)(twin, time), values
+    return inspect.unwrap(sf_formula)(law, time), {}
+
+
+def _safe_from_long_fractions(sf_formula: _SfFormula) -> _SfFormula:
+    @wraps(sf_formula)
+    def safe(law: CustomLaw, time: sp.Expr) -> sp.Expr:
+        survival, values = _with_stand_ins(sf_formula, law, time)
+        return put_in(sp.S(survival), values) if values else survival
+
+    return safe
+
+
+def _in_pieces(survival: sp.Expr) -> sp.Expr:
+    return sp.piecewise_fold(survival.rewrite(sp.Max, sp.Min, sp.Heaviside, sp.Piecewise))
+
+
+def _ends_of_pieces(survival: sp.Expr, time: sp.Symbol) -> list[sp.Expr] | None:
+    """The times at which a formula changes from one piece to another; None if SymPy cannot tell."""
+    try:
+        return [x for c in survival.atoms(sp.Rel) for x in sp.solve(c.lhs - c.rhs, time)]
+    except (NotImplementedError, TypeError):
+        return None
+
+
+def _by_piece(function: Callable[[sp.Expr], sp.Expr], formula: sp.Expr) -> sp.Expr:
+    if not isinstance(formula, sp.Piecewise):
+        return function(formula)
+    return sp.Piecewise(*((function(piece), where) for piece, where in formula.args))
+
+
+def _logarithm(expr: sp.Expr) -> sp.Expr:
+    if isinstance(expr, sp.exp):  # SymPy cannot tell that (t - g)**k is real in its piece
+        return expr.args[0]
+    return -sp.oo if expr == 0 else sp.expand_log(sp.log(expr))
+
+
+def _log_density(survival: sp.Expr, time: sp.Symbol) -> sp.Expr:
+    logsf = _logarithm(survival)
+    return logsf + _logarithm(-logsf.diff(time))
+
+
+class _Curves:
+    """The "sf", "cdf" and "pdf" of a law, from R as a formula in `time` and in some `values`."""
+
+    def __init__(
+        self, survival: sp.Expr, time: sp.Symbol, values: Mapping[sp.Symbol, sp.Expr], name: str
+    ) -> None:
+        survival = _in_pieces(survival)
+        self._time, self._values = time, values
         self._formulas = {"sf": survival, "cdf": 1 - survival, "pdf": -survival.diff(time)}
-        self._in_floats = {k: sp.lambdify(time, x, "scipy") for k, x in self._formulas.items()}
-        self._precise = {k: sp.lambdify(time, x, "mpmath") for k, x in self._formulas.items()}
-        # Where the formula changes from one piece to another.
-        roots = (x for c in survival.atoms(sp.Rel) for x in sp.solve(c.lhs - c.rhs, time))
-        try:
-            self.kinks = frozenset(map(float, roots))
-        except (NotImplementedError, TypeError):
+        self._in_floats = {k: self._function(x, "scipy") for k, x in self._formulas.items()}
+        self._precise = {k: self._function(x, "mpmath") for k, x in self._formulas.items()}
+        if (ends := _ends_of_pieces(survival, time)) is None:
             raise ModelError(
                 f"cannot find where the pieces of {name} meet; write them as time < value"
-            ) from None
+            )
+        ends = [put_in(x, values) for x in ends]
+        self.kinks = frozenset(float(x) for x in ends if x.is_positive)
 
         # Past `_end` no float can tell R(t) from 0.
         self._end, probed = math.inf, []
@@ -186,6 +271,15 @@ class _Curves:
         if not (falls and 1 >= probed[0] > 1 - _TAIL and _TAIL > probed[-1] >= 0):
             raise ModelError(f"the sf_formula of {name} must be R(t), which falls from 1 to 0")
         self.near_median = _PROBES[next(i for i, value in enumerate(probed) if value <= 0.5)]
+
+    def _function(self, formula: sp.Expr, module: str) -> Callable[[Any], Any]:
+        """A formula as a function of the time. In mpmath the values take the current precision."""
+        function = sp.lambdify([self._time, *self._values], formula, module)
+        values = self._values.values()
+        if module == "mpmath":
+            return lambda time: function(time, *(mpmath.mpf(x.p) / x.q for x in values))
+        floats = np.array([float(x) for x in values])
+        return lambda time: function(time, *floats)
 
     def values(self, kind: str, times: Array) -> Array:
         """The "sf", "cdf" or "pdf": in floats, and with more digits where R(t) is near 0 or 1."""
@@ -214,7 +308,7 @@ class _Curves:
         lost = np.flatnonzero((logs < LOG_SMALLEST) & (times > 0) & (times < np.inf))
         if lost.size:
             formula = sp.expand_log(sp.log(self._formulas[kind]), force=True)
-            function = sp.lambdify(self._time, formula, "mpmath")
+            function = self._function(formula, "mpmath")
             with mpmath.workprec(_PRECISIONS[-1]):
                 logs[lost] = [mpmath.re(function(mpmath.mpf(time))) for time in times[lost]]
         return logs
@@ -241,7 +335,7 @@ class _Curves:
     @cached_property
     def _density_at_zero(self) -> mpmath.mpf:
         """The limit from the right, of the formula's first piece."""
-        first_piece = self._formulas["pdf"].replace(
+        first_piece = put_in(self._formulas["pdf"], self._values).replace(
             lambda part: isinstance(part, sp.Rel), lambda part: part.subs(self._time, _PROBES[0])
         )
         return mpmath.mpf(float(sp.limit(first_piece, self._time, 0)))

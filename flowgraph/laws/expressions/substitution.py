@@ -23,7 +23,7 @@ from flowgraph.algebra.symbols import (
     s,
     unknown_functions,
 )
-from flowgraph.algebra.values import exact, is_inexact
+from flowgraph.algebra.values import exact, is_inexact, raised
 from flowgraph.errors import InputTypeError, ModelError, TooLargeError, located
 from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law
@@ -165,7 +165,7 @@ class Substitution:
         if is_high and base.is_number and not base.is_Rational and self.is_inexact(names_in(old)):
             real, imaginary = sp.Pow(base, old.exp, evaluate=False).evalf(17).as_real_imag()
             return sp.Rational(real) + sp.I * sp.Rational(imaginary)
-        return sp.Pow(base, power)
+        return raised(base, power)
 
     def _refuse_mistaken_product(
         self, function: sp.FunctionClass, order: int, point: sp.Expr

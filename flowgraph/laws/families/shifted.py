@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from flowgraph.algebra.symbols import names_in
 from flowgraph.algebra.values import Point, Result, Value, compiled, to_number
+from flowgraph.errors import ModelError
 from flowgraph.laws.arguments import as_law
 from flowgraph.laws.base import SLIVER, Law, LawLike
 from flowgraph.laws.contract import Guess, Limits, LogCurves, Phases, guesses, log_curves
@@ -52,6 +54,11 @@ class Shifted(Parametric):
         self._inexact = self._inexact or self.law._inexact
         if isinstance(self.law, Shifted):
             self.law, self.by = self.law.law, self.law.by + self.by
+        for name in names_in(self.by) & self.law._transform_laws.keys():
+            raise ModelError(
+                f"the threshold of Shifted cannot be called {name}, as that is the transform of "
+                f"the law {self.law._transform_laws[name]}; use another name, such as delay"
+            )
         self._arguments = (self.law, self.by)
         self._moments_are_floats, self._noise = self.law._moments_are_floats, self.law._noise
         self._has_hidden_parts = self.law._has_hidden_parts

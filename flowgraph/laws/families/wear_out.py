@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from flowgraph.algebra.values import Value
+from flowgraph.algebra.values import Value, raised
 from flowgraph.laws.contract import Guess
 from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Smooth
@@ -87,7 +87,7 @@ class Weibull(_ByCumulativeHazard):
         return self.scale**order * sp.gamma(1 + order / self.shape)
 
     def sf_formula(self, time: sp.Expr) -> sp.Expr:
-        return sp.exp(-((time / self.scale) ** self.shape))
+        return sp.exp(-raised(time / self.scale, self.shape))
 
     def _logsf(self, times: Array) -> Array:
         return -((times / self._values[1]) ** self._values[0])
