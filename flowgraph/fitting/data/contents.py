@@ -58,8 +58,8 @@ def holds_dates(column: Column) -> bool:
 def holds_whole_days(column: Column) -> bool:
     """Whether a column's dates lack a time of day."""
     dates = filter(None, map(date_of, sample(column)))
-    return column.zoned or all(
-        date.zoned or not seconds % DAY for date in dates for seconds in date.readings.values()
+    return column.zone is not None or all(
+        date.zone or not seconds % DAY for date in dates for seconds in date.readings.values()
     )
 
 

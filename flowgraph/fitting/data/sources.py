@@ -5,6 +5,7 @@ A file goes through the reader that all tables share, in `flowgraph.formats.tabl
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, zip_longest
@@ -230,10 +231,10 @@ def _column_of(index: int, heading: str, cells: Any) -> Column:
     if isinstance(dtype, np.dtype) and dtype.kind in _NUMBERS_AND_TIMES and cells.ndim == 1:
         return Column(index, heading, np.asarray(cells))
     if getattr(dtype, "tz", None) is not None:
-        return Column(index, heading, cells.to_numpy("datetime64[us]"), zoned=True)
+        return Column(index, heading, cells.to_numpy("datetime64[us]"), zone=cells.dtype.tz)
     if getattr(dtype, "kind", "") == "f" and hasattr(cells, "to_numpy"):
         return Column(index, heading, cells.to_numpy(float, na_value=np.nan))
-    if hasattr(cells, "factorize"):
+    if hasattr(cells, "factorize") and not _has_zones(cells):
         try:
             codes, distinct = cells.factorize()
         except TypeError:  # a cell is a list
@@ -242,7 +243,18 @@ def _column_of(index: int, heading: str, cells: Any) -> Column:
         if (codes < 0).any():  # pandas' code for an empty cell
             found.append(None)
         return Column(index, heading, found, np.where(codes < 0, len(distinct), codes))
-    return Column(index, heading, cells.tolist() if hasattr(cells, "tolist") else list(cells))
+    listed = cells.tolist() if hasattr(cells, "tolist") else list(cells)
+    # Python takes the two 02:30s of the night when the clocks go back for equal.
+    return Column(index, heading, listed, np.arange(len(listed)) if _has_zones(listed) else None)
+
+
+def _has_zones(cells: Any) -> bool:
+    """Whether a column holds Python's datetimes with time zones."""
+    if getattr(cells, "dtype", np.dtype(object)) != np.dtype(object):
+        return False
+    return datetime.datetime in set(map(type, cells)) and any(
+        getattr(cell, "tzinfo", None) for cell in cells
+    )
 
 
 def _without_empty_rows(table: Table) -> Table:

@@ -6,6 +6,7 @@ cell is parsed once, checks work on whole arrays, and a row's place is put into 
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -101,14 +102,14 @@ class Column:
     """`cells` is a list, or an array of numbers or times. `unit` is what the heading says of it.
 
     With `codes`, the cells are only the distinct ones, and row i has ``cells[codes[i]]``.
-    `zoned` times have a time zone, and are given in UTC.
+    An array of times in a `zone` has them in UTC.
     """
 
     index: int
     heading: str
     cells: Any
     codes: Array | None = None
-    zoned: bool = False
+    zone: datetime.tzinfo | None = None
     unit: str = ""
 
     def __len__(self) -> int:
@@ -146,7 +147,10 @@ class Column:
     def taken(self, rows: Array) -> Column:
         """The column with only some of its rows."""
         cells = self.cells[rows] if self.kind != "O" else [self[i] for i in rows.tolist()]
-        return Column(self.index, self.heading, cells, None, self.zoned, self.unit)
+        # Cells that were held apart may compare equal, so they stay apart.
+        is_apart = self.codes is not None and len(self.cells) == len(self.codes)
+        codes = np.arange(len(rows)) if is_apart else None
+        return Column(self.index, self.heading, cells, codes, self.zone, self.unit)
 
     def filled(self) -> list[Any]:
         """The distinct cells that are not empty."""

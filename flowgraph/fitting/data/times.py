@@ -27,12 +27,15 @@ from flowgraph.fitting.data.dates import (
     DAY,
     ORDERS,
     Date,
-    clock_time,
     date_of,
     elapsed_seconds,
+    has_two_fields,
+    is_no_date,
+    local_seconds,
     seconds_of,
 )
-from flowgraph.fitting.data.table import Column, Table, is_empty, shown
+from flowgraph.fitting.data.table import TIME_OF_DAY, Column, Table, is_empty, shown
+from flowgraph.fitting.data.wall_clock import NO_ZONE, WallClock, date_text
 from flowgraph.formats.tables.amounts import AmountReader
 from flowgraph.formats.tables.cells import MISSING, Row, Sheet
 from flowgraph.formats.tables.scales import checked_scale
@@ -79,6 +82,10 @@ def scaled(values: Any, factor: Fraction) -> Any:
 _DIGITS = r"[+-]?[0-9.,][0-9.,\s'’]*(?:[eE][+-]?[0-9]+)?"
 _QUANTITY = re.compile(rf"(?P<number>{_DIGITS})\s*(?P<unit>[A-Za-z]+\.?)?")
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
+_HOURS_FIRST = re.compile(r"(?<![a-z])(?:h+|hrs?|hours?)(?![a-z])", re.IGNORECASE)
+_MINUTES_FIRST = re.compile(
+    r"(?<![a-z])(?:m+:ss?|mins?|minutes?|s|secs?|seconds?)\b", re.IGNORECASE
+)
 _ONES = str.maketrans("023456789o", "1111111110")
 _NARROW = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
 _LONGEST = 400  # characters, enough for any float
@@ -174,7 +181,7 @@ class Numbers:
             scale = checked_scale(column.unit, "time", 1) if typed else None
             if scale and scale.unit:
                 return self.unit.factor(scale.unit, scale.number)
-            if scale or unit_word(typed):
+            if scale or (unit_word(typed) and ":" not in typed):
                 raise ModelError(f"the unit {typed!r:.40} is not understood; write one such as h")
         return Fraction(1)
 
@@ -190,6 +197,7 @@ class Numbers:
         if values is None:
             values, own = table.parsed(column, self.time).T
             converted = own == 1
+            values = self._with_two_fields(column, values)
         if "time unit" in table:
             factors = table.parsed(table.named["time unit"], self._row_factor)
             given = ~np.isnan(factors) & ~converted
@@ -207,6 +215,25 @@ class Numbers:
             return values
         self._note_unit(column, factor := self.factor(column))
         return np.where(converted, values, scaled(values, factor))
+
+    def _with_two_fields(self, column: Column, values: Array) -> Array:
+        """The values, with 12:30 as minutes and seconds where the heading or the row says so."""
+        table, reading = self.table, self.table.reading
+        if not (rows := table.parsed(column, has_two_fields, bool)).any():
+            return values
+        said = f"{column.heading} {column.unit}"
+        if _MINUTES_FIRST.search(said) and not _HOURS_FIRST.search(said):
+            return np.where(rows, values / 60, values)
+        if "time unit" in table:
+            units = table.parsed(table.named["time unit"], row_unit, object)
+            return np.where(rows & ((units == "min") | (units == "s")), values / 60, values)
+        if not _HOURS_FIRST.search(said):
+            is_doubtful = self.unit.name in ("min", "s", "ms")
+            (reading.notes if is_doubtful else reading.understood).append(
+                f"took {shown(column[int(rows.argmax())])} for hours and minutes; end the heading "
+                f"{column.heading!r:.40} with (h:mm) if that is right, or else with (mm:ss)"
+            )
+        return values
 
     def _check_bare(self, column: Column, values: Array) -> None:
         """Refuse numbers with no unit, which could be in the model's or in another column's."""
@@ -268,6 +295,8 @@ def _is_dotted_date(text: str) -> bool:
 _ISO_SHAPE = re.compile(r"1111-11-11(?:[T ]11:11(?::11(?:\.1{1,6})?)?)?")
 _IN_WORDS = {"dmy": "the day", "mdy": "the month", "ymd": "the year"}
 _SAMPLE = 1000  # rows that show whether a column holds dates
+# A year of two digits that comes out after 2050 is likelier to be of the last century.
+_FAR_AHEAD = 80 * 365 * DAY
 
 
 class Moments:
@@ -281,7 +310,10 @@ class Moments:
         self.orders = [order] if order else list(ORDERS)
         self._settled_by = argument("dates", order) if order else ""
         self._zoned: bool | None = None
+        self._is_far_ahead = False
         self._dates: dict[Any, Date] = {}
+        self.wall = WallClock(self.table)
+        self._rows = np.zeros(0), np.zeros(0, np.intp)  # times in order, and their zones
         self.per_unit = 1.0
         columns = [self.table.named[name] for name in names if name in self.table]
         self.dated = "date" in self.table or any(map(self._has_dates, columns))
@@ -294,11 +326,12 @@ class Moments:
             self._check_half_converted(column)
         if len(self.orders) == 1 and not order:
             self.table.reading.understood.append(f"dates have {_IN_WORDS[self.orders[0]]} first")
+        self._doubt_usual_order()
 
     def _has_dates(self, column: Column) -> bool:
         """Whether most of a sample of the column's cells are dates. 20240331 may be a number."""
         rows = range(0, len(column), len(column) // _SAMPLE + 1)
-        cells = [column[i] for i in rows if not is_empty(column[i])]
+        cells = [column[i] for i in rows if not is_empty(column[i]) and not is_no_date(column[i])]
         dates = [cell for cell in cells if date_of(cell)]
         if any(not re.fullmatch(r"[0-9]{8}(\.0)?", str(cell)) for cell in dates):
             return 2 * len(dates) >= len(cells)
@@ -344,7 +377,7 @@ class Moments:
 
     def _rule_out_orders(self, cell: Any) -> float:
         """Keep the orders of day and month that this cell allows."""
-        if not is_empty(cell):
+        if not is_empty(cell) and not is_no_date(cell):
             date = self._dates[cell] = self._date(cell)
             if (orders := self._possible(cell, date)) != self.orders:
                 self.orders, self._settled_by = orders, shown(cell)
@@ -368,72 +401,125 @@ class Moments:
                 "month in the others; check them, and make all the cells dates",
             )
 
-    def _check_zone(self, zoned: bool) -> None:
-        """Refuse a mix of dates with and without a time zone."""
-        if self._zoned not in (None, zoned):
-            raise ModelError(
-                f"this date has {'a' if zoned else 'no'} time zone, and others have "
-                f"{'none' if zoned else 'one'}; give one to all or to none"
-            )
-        self._zoned = zoned
+    def _doubt_usual_order(self) -> None:
+        """Say how 24-Jan-20 was read, if nothing shows whether its day or its year is first.
 
-    def _seconds(self, cell: Any, zone_apart: bool = False) -> float:
-        if is_empty(cell):
-            return math.nan
-        date = self._dates.get(cell) or self._date(cell)
-        if not zone_apart:
-            self._check_zone(date.zoned)
+        It deserves a warning if the dates would lie closer together with the year first.
+        """
+        both = {
+            cell: (date.readings["dmy"], date.readings["ymd"])
+            for cell, date in self._dates.items()
+            if date.has_usual_order and "ymd" in date.readings and "ymd" in self.orders[1:]
+        }
+        if cell := next((cell for cell, (one, other) in both.items() if one != other), None):
+            by_day, by_year = np.ptp(list(both.values()), axis=0)
+            reading = self.table.reading
+            (reading.notes if by_year < by_day else reading.understood).append(
+                f"took {shown(cell)} for {_in_words(both[cell][0])}; pass "
+                f"{argument('dates', 'dmy', in_note=True)} if that is right, or "
+                f"{argument('dates', 'ymd', in_note=True)} if the year is first"
+            )
+
+    def _reading(self, cell: Any, date: Date) -> float:
+        """The one reading of a date that the table allows."""
         if "" in date.readings:
             return date.readings[""]
         readings = {order: date.readings[order] for order in self._possible(cell, date)}
-        if len(days := list(dict.fromkeys(readings.values()))) > 1:
+        if len(days := list(dict.fromkeys(readings.values()))) > 1 and not date.has_usual_order:
             raise ModelError(
                 f"{shown(cell)} could be {' or '.join(map(_in_words, days))}; pass "
                 + " or ".join(argument("dates", order) for order in readings)
             )
+        if days[0] > _FAR_AHEAD and not self._is_far_ahead and not re.search(r"\d{4}", str(cell)):
+            self._is_far_ahead = True
+            self.table.reading.notes.append(
+                f"took {shown(cell)} for {_in_words(days[0])}; if it is not, write the whole year"
+            )
         return days[0]
 
-    def _clock(self, cell: Any) -> float:
-        if not (clock := clock_time(cell)):
-            raise ModelError(f"{shown(cell)} is not a time of day; write one as 14:30")
-        self._check_zone(clock.zoned)
-        return clock.readings[""]
+    def _on_wall(self, cell: Any, is_day: bool = False) -> tuple[float, int]:
+        """A cell's time by the wall clock, and its zone. One that `is_day` awaits its time."""
+        if is_empty(cell) or is_no_date(cell):
+            return math.nan, NO_ZONE
+        date = (self._dates.get(cell) if isinstance(cell, str) else None) or self._date(cell)
+        zone = date.zone
+        if zone and not is_day and isinstance(cell, datetime.datetime):
+            zone = datetime.timezone(cell.utcoffset() or datetime.timedelta())  # it knows its fold
+        return self._reading(cell, date), self.wall.number(zone)
 
-    def column(self, name: str, zone_apart: bool = False) -> Array:
-        """Each row's moment, or NaN for an empty cell.
+    def _column_on_wall(self, column: Column, are_days: bool) -> tuple[Array, Array]:
+        if (seconds := self._quick[column]) is None:
+            seconds, zones = self.table.parsed(column, lambda x: self._on_wall(x, are_days)).T
+            return seconds, zones.astype(np.intp)
+        if column.zone and are_days:
+            seconds = self.table.parsed(column, lambda x: local_seconds(x, column.zone))
+        zone = column.zone if are_days or not column.zone else datetime.UTC
+        return seconds, np.full(len(seconds), self.wall.number(zone))
 
-        With `zone_apart`, any time zone is given in another column, with the time of day.
-        """
+    def _check_zones(self, name: str, filled: Array, zones: Array) -> None:
+        """Refuse a mix of dates with and without a time zone."""
+        if not filled.any():
+            return
+        zoned = zones != NO_ZONE
+        if self._zoned is None:
+            self._zoned = bool(zoned[filled][0])
+        self.table.refuse(filled & (zoned != self._zoned), _mixed_zones(not self._zoned), name)
+
+    def _zones_near(self, seconds: Array) -> Array:
+        """The zone of the row that comes next after each time, or else of the last."""
+        times, zones = self._rows
+        return zones[np.minimum(np.searchsorted(times, seconds), len(times) - 1)]
+
+    def column(self, name: str) -> Array:
+        """Each row's moment, or NaN for an empty cell."""
         table, column = self.table, self.table.named.get(name)
         if column is None or not self.dated:
             values = self.numbers.times(name)
             table.refuse(np.isinf(values), "the time is infinite", name)
             return values
-        if (seconds := self._quick[column]) is None:
-            return table.parsed(column, lambda cell: self._seconds(cell, zone_apart))
-        if not zone_apart and not (empty := np.isnan(seconds)).all():
-            with located(table.reading.where(table.place(int(np.argmin(empty)), column))):
-                self._check_zone(column.zoned)
-        return seconds
+        is_limit = name in ("begin", "end")
+        are_days = not is_limit and table.beside(name, TIME_OF_DAY) is not None
+        seconds, zones = self._column_on_wall(column, are_days)
+        if not is_limit:
+            seconds, zones = self.wall.completed(name, seconds, zones)
+        elif self._zoned:
+            zones = np.where(zones == NO_ZONE, self._zones_near(seconds), zones)
+        self._check_zones(name, filled := ~np.isnan(seconds), zones)
+        if not self._zoned:
+            return seconds
+        if not len(self._rows[0]):
+            order = np.argsort(seconds)[: filled.sum()]
+            own = np.full(len(zones), self.wall.number(column.zone)) if column.zone else zones
+            self._rows = seconds[order], own[order]
+        return self.wall.in_utc(seconds, zones)
 
     def of_rows(self) -> Array:
         """Each row's `time` or `date`. With both, the time is the time of day."""
         table, name = self.table, "date" if "date" in self.table else "time"
-        both = "date" in table and "time" in table
-        values = self.column(name, zone_apart=both)
+        values = self.column(name)
         table.refuse(np.isnan(values), f"the {name} is missing", name)
         if not self.dated:
             table.refuse(values < 0, lambda i: f"the time {table.cell(name, i)} is negative", name)
-        if not both:
-            return values
-        return values // DAY * DAY + table.parsed(table.named["time"], self._clock)
+        return values
+
+    def _given_date(self, given: Any) -> float:
+        """A date beside the table. If only the table has zones, the date is in its local time."""
+        seconds, zones = (np.array([x]) for x in self._on_wall(given))
+        if zones[0] != NO_ZONE and not self._zoned:
+            raise ModelError(_mixed_zones(True))
+        if zones[0] == NO_ZONE and self._zoned and not np.isnan(seconds[0]):
+            zones = self._zones_near(seconds)
+            self.table.reading.understood.append(
+                "took a begin or an end with no time zone to be in that of the rows"
+            )
+        return float(self.wall.in_utc(seconds, zones)[0])
 
     def value(self, given: Any) -> float:
         """A moment that is given beside the table. A bare number is in the model's unit."""
         if isinstance(given, Iterable) and not isinstance(given, str):
             raise ModelError(f"{shown(given)} is not a time, a date or a mapping by unit")
         if self.dated:
-            return self._seconds(given)
+            return self._given_date(given)
         time, has_unit = self.numbers.time(given)
         if math.isinf(time):
             raise ModelError("the time is infinite")
@@ -453,12 +539,19 @@ class Moments:
         """A moment as a message shows it."""
         if not self.dated:
             return f"{moment:.12g} {self.numbers.unit.name or ''}".strip()
-        text = str(np.datetime64(round(moment), "s")).replace("T", " ")
+        text = date_text(moment)
         return text + " UTC" if self._zoned else text.removesuffix(" 00:00:00")
 
     def since_start(self, moments: Array) -> Array:
         """Times in the model's unit. Dates are counted from the earliest."""
         return (moments - moments.min()) / self.per_unit if self.dated else moments
+
+
+def _mixed_zones(is_zoned: bool) -> str:
+    return (
+        f"this date has {'a' if is_zoned else 'no'} time zone, and others have "
+        f"{'none' if is_zoned else 'one'}; give one to all or to none"
+    )
 
 
 def _in_words(seconds: float) -> str:
