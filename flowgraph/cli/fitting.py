@@ -66,7 +66,7 @@ def _families(texts: list[str], graph: FlowGraph) -> dict[str, list[str]] | list
 def fitted(options: Namespace, graph: FlowGraph, in_notes: Spelling = as_keyword) -> Fit:
     """The fit. Its errors name the command's options, and its notes spell them by `in_notes`."""
     if not has_data(options):
-        raise ModelError("there are no data to fit; give --stays, --visits or --totals")
+        raise ModelError("there are no data to fit; give --stays, --visits, --totals or --outages")
     with located("--exact"):
         exact = named_states(graph, options.exact)
     begin, end, resolution = (
@@ -78,6 +78,7 @@ def fitted(options: Namespace, graph: FlowGraph, in_notes: Spelling = as_keyword
             options.stays,
             visits=options.visits,
             totals=options.totals,
+            outages=options.outages,
             exact=exact,
             start=assigned(options.start, "--start"),
             free=_split_at_commas(options.free),
@@ -130,7 +131,7 @@ def print_fit(options: Namespace, graph: FlowGraph) -> None:
 
 def _refuse_to_overwrite_data(options: Namespace) -> None:
     for written in filter(None, (options.output, options.plot)):
-        data = filter(None, (options.stays, options.visits, options.totals))
+        data = filter(None, (options.stays, options.visits, options.totals, options.outages))
         if any(Path(written).resolve() == Path(path).resolve() for path in data):
             raise ModelError(f"{written} holds the data; name another file to write")
 

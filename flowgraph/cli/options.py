@@ -35,7 +35,7 @@ def given_columns(options: Namespace) -> dict[str, str | None] | None:
 
 
 def has_data(options: Namespace) -> bool:
-    return any(getattr(options, kind, None) for kind in ("stays", "visits", "totals"))
+    return any(getattr(options, kind, None) for kind in ("stays", "visits", "totals", "outages"))
 
 
 def read_options(options: Namespace) -> ReadOptions:

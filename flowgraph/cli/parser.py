@@ -329,6 +329,7 @@ def _add_data_options(command: argparse.ArgumentParser) -> None:
     add("--stays", metavar="FILE", help="stays (from, to, time), or a log (id, time, state)")
     add("--visits", metavar="FILE", help="states seen at some times only (id, time, state)")
     add("--totals", metavar="FILE", help="times from source to target (time, event)")
+    add("--outages", metavar="FILE", help="outages (id, start, and end or duration)")
     add("--exact", metavar="STATE", help="states whose entry the visits time exactly", **several)
     add("--free", metavar="NAME", help="parameters to fit though the model has values", **several)
     add("--start", metavar="NAME=VALUE", help="starting values to try", **several)

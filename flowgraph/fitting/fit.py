@@ -28,6 +28,7 @@ def fit(
     *,
     visits: Any = None,
     totals: Any = None,
+    outages: Any = None,
     exact: Target = None,
     start: Mapping[Any, Value] | None = None,
     free: Iterable[Any] | str = (),
@@ -62,6 +63,9 @@ def fit(
     totals : path, DataFrame or list of dicts, optional
         Times from source to target: ``time``, and ``event``, which is 1 for an arrival and 0 if
         that was still to come.
+    outages : path, DataFrame or list of dicts, optional
+        In place of `stays`, a row for each outage: ``id``, ``start``, and ``end`` or ``duration``;
+        and ``state``, if the model has several for it. Between outages a unit is in the source.
     exact : state or collection, optional
         The states, such as a failure, whose every entry is among the visits at its exact time.
     start : mapping, optional
@@ -78,9 +82,9 @@ def fit(
     columns : mapping, optional
         From the data's headings to the names above, or to None for a column to ignore.
     begin, end : time, date or mapping by unit, optional
-        For a log: when the units were new in the source, and when observation ended.
+        For a log or outages: when the units were new in the source, and when observation ended.
     units : int or list of names, optional
-        For a log: all the units that were watched, those with no event included.
+        For a log or outages: all the units that were watched, those with no event included.
     resolution : number, optional
         A stay or a total of 0 is taken as one shorter than this.
     dates : {"dmy", "mdy", "ymd"}, optional
@@ -124,13 +128,14 @@ def fit(
         resolve_source(graph, None)
     if target is not None:
         resolve_target(graph, None)
-    if stays is None and visits is None and totals is None:
-        raise ModelError("there are no data to fit; give stays, visits or totals")
+    if all(data is None for data in (stays, visits, totals, outages)):
+        raise ModelError("there are no data to fit; give stays, visits, totals or outages")
     observations, remarks, doubts = read_observations(
         graph,
         stays=stays,
         visits=visits,
         totals=totals,
+        outages=outages,
         columns=columns,
         begin=begin,
         end=end,

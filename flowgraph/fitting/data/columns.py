@@ -168,6 +168,8 @@ OUTAGES = _layout(
         "time": _DURATIONS + "length, downtime, outage duration, repair time, time to repair, ttr, "
         "breakdown dur, breakdown duration",
         "state": "",
+        "status": "order status, work order status, wo status, system status",
+        "entry": "late entry",
     },
     start="from, date",
     stop="to, until",

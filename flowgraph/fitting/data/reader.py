@@ -13,6 +13,7 @@ import numpy as np
 from flowgraph.errors import ModelError, argument
 from flowgraph.fitting.data.columns import (
     LOG,
+    OUTAGES,
     STAYS,
     VISITS,
     Headings,
@@ -23,6 +24,7 @@ from flowgraph.fitting.data.columns import (
 from flowgraph.fitting.data.dates import ORDERS
 from flowgraph.fitting.data.logs import Watch, read_log
 from flowgraph.fitting.data.names import States, renumbered
+from flowgraph.fitting.data.outages import read_outages
 from flowgraph.fitting.data.sources import is_workbook, table_in, table_of
 from flowgraph.fitting.data.stays import read_stays
 from flowgraph.fitting.data.table import Table
@@ -51,6 +53,7 @@ def read_observations(
     stays: Any = None,
     visits: Any = None,
     totals: Any = None,
+    outages: Any = None,
     columns: Mapping[str, str | None] | None = None,
     begin: Any = None,
     end: Any = None,
@@ -65,7 +68,7 @@ def read_observations(
 
     A column that is named as one of the model's `symbols` is a covariate.
     """
-    kinds = {"stays": stays, "visits": visits, "totals": totals}
+    kinds = {"stays": stays, "visits": visits, "totals": totals, "outages": outages}
     given = {kind: data for kind, data in kinds.items() if data is not None}
     _check_options(given, columns, dates, sheet)
     states, unit = States(graph), ModelUnit(TimeUnit.of(graph).name)
@@ -73,12 +76,14 @@ def read_observations(
     # A time that overflows is infinite, and is refused as such.
     with collector_paused(), np.errstate(over="ignore"):
         tables = _tables(given, columns or {}, states, sheet, encoding, symbols)
-        if not any(layout is LOG for _, layout in tables.values()):
+        if not any(layout in (LOG, OUTAGES) for _, layout in tables.values()):
             _check_nothing_watched(watch)
         found: dict[str, Any] = {
             kind: _tidied(_rows(layout, Numbers(table, unit), states, dates, watch))
             for kind, (table, layout) in tables.items()
         }
+    if "outages" in found:
+        found["stays"] = found.pop("outages")
     readings = [table.reading for table, _ in tables.values()]
     return ReadData(
         Observations(**found),
@@ -93,7 +98,12 @@ def _is_path(data: object) -> bool:
 
 def _check_options(given: dict[str, Any], columns: object, dates: object, sheet: object) -> None:
     if not given:
-        raise ModelError("there are no data; pass stays=, visits= or totals=")
+        raise ModelError("there are no data; pass stays=, visits=, totals= or outages=")
+    if {"stays", "outages"} <= given.keys():
+        raise ModelError(
+            f"{argument('outages')} is read as stays, so it cannot go with {argument('stays')}; "
+            "put them in one table"
+        )
     check_columns(columns)
     if dates is not None and dates not in ORDERS:
         raise ModelError(f"dates must be 'dmy', 'mdy' or 'ymd', not {dates!r:.40}")
@@ -109,7 +119,7 @@ def _check_nothing_watched(watch: Watch) -> None:
         if getattr(watch, name) is not None:
             raise ModelError(
                 f"{argument(name)} is only for a log of events, which is passed as stays= and "
-                "has the columns id, time and state"
+                f"has the columns id, time and state, or for {argument('outages')}"
             )
 
 
@@ -148,6 +158,8 @@ def _rows(
         return read_stays(numbers, states, dates)
     if layout is LOG:
         return read_log(numbers, states, dates, watch)
+    if layout is OUTAGES:
+        return read_outages(numbers, states, dates, watch)
     return read_visits(numbers, states, dates) if layout is VISITS else read_totals(numbers)
 
 

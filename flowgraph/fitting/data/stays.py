@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flowgraph.errors import argument
 from flowgraph.fitting.data.censoring import bounds, censored, events, events_in
 from flowgraph.fitting.data.columns import mapping_cure
 from flowgraph.fitting.data.dates import DAY
@@ -195,7 +194,12 @@ class Spans:
                 "the stop is missing; for a stay still going on, give the end of observation",
                 "stop",
             )
-        miss = np.abs(span - time)
+        self.check_agreement(time, span)
+        return np.where(np.isnan(time), span, time)
+
+    def check_agreement(self, time: Array, span: Array) -> None:
+        """Refuse a `time` that differs from its stop less its start by more than their rounding."""
+        table, miss = self.table, np.abs(span - time)
         if (miss > _FLOAT_ERROR * time).any():
             columns = (("time", time), ("start", self.start), ("stop", self.stop))
             slack = sum(self._rounding(name, values) for name, values in columns)
@@ -203,10 +207,10 @@ class Spans:
                 miss > slack + time * (_CALENDAR_ERROR if self.moments.dated else _FLOAT_ERROR),
                 lambda i: (
                     f"the time is {time[i]:.10g}, but from start to stop is {span[i]:.10g}; "
-                    f"correct one, or ignore a column with {argument('columns')}"
+                    "correct one, or ignore a column, as with "
+                    + mapping_cure(table.named["time"].heading, None)
                 ),
             )
-        return np.where(np.isnan(time), span, time)
 
     def ordered(self, stays: Stays, fleet: Fleet) -> Stays:
         """The stays with their `begins`, sorted by unit and time."""
