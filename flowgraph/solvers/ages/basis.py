@@ -41,7 +41,9 @@ _NEGLIGIBLE_TAIL = 1e-14
 _UNIMPORTANT_TAIL = 1e-2
 # Near 0 a law's F(a) is like a^β. Below this β it is too rough for one polynomial.
 _SMOOTH_ONSET = 1.9
-# Such a law gets more elements near 0, each at a quantile so many times smaller than the last.
+# After a kink β is measured at this share of its age, and counts as 1 if it is this close.
+_JUST_AFTER, _WHOLE_POWER = 1e-9, 1e-3
+# A law rough at 0 gets more elements there, each at a quantile so many times smaller than the last.
 _QUANTILE_RATIO = 30.0
 # A law with more kinks than this, such as a sample, is not cut at them.
 _MOST_KINKS = 6
@@ -102,6 +104,18 @@ def boundaries(law: Law, shortest: float, fixed: Collection[float], depth: int) 
     return np.array([0.0, *sorted(x for x in inner if 0 < x < end), end])
 
 
+def rough_kinks(law: Law) -> list[float]:
+    """The kinks after which F rises as a low, broken power of the time, as after a threshold."""
+    shape = profile(law)
+    if len(shape.kinks) > _MOST_KINKS:
+        return []
+    kinks = np.array(sorted(time for time in shape.kinks if time > 0))
+    with np.errstate(all="ignore"):
+        near, far = (law.pdf(kinks * (1 + x * _JUST_AFTER)) for x in (1, 2))
+        powers = 1 + np.log2(far / near)
+    return kinks[(powers < _SMOOTH_ONSET) & (abs(powers - 1) > _WHOLE_POWER)].tolist()
+
+
 def _kinks(law: Law, shortest: float, fixed: Collection[float]) -> set[float]:
     """The ages at which the solution is not smooth, or changes fast. Each must be a boundary."""
     shape = profile(law)
@@ -145,10 +159,14 @@ class _Element:
         def place(ages: Array) -> Array:
             return 2 * (np.log(ages / low) / math.log(high / low) if low else ages / high) - 1
 
-        # Quadrature points x, with their ages and da/dx. They crowd towards an age of 0.
+        # Quadrature points x, with their ages and da/dx. They crowd towards an age of 0, and
+        # towards the rough kinks.
         kinks = np.array([time for time in profile(law).kinks if low < time < high])
         toward_zero = 2 * 0.25 ** np.arange(2, 2 if low else 24) - 1
-        edges = np.unique([*np.linspace(-1, 1, _PANELS + 1), *place(kinks), *toward_zero])
+        rough = place(np.array([time for time in rough_kinks(law) if low <= time < high]))
+        toward_rough = (rough + np.outer(0.25 ** np.arange(1, 18), 1 - rough)).ravel()
+        even = np.linspace(-1, 1, _PANELS + 1)
+        edges = np.unique([*even, *place(kinks), *toward_zero, *toward_rough])
         halves = np.diff(edges)[:, None] / 2
         x = (edges[:-1, None] + halves * (_GAUSS[0] + 1)).ravel()
         weights = (halves * _GAUSS[1]).ravel()

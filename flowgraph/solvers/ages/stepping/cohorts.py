@@ -21,12 +21,15 @@ from numpy.polynomial import legendre
 from flowgraph.laws.base import Law
 from flowgraph.laws.contract import profile
 from flowgraph.numerics import Array
+from flowgraph.solvers.ages.basis import rough_kinks
 from flowgraph.solvers.ages.stepping.radau import Polynomials, Radau
 
 # Two times within this share of each other are one instant.
 SAME_INSTANT = 1e-12
 # A density that is infinite at age 0 is taken as this, so that a weight of 0 removes it.
 HUGE = 1e300
+# Beside a rough kink, quadrature takes so many times the points, and raises them to this power.
+_MORE_POINTS, _CROWDING = 3, 4
 
 
 class Timer:
@@ -38,6 +41,7 @@ class Timer:
         self.has_only_fixed_times = math.isclose(sum(self.fixed_times.values()), 1)
         # The ages at which R is not smooth, and the age by which it has surely fired.
         self.kinks = sorted(x for x in shape.kinks if x > 0)
+        self.rough_kinks = rough_kinks(law)
         self.longest = self.kinks[-1] if self.kinks and not law.sf(self.kinks[-1]) else math.inf
 
     def curves(self, ages: Array) -> Array:
@@ -45,7 +49,10 @@ class Timer:
         shape, flat = profile(self.law), ages.ravel()
         if not flat.size:
             return np.zeros((2, *ages.shape))
-        return np.array([shape.sf(flat), np.minimum(shape.pdf(flat), HUGE)]).reshape(2, *ages.shape)
+        density = np.minimum(shape.pdf(flat), HUGE)
+        for kink in self.rough_kinks:  # an age may be rounded onto a pole
+            density[flat == kink] = 0
+        return np.array([shape.sf(flat), density]).reshape(2, *ages.shape)
 
 
 class Weights(NamedTuple):
@@ -65,7 +72,13 @@ class Cohorts:
         self._steps = np.zeros((0, 2))  # the start and the length of each step with spread starts
         self._fixed, self._masses = np.array([*timer.fixed_times.items()]).reshape(-1, 2).T
         points, weights = legendre.leggauss(method.count)
-        self._gauss, self._gauss_weights = Polynomials((points + 1) / 2), weights / 2
+        self._gauss = Polynomials((points + 1) / 2)
+        self._over_starts = self._gauss.points, weights / 2
+        if timer.rough_kinks:
+            # The latest starts of a piece are those just past a kink, so the points crowd there.
+            points, weights = legendre.leggauss(_MORE_POINTS * method.count)
+            u = (points + 1) / 2
+            self._over_starts = 1 - u**_CROWDING, _CROWDING * u ** (_CROWDING - 1) * weights / 2
 
     def __len__(self) -> int:
         return len(self._instants) + len(self._steps) * self._method.count
@@ -114,7 +127,17 @@ class Cohorts:
             # A density may be rough at age 0. At least let the right amount fire.
             total = length * method.weights @ firing[:, 0]
             firing[:, 0] *= self._timer.law.cdf(length) / total if total else 1
+        if self._timer.rough_kinks:
+            self._fire_right_amounts(firing, time, length)
         return Weights(running, firing, starting)
+
+    def _fire_right_amounts(self, firing: Array, time: float, length: float) -> None:
+        """Scale the density of each instant that begins this step at a rough kink, as at age 0."""
+        for kink in self._timer.rough_kinks:
+            for i in np.flatnonzero(abs(time - self._instants - kink) <= SAME_INSTANT * time):
+                ends = np.array([kink, (kink + length) * (1 - SAME_INSTANT)])
+                total = length * self._method.weights @ firing[:, i]
+                firing[:, i] *= np.ptp(self._timer.law.cdf(ends)) / total if total else 1
 
     # The next three give R and f, each by time and cohort.
 
@@ -130,9 +153,10 @@ class Cohorts:
         cuts = (oldest[..., None] - [np.inf, *self._timer.kinks[::-1], -np.inf]) / lengths[:, None]
         cuts = np.clip(cuts, 0, 1)
         widths = np.diff(cuts)[..., None]
-        x = cuts[..., :-1, None] + widths * self._gauss.points
+        points, weights = self._over_starts
+        x = cuts[..., :-1, None] + widths * points
         ages = oldest[..., None, None] - lengths[:, None, None] * x
-        weighted = self._timer.curves(np.maximum(ages, 0)) * widths * self._gauss_weights
+        weighted = self._timer.curves(np.maximum(ages, 0)) * widths * weights
         found = np.einsum("ctspg,tspgj->ctsj", weighted, polynomials.at(x))
         for age, mass in self._timer.fixed_times.items():
             x = (oldest - age) / lengths

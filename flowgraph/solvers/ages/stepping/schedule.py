@@ -107,7 +107,8 @@ class Schedule:
         self._timers, self._resolution = timers, resolution
         self._finest = timers.finest(spread)
         self._longest = min((timer.kinks[0] for timer in spread), default=math.inf)
-        self._passes_on_a_pole = bool(spread) and timers.has_a_pole
+        passes_on_a_pole = bool(spread) and timers.has_a_pole
+        self._has_rough_breaks = passes_on_a_pole or any(x.rough_kinks for x in timers.every)
         # Each break to come, with its depth: the number of random delays that have smoothed it.
         self._breaks = [(0.0, 0)]
         self.last_break = 0.0
@@ -149,7 +150,7 @@ class Schedule:
 
     def _first(self, time: float, wanted: float, stop: float) -> float:
         """The length of the first step after a break. `wanted` is the next time that is."""
-        if time == 0 or self._passes_on_a_pole:  # a density may be rough here
+        if time == 0 or self._has_rough_breaks:  # a density may be rough here
             return min(self._finest, wanted - time, stop - time) / 4 ** (self._resolution.nodes - 1)
         if wanted >= stop * (1 - SAME_INSTANT):
             return 2 * self._finest
