@@ -15,7 +15,7 @@ from flowgraph.analysis.check import description, diagnose, doubtful_names
 from flowgraph.analysis.formulas.formula import for_leading
 from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import summarise
-from flowgraph.cli.fitting import asks_for_a_fit, fitted, print_fit
+from flowgraph.cli.fitting import asks_for_a_fit, print_fit, report_fit
 from flowgraph.cli.options import (
     apply_options,
     asks_for_the_long_run,
@@ -173,9 +173,11 @@ def _exercise(options: Namespace, graph: FlowGraph) -> None:
 
 def _report(options: Namespace, graph: FlowGraph) -> None:
     graph.name = graph.name or Path(options.file).stem
-    subject = fitted(options, graph) if asks_for_a_fit(options) else graph
+    if asks_for_a_fit(options):
+        report_fit(options, graph)
+        return
     with located(options.file):
-        fg.report(subject, options.output, t=times_asked(options, graph))
+        fg.report(graph, options.output, t=times_asked(options, graph))
 
 
 def _convert(options: Namespace, graph: FlowGraph) -> None:

@@ -40,12 +40,13 @@ if TYPE_CHECKING:
 
 _ABOUT_DATA = ("exact", "free", "start", "family", "begin", "end", "units", "resolution", "dates")
 # The arguments of `fit` whose options go by another name.
-_FLAGS = {"columns": "--column", "sheet": "--data-sheet"}
+_FLAGS = {"columns": "--column", "sheet": "--data-sheet", "at": "--set", "t": "--at"}
 
 
 def asks_for_a_fit(options: Namespace) -> bool:
     """Whether any of the options about data is given."""
-    return has_data(options) or any(getattr(options, name) for name in _ABOUT_DATA)
+    about_intervals = options.measure or options.method != "delta"
+    return has_data(options) or about_intervals or any(getattr(options, x) for x in _ABOUT_DATA)
 
 
 def _split_at_commas(texts: list[str]) -> list[str]:
@@ -98,7 +99,7 @@ def _as_option(name: str, value: object) -> str:
     """An argument of `fit` as the command's option: `--end`, `--dates dmy`, `--column a=b`."""
     flag = _FLAGS.get(name, f"--{name}")
     if isinstance(value, dict):
-        pairs = (f"{heading:.60}={meaning or ''}" for heading, meaning in value.items())
+        pairs = (f"{heading:.60}={'' if x is None else x}" for heading, x in value.items())
         return " ".join(f"{flag} {shlex.quote(pair)}" for pair in pairs)
     return flag if value is None else f"{flag} {value}"
 
@@ -111,13 +112,15 @@ def print_fit(options: Namespace, graph: FlowGraph) -> None:
     if options.plot:
         suffix_of(options.plot, (".png", ".svg", ".pdf"), "plot to")
     _refuse_to_overwrite_data(options)
-    _guess_terminals(graph, required=bool(options.totals or options.at))
+    _guess_terminals(graph, required=bool(options.totals or options.at or options.measure))
     times = times_asked(options, graph)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # the table has them as notes
         fit = fitted(options, graph, in_notes=_as_option)
     how: dict[str, Any] = {"method": options.method, "runs": options.runs, "seed": options.seed}
-    measures = MeasureTable.of(fit, times, options.level, **how)
+    with arguments_spelt(_as_option, _as_option):
+        more = _split_at_commas(options.measure)
+        measures = MeasureTable.of(fit, times, options.level, more=more, **how)
     if options.json:
         print(json.dumps(jsonable(fit_data(fit, options.level) | measures.data()), indent=2))
     else:
@@ -126,7 +129,16 @@ def print_fit(options: Namespace, graph: FlowGraph) -> None:
     if options.output:
         fg.write(with_estimates(fit), options.output)
     if options.plot:
-        _save_plot(fit, as_path(options.plot), options.level)
+        with arguments_spelt(_as_option, _as_option):
+            _save_plot(fit, as_path(options.plot), options.level)
+
+
+def report_fit(options: Namespace, graph: FlowGraph) -> None:
+    """Run `flowgraph report` with data."""
+    fit, more = fitted(options, graph), _split_at_commas(options.measure)
+    with located(options.file), arguments_spelt(_as_option, _as_option):
+        times = times_asked(options, graph)
+        fg.report(fit, options.output, t=times, measures=more, method=options.method)
 
 
 def _refuse_to_overwrite_data(options: Namespace) -> None:
@@ -154,7 +166,7 @@ def _save_plot(fit: Fit, path: Path, level: float) -> None:
     from flowgraph.fitting.output.plots import plot_fit
 
     picture = io.BytesIO()
-    plot_fit(fit, "all", None, level, Figure).savefig(
+    plot_fit(fit, "all", None, level, None, Figure).savefig(
         picture, format=path.suffix[1:].lower(), dpi=150
     )
     save({path: picture.getvalue()})

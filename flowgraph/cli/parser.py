@@ -144,8 +144,10 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
         _add_simulate_options(command)
     elif name == "report":
         _add_data_options(command)
+        _add_interval_options(command)
     elif name == "fit":
         _add_data_options(command)
+        _add_interval_options(command)
         _add_fit_options(command)
 
 
@@ -309,15 +311,27 @@ def _add_simulate_options(command: argparse.ArgumentParser) -> None:
     add("--max-steps", type=int, default=100_000, help="the most moves in one run")
 
 
-def _add_fit_options(command: argparse.ArgumentParser) -> None:
+def _add_interval_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--level", type=float, default=0.95, help="that of the intervals; 0.95 if not given")
+    add(
+        "--measure",
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="more intervals from the fit: a life such as B10, a parameter, or cdf with --at",
+    )
     add(
         "--method",
         choices=["delta", "profile", "bootstrap"],
         default="delta",
         help="how the measures' intervals are found",
     )
+
+
+def _add_fit_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--level", type=float, default=0.95, help="that of the intervals; 0.95 if not given")
     add("--runs", type=int, default=1000, help="the bootstrap's resamples; 1,000 if not given")
     add("--seed", type=int, default=0, help="that of the bootstrap")
     add("--plot", metavar="OUT", help="a .png, .svg or .pdf file for the fit over the data")

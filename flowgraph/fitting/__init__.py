@@ -8,5 +8,6 @@
 4. `findings` writes the notes and the warnings.
 
 It returns a `result.Fit`. That takes its confidence limits from `intervals`, and its tables and
-plots from `output`. `boundaries` puts the estimates into a graph for both.
+plots from `output`. `boundaries` puts the estimates into a graph for both, and `conditions`
+has the covariates' stated values.
 """

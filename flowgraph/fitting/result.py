@@ -23,10 +23,19 @@ from flowgraph.analysis.jobs import Seed
 from flowgraph.analysis.measures import MEASURES
 from flowgraph.errors import FitWarning, ModelError, warn_user
 from flowgraph.fitting.boundaries import ParameterPoint, allowed_values, without_vanished
+from flowgraph.fitting.conditions import (
+    At,
+    as_text,
+    beyond_the_data,
+    covariates_of,
+    required,
+    stated,
+)
 from flowgraph.fitting.intervals.best import BestDesign
 from flowgraph.fitting.intervals.delta import best_maxima, linearised
 from flowgraph.fitting.intervals.methods import Intervals, Method
 from flowgraph.fitting.intervals.quantities import Measured, Parameter, Quantity, Scale, needs_data
+from flowgraph.fitting.likelihoods.curves import ReducedPassage
 from flowgraph.fitting.study import Study
 from flowgraph.graph.flowgraph import (
     FlowGraph,
@@ -43,6 +52,7 @@ from flowgraph.laws.base import Law, Values, as_numbers, plain
 from flowgraph.laws.contract import traits
 from flowgraph.laws.expressions.substitution import Substitution, parameter_name
 from flowgraph.numerics import Array
+from flowgraph.solvers.base import Question
 from flowgraph.studies.objective import MeasureLike, Objective
 
 if TYPE_CHECKING:
@@ -67,6 +77,26 @@ class Interval(NamedTuple):
         return f"{self.estimate:.6g} [{self.low:.6g}, {self.high:.6g}]"
 
 
+class _IntervalAt(Interval):
+    """An interval that prints the covariates' values with it."""
+
+    conditions = ""
+
+    def __repr__(self) -> str:
+        return f"{Interval(*self)!r} at {self.conditions}"
+
+    def __str__(self) -> str:
+        return f"{Interval(*self)} at {self.conditions}"
+
+
+def _with_conditions(interval: Interval, values: Mapping[str, float]) -> Interval:
+    if not values:
+        return interval
+    found = _IntervalAt(*interval)
+    found.conditions = as_text(values)
+    return found
+
+
 class Fit:
     """A model fitted to data, as `fit` returns it. It prints as a table.
 
@@ -83,7 +113,7 @@ class Fit:
         The log-likelihood, with every term of the densities; and Akaike's information criterion,
         which is lower for a better model of the same data.
     graph : FlowGraph
-        The graph with the estimates and its own values put in.
+        The graph with the estimates and its own values put in. A covariate stays a symbol.
     laws : dict
         The fitted law for each General law.
     comparison : dict
@@ -130,7 +160,9 @@ class Fit:
 
     @cached_property
     def graph(self) -> FlowGraph:
-        graph = substituted(self._given_graph, self._study.fixed)
+        covariates = covariates_of(self._study)
+        fixed = {x: value for x, value in self._study.fixed.items() if x not in covariates}
+        graph = substituted(self._given_graph, fixed)
         return substituted(graph, {**self._values, **self._study.seen_times, **self.laws})
 
     def interval(
@@ -139,6 +171,7 @@ class Fit:
         t: ArrayLike | None = None,
         level: float = 0.95,
         *,
+        at: At = None,
         method: str = "delta",
         graph: nx.DiGraph | None = None,
         source: Source = None,
@@ -158,6 +191,8 @@ class Fit:
             For a measure that needs a time. The limits hold at each time, not for the whole curve.
         level : float
             The share of such intervals that should hold the true value.
+        at : mapping, optional
+            A value for each covariate, such as ``{"celsius": 10}``. By default the graph's own.
         method : {"delta", "profile", "bootstrap"}
             The delta method works on the logit of a probability, on the logarithm of what is
             positive, and on a function's own value. The profile likelihood is slower, and better
@@ -177,16 +212,25 @@ class Fit:
         Raises
         ------
         ModelError
-            If the measure depends on a parameter that the data say nothing about.
+            If the measure depends on a parameter that the data say nothing about, or on a
+            covariate with no value.
+
+        Warns
+        -----
+        FitWarning
+            If the interval is in doubt, or a covariate's value lies outside the data's range.
         """
         how = Method(level, method, runs, seed, executor, progress)
         is_parameter = isinstance(measure, sp.Symbol | str) and measure not in MEASURES
         if is_parameter and (name := parameter_name(measure)) in self.parameters:
             if t is not None:
                 raise ModelError(f"the parameter {name} takes no t")
+            stated(self._study, at)  # to refuse a slip in it
             return self._of_parameter(name, how, name)
         objective = Objective.of(self._symbolic(graph), measure, t, source, target)
-        return self._of_measure(objective, how)
+        objective, values = self._under(objective, stated(self._study, at, graph))
+        self._warn_if_beyond(values)
+        return _with_conditions(self._of_measure(objective, how), values)
 
     def best(
         self,
@@ -197,6 +241,7 @@ class Fit:
         *,
         maximize: bool | None = None,
         t: float | None = None,
+        at: At = None,
         method: str = "delta",
         graph: nx.DiGraph | None = None,
         source: Source = None,
@@ -212,7 +257,7 @@ class Fit:
         ----------
         parameter, bounds, measure, maximize, t
             As for `optimize`. The parameter is positive, and any value that it has is set aside.
-        level, method, graph, source, target, runs, seed, executor, progress
+        level, at, method, graph, source, target, runs, seed, executor, progress
             As for `interval`.
 
         Returns
@@ -226,6 +271,8 @@ class Fit:
         point = self._study.estimate.point
         if design in point.keys() - self._study.estimate.unseen:
             raise ModelError(f"{design} is a fitted parameter; for its limits use interval")
+        objective, values = self._under(objective, stated(self._study, at, graph), design)
+        self._warn_if_beyond(values)
         names = [name for name in self._fitted_names(objective) if name != design]
         with np.errstate(all="ignore"):
             quantity = BestDesign(objective, names, point, design, bounds, maximize)
@@ -238,9 +285,33 @@ class Fit:
                     "method='bootstrap' can narrow the interval.",
                     FitWarning,
                 )
-                return Interval(quantity.optimum.best, float(bounds[0]), float(bounds[1]))
+                whole = Interval(quantity.optimum.best, float(bounds[0]), float(bounds[1]))
+                return _with_conditions(whole, values)
             found = self._intervals(quantity, how, f"the best {design}")
-        return Interval(*np.clip(found[:, 0], *bounds).tolist())
+        return _with_conditions(Interval(*np.clip(found[:, 0], *bounds).tolist()), values)
+
+    def _under(
+        self, objective: Objective, values: Mapping[str, float], design: str | None = None
+    ) -> tuple[Objective, dict[str, float]]:
+        """The objective with the covariates' `values` put in, and those that it depends on.
+
+        For the user's own function, one with no value stays a symbol, as it does in `graph`.
+        """
+        covariates = {x: seen[0] for x, seen in covariates_of(self._study).items() if x != design}
+        if not covariates:
+            return objective, {}
+        names, measure = covariates.keys() & set(objective.parameters), objective.named
+        if measure is None:
+            names, covariates = names & values.keys(), {}
+        elif measure.passage_only:
+            names &= ReducedPassage(Question.of_passage(objective.graph, None, None)).names
+        used = required(self._study, values, names, _in_words(objective.measure))
+        graph = substituted(objective.graph, covariates | used)
+        return Objective(graph, objective.measure, objective.t), used
+
+    def _warn_if_beyond(self, values: Mapping[str, float]) -> None:
+        for doubt in beyond_the_data(self._study, values).values():
+            warn_user(doubt, FitWarning)
 
     def _require_data(self, quantity: Quantity, what: str) -> None:
         """Refuse what changes with a parameter that no row depends on."""
@@ -250,7 +321,10 @@ class Fit:
                 raise needs_data(what, self._study.general_of(name))
 
     def _symbolic(self, graph: nx.DiGraph | None, varying: Sequence[str] = ()) -> FlowGraph:
-        """The fitted graph, or another in the same unit, with symbols for the estimates."""
+        """The fitted graph, or another in the same unit, with symbols for the estimates.
+
+        The covariates stay symbols too.
+        """
         graph = self._study.graph if graph is None else graph
         require_graph(graph)
         units = [TimeUnit.of(x).name for x in (self._study.graph, graph)]
@@ -259,7 +333,7 @@ class Fit:
                 f"the estimates are in {units[0]}, but the graph is in {units[1]}; give both the "
                 "same unit"
             )
-        return self._study.symbolic(graph, varying)
+        return self._study.symbolic(graph, [*varying, *covariates_of(self._study)])
 
     def _fitted_names(self, objective: Objective) -> list[str]:
         """The fit's parameters in an objective's graph, which are to get values.
@@ -281,7 +355,7 @@ class Fit:
         if t is not None and not callable(measure):
             times = as_numbers(TimeUnit.of(objective.graph).times(t), float)
             objective.t, shape = times.ravel(), times.shape
-        what = f"the {measure}" if isinstance(measure, str) else "the function's value"
+        what = _in_words(measure)
         with np.errstate(all="ignore"):
             quantity = Measured(
                 objective, self._fitted_names(objective), self._study.estimate.point
@@ -303,8 +377,13 @@ class Fit:
             low, high = 0.0, math.inf
         return Interval(value, min(low, value), max(high, value))
 
-    def plot(self, kind: str = "all", t: ArrayLike | None = None, level: float = 0.95) -> Figure:
+    def plot(
+        self, kind: str = "all", t: ArrayLike | None = None, level: float = 0.95, *, at: At = None
+    ) -> Figure:
         """Plot the fitted model over what the data show with no model.
+
+        With covariates, each group of rows has its own curves. If there are many values, the plot
+        is of residuals.
 
         Parameters
         ----------
@@ -315,6 +394,8 @@ class Fit:
             The times for R(t), or the last of them. By default they cover the data.
         level : float
             That of the band.
+        at : mapping, optional
+            The covariates' values for R(t) and its band, as for `interval`.
 
         Returns
         -------
@@ -322,7 +403,7 @@ class Fit:
         """
         from flowgraph.fitting.output.plots import plot_fit
 
-        return plot_fit(self, kind, t, level)
+        return plot_fit(self, kind, t, level, at)
 
     def __repr__(self) -> str:
         from flowgraph.fitting.output.tables import fit_text
@@ -334,13 +415,22 @@ class Fit:
 
         return fit_html(self)
 
-    def _report_graph_(self) -> FlowGraph:
-        return with_estimates(self)
+    def _report_graph_(self, at: At = None) -> FlowGraph:
+        graph, study = with_estimates(self), self._study
+        names = parameters_of(graph, Model.of(graph)) if covariates_of(study) else []
+        graph.graph["parameters"] |= required(study, stated(study, at), names, "the report")
+        return graph
 
-    def _report_blocks_(self, times: Sequence[float], source: Source, target: Target) -> list[Any]:
+    def _report_blocks_(
+        self, times: Sequence[float], source: Source, target: Target, **options: Any
+    ) -> list[Any]:
         from flowgraph.fitting.output.report import fit_blocks
 
-        return fit_blocks(self, times, source, target)
+        return fit_blocks(self, times, source, target, **options)
+
+
+def _in_words(measure: MeasureLike) -> str:
+    return f"the {measure}" if isinstance(measure, str) else "the function's value"
 
 
 def study_of(fit: Fit) -> Study:
@@ -353,12 +443,19 @@ def parameter_intervals(fit: Fit, level: float = 0.95) -> Mapping[str, Interval]
     return {name: fit._of_parameter(name, Method(level), None) for name in fit.parameters}
 
 
-def reliability_band(
-    fit: Fit, times: Array, level: float, source: Source, target: Target
+def plotted_interval(
+    fit: Fit,
+    measure: str,
+    t: Array | None,
+    level: float,
+    source: Source,
+    target: Target,
+    at: Mapping[str, float],
 ) -> Interval:
-    """R(t) with its limits, for a plot. The tails are part of it, so their width is no warning."""
+    """An interval for a plot. The tails are part of that, so their width is no warning."""
     how = Method(level, warns_if_wide=False)
-    return fit._of_measure(Objective.of(fit._symbolic(None), "sf", times, source, target), how)
+    objective = Objective.of(fit._symbolic(None), measure, t, source, target)
+    return fit._of_measure(fit._under(objective, at)[0], how)
 
 
 def with_estimates(fit: Fit) -> FlowGraph:

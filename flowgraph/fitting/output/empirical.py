@@ -1,7 +1,8 @@
 """Nonparametric estimates: what the data show with no model, to set beside a fit.
 
 They are Kaplan and Meier's R(t), Turnbull's for interval-censored times, and Aalen and Johansen's
-cumulative incidence of each competing risk.
+cumulative incidence of each competing risk. With late entry a curve may begin after time 0, and is
+then conditional on lasting until there.
 
 See Kalbfleisch and Prentice, "The Statistical Analysis of Failure Time Data", and for intervals
 Turnbull, "The Empirical Distribution Function with Arbitrarily Grouped, Censored and Truncated
@@ -11,11 +12,20 @@ Data".
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterator
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from flowgraph.fitting.observations import STILL_THERE, Observations, Stays, Totals, Visits
+from flowgraph.fitting.observations import (
+    STILL_THERE,
+    Observations,
+    Rows,
+    Stays,
+    Timed,
+    Totals,
+    Visits,
+)
 from flowgraph.graph.model import Model
 from flowgraph.numerics import Array
 
@@ -24,85 +34,183 @@ _SETTLED, _MAX_ITERATIONS = 1e-7, 5_000
 # A line with more corners than this looks no different.
 _MOST_CORNERS = 4_000
 
-_Passage = tuple[float, float, float]  # low, high and count
+# A number at risk that is only rounding, a share that is too small to see, and a mass above 0.
+_NOBODY, _SOMEBODY, _TINY = 1e-9, 1e-3, 1e-200
+# With fewer at risk than this, one early failure would decide the whole curve.
+_HANDFUL = 10
+
+_Passage = tuple[float, float, int]  # low, high, and the row that it begins with
 
 
 class Steps(NamedTuple):
-    """The corners of a line."""
+    """The corners of a line. One that begins after time 0 is of those who lasted until then."""
 
     times: Array
     values: Array
 
+    def scaled(self, first: float, factor: float) -> Steps:
+        """The line moved to begin at `first`, with its changes multiplied by `factor`."""
+        return Steps(self.times, first + factor * (self.values - self.values[0]))
 
-def _steps(starts: Array, ends: Array, changes: Array, first: float, last_time: float) -> Steps:
-    """A line that begins at `first`, and makes each change between its start and its end."""
-    levels = first + np.append(0, np.cumsum(changes))
-    kept = np.flatnonzero(changes)
-    kept = kept[:: 1 + 2 * len(kept) // _MOST_CORNERS]
-    times = np.column_stack([starts[kept], ends[kept]]).ravel()
-    values = np.column_stack([levels[kept], levels[kept + 1]]).ravel()
-    return Steps(np.array([0, *times, last_time]), np.array([first, *values, levels[-1]]))
+
+class _LifeTable(NamedTuple):
+    """How many were at risk on each stretch of time, and how many of them left there.
+
+    An exact time is a stretch of no length.
+    """
+
+    starts: Array
+    ends: Array
+    at_risk: Array
+    leaving: Array
+
+    @property
+    def hazards(self) -> Array:
+        """The share of those at risk that left."""
+        return np.where(self.at_risk > _NOBODY, self.leaving / np.fmax(self.at_risk, _NOBODY), 0)
+
+
+class _Span(NamedTuple):
+    """The part of a life table that makes a curve, and the times that it runs between."""
+
+    stretches: slice
+    begin: float
+    end: float
 
 
 def cumulative_incidence(stays: Stays) -> dict[int, Steps]:
     """For each head, the share of stays that has ended there by each time.
 
     At a time, it rises by the share still staying times the share of those at risk that leave for
-    that head. An interval counts at its middle.
+    that head. An interval counts at its middle. STILL_THERE has a line at 0, for a head never seen.
     """
     has_ended = (stays.heads != STILL_THERE) & (stays.high < np.inf)
-    times, places = np.unique(stays.middles, return_inverse=True)
-    at_risk = np.cumsum(np.bincount(places, stays.counts)[::-1])[::-1]
-    hazards = {
-        head: np.bincount(places, np.where(has_ended & (stays.heads == head), stays.counts, 0))
-        / at_risk
-        for head in np.unique(stays.heads[has_ended]).tolist()
-    }
-    still = np.cumprod(np.append(1, 1 - sum(hazards.values(), np.zeros(len(times)))))[:-1]
-    return {head: _steps(times, times, still * x, 0.0, times[-1]) for head, x in hazards.items()}
+    rows = replace(stays, low=stays.middles, high=np.where(has_ended, stays.middles, np.inf))
+    table, found = _life_table(rows), {}
+    span = _span(table, rows)
+    still = np.cumprod(np.append(1, 1 - table.hazards[span.stretches]))[:-1]
+    for head in [STILL_THERE, *np.unique(stays.heads[has_ended]).tolist()]:
+        own = has_ended & (stays.heads == head)
+        places = np.searchsorted(table.ends, rows.low[own])
+        leaving = np.bincount(places, rows.counts[own], len(table.ends))
+        hazards = table._replace(leaving=leaving).hazards
+        found[head] = _steps(table, span, still * hazards[span.stretches], 0.0)
+    return found
 
 
-def survival(totals: Totals) -> Steps:
-    """Kaplan and Meier's R(t), or Turnbull's where some times are known only to an interval."""
-    low, high = totals.low, totals.high
-    last = float(np.where(high < np.inf, high, low).max())
-    if ((low == high) | (high == np.inf)).all():
-        return _kaplan_meier(totals, last)
-    return _turnbull(totals.thinned(), last)
+def has_intervals(rows: Timed) -> bool:
+    return bool(((rows.low < rows.high) & (rows.high < np.inf)).any())
 
 
-def _kaplan_meier(totals: Totals, last: float) -> Steps:
-    """R(t) = Π (1 - arrivals / number at risk), over the times up to t."""
-    times, places = np.unique(totals.low, return_inverse=True)
-    at_risk = np.cumsum(np.bincount(places, totals.counts)[::-1])[::-1]
-    arrivals = np.bincount(places, np.where(totals.low == totals.high, totals.counts, 0))
-    left = np.cumprod(1 - arrivals / at_risk)
-    return _steps(times, times, np.diff(left, prepend=1.0), 1.0, last)
+def survival(rows: Timed) -> Steps:
+    """Kaplan and Meier's R(t), or Turnbull's where some times are known only to an interval.
 
-
-def _turnbull(totals: Totals, last: float) -> Steps:
-    """The R(t) of greatest likelihood, by the EM algorithm.
-
-    Each step shares every row's count among the stretches within its interval, in proportion to
-    their present masses. What each stretch receives is its next mass.
+    R(t) = Π (1 - number leaving / number at risk), over the stretches up to t.
     """
-    opens = np.where(totals.low == totals.high, totals.low, np.nextafter(totals.low, np.inf))
-    # Mass can lie only on the stretches from a row's start to a row's end, with neither between.
-    ends = np.unique(totals.high)
-    starts, firsts = np.unique(
-        np.sort(opens)[np.searchsorted(np.sort(opens), ends, "right") - 1], return_index=True
-    )
+    table = _life_table(rows.thinned() if has_intervals(rows) else rows)
+    span = _span(table, rows)
+    left = np.cumprod(1 - table.hazards[span.stretches])
+    return _steps(table, span, np.diff(left, prepend=1.0), 1.0)
+
+
+def _steps(table: _LifeTable, span: _Span, changes: Array, first: float) -> Steps:
+    """A line that begins at `first`, and makes a change over each stretch of the span."""
+    starts, ends = table.starts[span.stretches], table.ends[span.stretches]
+    levels = first + np.append(0, np.cumsum(changes))
+    kept = np.flatnonzero(changes)
+    kept = kept[:: 1 + 2 * len(kept) // _MOST_CORNERS]
+    times = np.column_stack([np.fmax(starts[kept], span.begin), ends[kept]]).ravel()
+    values = np.column_stack([levels[kept], levels[kept + 1]]).ravel()
+    return Steps(np.array([span.begin, *times, span.end]), np.array([first, *values, levels[-1]]))
+
+
+def _life_table(rows: Timed) -> _LifeTable:
+    """The table of greatest likelihood. A row is at risk only after its entry.
+
+    Where times are known only to intervals, it is found by the EM algorithm. Each step shares every
+    such row's count among the stretches within its interval, in proportion to their present masses.
+    The hazards that follow from that give the next masses.
+    """
+    has_ended, entry = rows.high < np.inf, _entries(rows)
+    opens = np.where(rows.low == rows.high, rows.low, np.nextafter(rows.low, np.inf))
+    # Mass can lie only from a row's start to a row's end or entry, with none of them between.
+    ends = np.unique(np.append(rows.high[has_ended], entry[entry > 0]))
+    starts = np.sort(np.append(0, opens))
+    starts, firsts = np.unique(starts[np.searchsorted(starts, ends, "right") - 1], True)
     ends = ends[firsts]
-    first, after = np.searchsorted(starts, opens), np.searchsorted(ends, totals.high, "right")
-    masses = np.full(len(ends), 1 / len(ends))
-    for _ in range(_MAX_ITERATIONS):
-        below = np.append(0, np.cumsum(masses))
-        weights = totals.counts / totals.counts.sum() / (below[after] - below[first])
-        changes = np.bincount(first, weights, len(below)) - np.bincount(after, weights, len(below))
-        masses, before = masses * np.cumsum(changes)[:-1], masses
-        if abs(np.cumsum(masses - before)).max() < _SETTLED:
+    size = len(ends) + 1
+
+    def from_each_on(places: Array, counts: Array) -> Array:
+        return np.cumsum(np.bincount(places, counts, size)[::-1])[::-1]
+
+    first, after = np.searchsorted(starts, opens), np.searchsorted(ends, rows.high, "right")
+    unwatched = np.where(entry > 0, np.searchsorted(ends, entry, "right"), 0)
+    # Those who will be censored, less those who have yet to enter.
+    others = from_each_on(first, rows.counts * ~has_ended) - from_each_on(unwatched, rows.counts)
+    first, after, counts = first[has_ended], after[has_ended], rows.counts[has_ended]
+
+    def table_of(leaving: Array) -> _LifeTable:
+        at_risk = np.cumsum(leaving[::-1])[::-1] + others[1:]
+        return _LifeTable(starts, ends, np.fmax(at_risk, leaving), leaving)
+
+    table = table_of(np.bincount(first, counts, size)[:-1].astype(float))
+    is_wide, hazards = after > first + 1, np.full(len(ends), 1 / size)
+    known = np.bincount(first, counts * ~is_wide, size)[:-1]
+    for _ in range(_MAX_ITERATIONS if is_wide.any() else 0):
+        shared = _shared_out(hazards, first[is_wide], after[is_wide], counts[is_wide])
+        table = table_of(known + shared)
+        hazards, before = table.hazards, hazards
+        if abs(np.cumsum(hazards - before)).max() < _SETTLED:
             break
-    return _steps(starts, ends, np.where(ends < np.inf, -masses, 0), 1.0, last)
+    return table
+
+
+def _shared_out(hazards: Array, first: Array, after: Array, counts: Array) -> Array:
+    """What each stretch gets of the counts of rows that end from `first` to before `after`."""
+    # With late entry, some are left even after all who were at risk have gone.
+    spanned = np.bincount(first, None, len(hazards) + 1) - np.bincount(
+        after, None, len(hazards) + 1
+    )
+    hazards = np.where(np.cumsum(spanned)[:-1] > 0, np.clip(hazards, _TINY, 1 - _NOBODY), 0)
+    masses = hazards * np.cumprod(np.append(1, 1 - hazards))[:-1]
+    above = np.append(np.cumsum(masses[::-1])[::-1], 0)
+    weights = counts / np.fmax(above[first] - above[after], _TINY)
+    changes = np.bincount(first, weights, len(above)) - np.bincount(after, weights, len(above))
+    return masses * np.fmax(np.cumsum(changes)[:-1], 0)
+
+
+def _entries(rows: Timed) -> Array:
+    """When each row came to be at risk, which is before its end."""
+    if rows.entry is None:
+        return np.zeros(len(rows))
+    return np.fmin(rows.entry, np.nextafter(rows.high, 0))
+
+
+def _span(table: _LifeTable, rows: Timed) -> _Span:
+    """The times around the largest risk set, over which the data give one unbroken curve.
+
+    With late entry there may be times with nobody at risk, which say nothing of the hazard. Early
+    on there may be only a handful, so that one failure would pull down all the rest of the curve.
+    """
+    entry, lasts = _entries(rows), np.where(rows.high < np.inf, rows.high, rows.low)
+    if not entry.any():
+        return _Span(slice(None), 0.0, float(lasts.max()))
+    moments, changes = np.append(lasts, entry), np.append(-rows.counts, rows.counts)
+    order = np.argsort(moments, kind="stable")
+    watched = np.cumsum(changes[order])
+    peak = int(np.searchsorted(table.ends, moments[order][watched.argmax()], "right"))
+    is_emptied = table.at_risk - table.leaving < _SOMEBODY * rows.counts.min()
+    # Turnbull's estimate puts too much mass where few are at risk, so it needs a share of them all.
+    enough = watched.max() / 3 if has_intervals(rows) else min(_HANDFUL, watched.max() / 2)
+    is_thin = (table.at_risk < enough) & (table.hazards > _SOMEBODY)
+    before, later = np.flatnonzero((is_emptied | is_thin)[:peak]), np.flatnonzero(is_emptied[peak:])
+    first = int(before[-1]) + 1 if before.size else 0
+    after = peak + int(later[0]) + 1 if later.size else len(table.ends)
+    skipped = table.ends[first - 1] if first else 0.0
+    counted = (lasts > skipped) & (entry < (table.ends[after - 1] if later.size else np.inf))
+    end = lasts[counted].max(initial=skipped)
+    begin = max(skipped, entry[counted].min(initial=end))
+    return _Span(slice(first, after), float(begin), float(end))
 
 
 def passage_times(
@@ -111,27 +219,54 @@ def passage_times(
     sources: Collection[Hashable],
     targets: Collection[Hashable],
     with_totals: bool,
+    covariates: Collection[str],
 ) -> Totals | None:
-    """The times from source to target that the data hold, whole or as units' histories."""
-    found: list[_Passage] = []
+    """The times from source to target that the data hold, whole or as units' histories.
+
+    `covariates` are those that the passage depends on. One is censored where they change.
+    """
+    parts = [seen.totals] if seen.totals and with_totals else []
     goals = {model.index[state] for state in targets}
     if len(sources) == 1:
         (source,) = (model.index[state] for state in sources)
-        if seen.stays:
+        if stays := seen.stays:
             is_direct = all(b.head in targets for b in model.out[model.states[source]])
-            found += _from_stays(seen.stays, source, goals, is_direct)
+            parts.append(
+                _as_totals(stays, _from_stays(stays, source, goals, is_direct, covariates))
+            )
         # Visits would miss an entry to a target that can be left again.
-        if seen.visits and all(x in seen.exact or not model.out[model.states[x]] for x in goals):
-            found += _from_visits(seen.visits, source, goals, seen.exact)
-    columns = np.reshape(found, (-1, 3)).T
-    if seen.totals and with_totals:
-        columns = np.hstack([columns, [seen.totals.low, seen.totals.high, seen.totals.counts]])
-    low, high, counts = columns
-    origins = np.zeros(len(low), int)
-    return Totals(low=low, high=high, counts=counts, units=None, origins=origins, places=()) or None
+        is_seen = all(x in seen.exact or not model.out[model.states[x]] for x in goals)
+        if (visits := seen.visits) and is_seen:
+            found = _from_visits(visits, source, goals, seen.exact, covariates)
+            parts.append(_as_totals(visits, found))
+    parts = [part for part in parts if part and part.covariates.keys() >= set(covariates)]
+    if not parts:
+        return None
+    columns = [(x.low, x.high, x.counts, _entries(x), x.origins) for x in parts]
+    low, high, counts, entry, origins = map(np.concatenate, zip(*columns, strict=True))
+    values = {name: np.concatenate([x.covariates[name] for x in parts]) for name in covariates}
+    known = {"counts": counts, "units": None, "origins": origins, "places": ()}
+    return Totals(low=low, high=high, entry=entry, covariates=values, **known)  # type: ignore[arg-type]
 
 
-def _from_stays(stays: Stays, source: int, goals: set[int], is_direct: bool) -> Iterator[_Passage]:
+def _as_totals(rows: Stays | Visits, passages: Iterator[_Passage]) -> Totals:
+    """Each passage with the count, entry and covariates of its first row."""
+    low, high, numbers = np.reshape(list(passages), (-1, 3)).T
+    firsts = rows.taken(numbers.astype(int))
+    entry = firsts.entry if isinstance(firsts, Stays) else None
+    common = {field.name: getattr(firsts, field.name) for field in fields(Rows)}
+    return Totals(low=low, high=high, entry=entry, **common)
+
+
+def _is_as_before(rows: Rows, covariates: Collection[str]) -> Array:
+    """For each row but the first, whether the covariates are those of the row before."""
+    same = [x[1:] == x[:-1] for name, x in rows.covariates.items() if name in covariates]
+    return np.all([np.ones(len(rows) - 1, bool), *same], axis=0)
+
+
+def _from_stays(
+    stays: Stays, source: int, goals: set[int], is_direct: bool, covariates: Collection[str]
+) -> Iterator[_Passage]:
     """The passages in units' histories, each the sum of a run of stays.
 
     One begins at a stay in the source with new clocks, unless one is under way. It is censored if
@@ -145,35 +280,41 @@ def _from_stays(stays: Stays, source: int, goals: set[int], is_direct: bool) -> 
     stays, units = stays.taken(order), units[order]
     is_new = np.ones(len(stays), bool) if stays.ages is None else ~stays.ages.any(axis=1)
     goes_on = (units[1:] == units[:-1]) & (stays.heads[:-1] == stays.tails[1:])
-    goes_on &= stays.counts[:-1] == stays.counts[1:]
+    goes_on &= (stays.counts[:-1] == stays.counts[1:]) & (_entries(stays)[1:] == 0)
+    goes_on &= _is_as_before(stays, covariates)
     begins = is_new & (stays.tails == source)
-    columns = begins, np.append(goes_on, False), stays.heads, stays.low, stays.high, stays.counts
-    running, low, high = False, 0.0, 0.0
-    for begin, follows, head, shortest, longest, count in zip(
+    columns = begins, np.append(goes_on, False), stays.heads, stays.low, stays.high, order
+    running, low, high, first = False, 0.0, 0.0, 0
+    for begin, follows, head, shortest, longest, row in zip(
         *(x.tolist() for x in columns), strict=True
     ):
         if not running:
-            running, low, high = begin, 0.0, 0.0
+            running, low, high, first = begin, 0.0, 0.0, row
         low, high = low + shortest, high + longest
         if running and (head in goals or not follows):
-            yield low, high if head in goals else np.inf, count
+            yield low, high if head in goals else np.inf, first
             running = False
 
 
 def _from_visits(
-    visits: Visits, source: int, goals: set[int], exact: Collection[int]
+    visits: Visits,
+    source: int,
+    goals: set[int],
+    exact: Collection[int],
+    covariates: Collection[str],
 ) -> Iterator[_Passage]:
     """The passage of each unit first seen in the source, up to its first visit in a target."""
     assert visits.units is not None
-    for rows in np.split(np.arange(len(visits)), np.flatnonzero(np.diff(visits.units)) + 1):
+    changes = np.cumsum(np.append(0, ~_is_as_before(visits, covariates)))
+    for history in np.split(np.arange(len(visits)), np.flatnonzero(np.diff(visits.units)) + 1):
+        rows = history[changes[history] == changes[history[0]]]
         if visits.tails[rows[0]] != source:
             continue
-        times, count = np.append(0, np.cumsum(visits.gaps[rows])), visits.counts[rows[0]]
-        heads = visits.heads[rows].tolist()
+        times, heads = np.append(0, np.cumsum(visits.gaps[rows])), visits.heads[rows].tolist()
         k = next((k for k, head in enumerate(heads) if head in goals), None)
         if k is None:
-            yield times[-1], np.inf, count
+            yield times[-1], np.inf, rows[0]
         elif heads[k] in exact:
-            yield times[k + 1], times[k + 1], count
+            yield times[k + 1], times[k + 1], rows[0]
         else:
-            yield times[k], times[k + 1], count
+            yield times[k], times[k + 1], rows[0]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
+from flowgraph.fitting.conditions import At, as_text, covariates_of
 from flowgraph.fitting.output.plots import panels
 from flowgraph.fitting.output.tables import (
     MeasureTable,
@@ -17,21 +19,26 @@ from flowgraph.render.diagrams.labels import printable
 from flowgraph.render.documents.document import Block, Heading, Plot, plain_table, say
 
 
-def fit_blocks(fit: Fit, times: Sequence[float], source: Source, target: Target) -> list[Block]:
-    """The tables, notes and plots, with R(t) at the `times`."""
-    measures = MeasureTable.of(fit, times, source=source, target=target)
+def fit_blocks(
+    fit: Fit, times: Sequence[float], source: Source, target: Target, at: At, **options: Any
+) -> list[Block]:
+    """The tables, notes and plots, with R(t) at the `times`. `options` are for the measures."""
+    measures = MeasureTable.of(fit, times, source=source, target=target, at=at, **options)
     blocks: list[Block] = [
         Heading("The fit"),
         say(summary_line(fit)),
         *_table(parameter_cells(fit)),
     ]
-    if fixed := study_of(fit).fixed:
+    study = study_of(fit)
+    if fixed := {x: value for x, value in study.fixed.items() if x not in covariates_of(study)}:
         blocks.append(plain_table(["Given parameter", "Value"], list(fixed.items())))
     blocks += _table(comparison_cells(fit))
     blocks += [say(printable(note)) for note in fit.notes]
+    if measures.at:
+        blocks.append(say(f"The measures and curves are at {as_text(measures.at)}."))
     blocks += _table(measures.cells())
     blocks += [say(printable(note)) for note in measures.notes]
-    drawn = panels(fit, "all", None, 0.95, source, target)
+    drawn = panels(fit, "all", None, 0.95, at, source, target)
     return blocks + [Plot(draw, description) for description, draw in drawn]
 
 

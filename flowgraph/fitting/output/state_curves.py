@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +11,22 @@ from flowgraph.algebra.values import Point
 from flowgraph.fitting.likelihoods.fixed_times import SAME_TIME, without_planned
 from flowgraph.fitting.likelihoods.moves import MarkovChain, Risk, is_race, risks_of, stays_by_state
 from flowgraph.fitting.likelihoods.visits import chain_of
-from flowgraph.fitting.observations import Visits
+from flowgraph.fitting.observations import STILL_THERE, Stays, Visits
+from flowgraph.fitting.output.comparisons import (
+    Comparison,
+    Pair,
+    by_value,
+    few_groups,
+    residuals,
+    sample,
+    values_text,
+)
 from flowgraph.fitting.output.empirical import Steps, cumulative_incidence
 from flowgraph.fitting.search.estimate import Estimate
+from flowgraph.graph.model import Model
 from flowgraph.numerics import Array
 from flowgraph.numerics.markov import Transitions
+from flowgraph.render.plots import state_text, with_unit
 
 _POINTS = 300
 # Time is best shown by its logarithm if half the moves come within this share of the longest stay.
@@ -24,23 +35,15 @@ _EARLY = 0.03
 _MOST_GROUPS, _LEAST_IN_GROUP = 8, 15
 # Below this logarithm, a clock is sure to have fired.
 _OVER = -700.0
+# Residuals take a moment for each row, so they use at most about this many.
+_MOST_RESIDUALS = 1_000
+
+# By the label of the state reached. For stays, a curve is the share that has gone there. For
+# visits, it is the share found there.
+_ByHead = dict[str, Pair]
 
 
-class StateFit(NamedTuple):
-    """The curves of one state, by the state that is reached from it.
-
-    For stays, a curve is the share that has gone there. For visits, it is the share found there.
-    """
-
-    state: Hashable
-    times: Array
-    fitted: dict[Hashable, Array]
-    seen: dict[Hashable, Steps]
-    is_visits: bool = False
-    wants_log_time: bool = False
-
-
-def stay_fits(estimate: Estimate) -> Iterator[StateFit]:
+def stay_fits(estimate: Estimate) -> Iterator[Comparison]:
     """The curves of each state with stays. Only those that begin with new clocks are comparable."""
     model, stays = estimate.likelihood.model, estimate.likelihood.observations.stays
     if stays and stays.ages is not None:
@@ -49,19 +52,60 @@ def stay_fits(estimate: Estimate) -> Iterator[StateFit]:
         risks, race = risks_of(model, state), is_race(model, state)
         if race:
             risks, rows = without_planned(risks, rows)
-        lengths = rows.middles[rows.middles > 0]
-        if not (risks and lengths.size):
+        if not (risks and rows.middles.any()):
             continue
+        names, name = frozenset().union(*(risk.names for risk in risks)), state_text(state)
+        if (groups := few_groups(rows, names)) is None:
+            distribution = partial(_stay_distribution, risks, race, estimate.point)
+            yield residuals(rows, names, distribution, _MOST_RESIDUALS, f"stays in {name}")
+            continue
+        curves = {
+            values_text(x): _shares_gone(model, risks, race, {**estimate.point, **x}, own)
+            for x, own in groups
+            if own.middles.any()
+        }
         ended = rows.middles[rows.high < np.inf]
-        times, fitted = _fitted_incidence(risks, race, estimate.point, lengths.min(), lengths.max())
-        seen, nobody = cumulative_incidence(rows), Steps(times[[0, -1]], np.zeros(2))
-        yield StateFit(
-            state,
-            times,
-            {model.states[head]: curve for head, curve in fitted.items()},
-            {model.states[head]: seen.get(head, nobody) for head in fitted},
-            wants_log_time=bool(ended.size and 0 < np.median(ended) < _EARLY * lengths.max()),
+        is_early = bool(ended.size and 0 < np.median(ended) < _EARLY * rows.middles.max())
+        x = with_unit(f"stay in {name}", model.unit.name)
+        blank = Comparison(f"The fit of the moves from {state}", x, "share gone", {})
+        yield from _arranged(blank._replace(wants_log_time=is_early), curves)
+
+
+def _arranged(blank: Comparison, groups: dict[str, _ByHead]) -> Iterator[Comparison]:
+    """One set of axes for a single group of rows, and otherwise one for each head."""
+    if len(groups) == 1:
+        ((title, pairs),) = groups.items()
+        yield blank._replace(pairs=pairs, title=title and f"at {title}")
+        return
+    for head in dict.fromkeys(head for pairs in groups.values() for head in pairs):
+        pairs = {label: own[head] for label, own in groups.items()}
+        yield blank._replace(pairs=pairs, y=f"{blank.y} {head}")
+
+
+def _shares_gone(model: Model, risks: list[Risk], race: bool, point: Point, rows: Stays) -> _ByHead:
+    """Where the data's curves begin late, they go on from the fitted shares at that time."""
+    lengths, seen = rows.middles[rows.middles > 0], cumulative_incidence(rows)
+    since = float(seen[STILL_THERE].times[0])
+    first = min(lengths.min(), since or np.inf)
+    times, fitted = _fitted_incidence(risks, race, point, first, lengths.max())
+    gone = {head: np.interp(since, times, curve) if since else 0 for head, curve in fitted.items()}
+    return {
+        f"to {state_text(model.states[head])}": Pair(
+            Steps(times, curve),
+            seen.get(head, seen[STILL_THERE]).scaled(gone[head], 1 - sum(gone.values())),
+            since,
         )
+        for head, curve in fitted.items()
+    }
+
+
+def _stay_distribution(
+    risks: list[Risk], race: bool, point: Point, values: Point, times: Array
+) -> Array:
+    """The probability that a stay is over by each time."""
+    laws, weights = zip(*(risk.at({**point, **values}) for risk in risks), strict=True)
+    logs = np.array([x.copies * law.logsf(times) for x, law in zip(risks, laws, strict=True)])
+    return -np.expm1(logs.sum(axis=0)) if race else np.ravel(weights) @ -np.expm1(logs)
 
 
 def _fitted_incidence(
@@ -95,7 +139,7 @@ def _fitted_incidence(
     return shown, found
 
 
-def visit_fits(estimate: Estimate) -> Iterator[StateFit]:
+def visit_fits(estimate: Estimate) -> Iterator[Comparison]:
     """The curves of each state that a visit found, over the time until the next visit.
 
     An entry that is timed exactly is no visit, so both sides count only the units that made none.
@@ -104,41 +148,79 @@ def visit_fits(estimate: Estimate) -> Iterator[StateFit]:
     if not seen.visits:
         return
     chain = chain_of(model, seen.visits, seen.exact)
-    moves = chain.at(estimate.point)[0]
     is_entry = np.isin(seen.visits.heads, seen.exact) & (seen.visits.heads != seen.visits.tails)
     visits = seen.visits.taken(~is_entry)
     for tail in np.unique(visits.tails).tolist():
-        if not model.out[model.states[tail]]:
+        state, rows = model.states[tail], visits.taken(visits.tails == tail)
+        if not model.out[state]:
             continue
-        rows = visits.taken(visits.tails == tail)
-        groups = _groups_by_gap(rows)
-        sizes = np.bincount(groups, rows.counts)
-        mean_gaps = np.bincount(groups, rows.counts * rows.gaps) / sizes
-        times = np.linspace(0, 1.2 * mean_gaps.max(), _POINTS)
-        if model.discrete:
-            times = np.unique(np.floor(times))
-        probabilities = _state_probabilities(chain, moves, tail, times)
-        fitted, observed = {}, {}
-        for head in np.unique(rows.heads).tolist():
-            state = model.states[head]
-            fitted[state] = probabilities[:, chain.places[head]] / probabilities.sum(axis=1)
-            found_there = np.bincount(groups, np.where(rows.heads == head, rows.counts, 0))
-            observed[state] = Steps(mean_gaps, found_there / sizes)
-        yield StateFit(model.states[tail], times, fitted, observed, is_visits=True)
+        heads = {f"in {state_text(model.states[x])}": x for x in np.unique(rows.heads).tolist()}
+        x = with_unit(f"time since a visit in {state_text(state)}", model.unit.name)
+        blank = Comparison(
+            f"The fit of the moves from {state}", x, "share seen", {}, has_points=True
+        )
+        if (groups := few_groups(rows, chain.names)) is None:
+            yield blank._replace(
+                x="fitted share, at each row's own covariates",
+                pairs=_calibration(chain, estimate.point, rows, heads),
+                title=f"after a visit in {state_text(state)}",
+                is_residual=True,
+            )
+            continue
+        curves = {
+            values_text(x): _shares_seen(chain, {**estimate.point, **x}, own, heads)
+            for x, own in groups
+        }
+        yield from _arranged(blank, curves)
 
 
-def _groups_by_gap(rows: Visits) -> Array:
-    """The number of each row's group. The groups are of about equal size, in order of gap."""
-    order = np.argsort(rows.gaps)
+def _shares_seen(chain: MarkovChain, point: Point, rows: Visits, heads: dict[str, int]) -> _ByHead:
+    groups = _groups_by(rows.gaps, rows)
+    mean_gaps = _means(rows.gaps, groups, rows)
+    times = np.linspace(0, 1.2 * mean_gaps.max(), _POINTS)
+    if chain.discrete:
+        times = np.unique(np.floor(times))
+    shares = _state_shares(chain, point, rows.tails[0], times)
+    return {
+        label: Pair(
+            Steps(times, shares[:, chain.places[head]]),
+            Steps(mean_gaps, _means(rows.heads == head, groups, rows)),
+        )
+        for label, head in heads.items()
+    }
+
+
+def _calibration(chain: MarkovChain, point: Point, rows: Visits, heads: dict[str, int]) -> _ByHead:
+    """The share found in each head, among rows for which the fit gives about the same share."""
+    rows, found = sample(rows, rows.tails, _MOST_RESIDUALS), {}
+    shares = np.zeros((len(rows), chain.size - 1))
+    for values, chosen in by_value(rows, chain.names):
+        shares[chosen] = _state_shares(chain, {**point, **values}, rows.tails[0], rows.gaps[chosen])
+    for label, head in heads.items():
+        fitted = shares[:, chain.places[head]]
+        groups, ends = _groups_by(fitted, rows), np.array([0, fitted.max()])
+        seen = Steps(_means(fitted, groups, rows), _means(rows.heads == head, groups, rows))
+        found[label] = Pair(Steps(ends, ends), seen)
+    return found
+
+
+def _groups_by(keys: Array, rows: Visits) -> Array:
+    """The number of each row's group. The groups are of about equal size, in order of key."""
+    order = np.argsort(keys)
     shares = np.cumsum(rows.counts[order]) / rows.counts.sum()
     count = int(np.clip(rows.counts.sum() // _LEAST_IN_GROUP, 1, _MOST_GROUPS))
-    edges = np.unique(rows.gaps[order][np.searchsorted(shares, np.arange(1, count) / count)])
-    return np.unique(np.searchsorted(edges, rows.gaps), return_inverse=True)[1]
+    edges = np.unique(keys[order][np.searchsorted(shares, np.arange(1, count) / count)])
+    return np.unique(np.searchsorted(edges, keys), return_inverse=True)[1]
 
 
-def _state_probabilities(chain: MarkovChain, moves: Array, start: int, times: Array) -> Array:
+def _means(values: Array, groups: Array, rows: Visits) -> Array:
+    return np.bincount(groups, rows.counts * values) / np.bincount(groups, rows.counts)
+
+
+def _state_shares(chain: MarkovChain, point: Point, start: int, times: Array) -> Array:
     """From the state `start`: a row for each time, and a column for each state but the end."""
     ends, grid = (x.ravel() for x in np.meshgrid(np.arange(chain.size - 1), times))
     starts, identity = np.full(len(ends), chain.places[start]), np.eye(chain.size)
     transitions = Transitions(chain.size, starts, grid, ends, chain.discrete)
-    return transitions(moves, identity, identity).reshape(len(times), -1)
+    found = transitions(chain.at(point)[0], identity, identity).reshape(len(times), -1)
+    return found / found.sum(axis=1, keepdims=True)

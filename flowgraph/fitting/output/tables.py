@@ -8,17 +8,26 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowgraph.analysis.measures import MEASURES, Range
-from flowgraph.errors import FitWarning, FlowGraphError
+from flowgraph.analysis.measures import MEASURES, Range, Task, named_measure
+from flowgraph.errors import FitWarning, FlowGraphError, ModelError, argument
+from flowgraph.fitting.conditions import (
+    At,
+    NoConditionsError,
+    as_text,
+    covariates_of,
+    described,
+    stated,
+)
 from flowgraph.fitting.intervals.methods import Method
 from flowgraph.fitting.intervals.quantities import NoDataError
 from flowgraph.fitting.observations import Timed
 from flowgraph.fitting.result import Fit, Interval, parameter_intervals, study_of
 from flowgraph.graph.amounts import attached
+from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_target
 from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.numerics.accuracy import Known, Ledger
@@ -27,6 +36,7 @@ from flowgraph.words import counted, listed
 
 _WIDTH = 100
 _BY = {"delta": "", "profile": " (profile)", "bootstrap": " (bootstrap)"}
+_LETTERS = {"sf": "R", "cdf": "F", "pdf": "f"}
 
 
 def _number(value: float, digits: int) -> str:
@@ -70,8 +80,12 @@ def _timed(rows: Timed, noun: str) -> str:
     """Such as "15 stays (3 censored)"."""
     censored = rows.high == np.inf
     kinds = {"censored": censored, "in intervals": ~censored & (rows.low < rows.high)}
+    if rows.entry is not None:
+        kinds["entered late"] = rows.entry > 0
     parts = [f"{rows.counts[x].sum():,.0f} {kind}" for kind, x in kinds.items() if x.any()]
-    return f"{counted(round(rows.counts.sum()), noun)} ({', '.join(parts) or 'none censored'})"
+    if (rows.low == rows.high).all():
+        parts.insert(0, "none censored")
+    return f"{counted(round(rows.counts.sum()), noun)} ({', '.join(parts)})"
 
 
 def summary_line(fit: Fit) -> str:
@@ -83,9 +97,10 @@ def summary_line(fit: Fit) -> str:
     if seen.totals:
         data.append(_timed(seen.totals, "total"))
     in_unit = f" Times are in {unit}." if unit else ""
-    return (
-        f"Fitted to {listed(data)}. Log-likelihood {fit.loglik:z.3f}, AIC {fit.aic:.2f}.{in_unit}"
-    )
+    fitted, names = listed(data), covariates_of(study)
+    if names:
+        fitted += f", with the covariate{'s' * (len(names) > 1)} {described(study, names)}"
+    return f"Fitted to {fitted}. Log-likelihood {fit.loglik:z.3f}, AIC {fit.aic:.2f}.{in_unit}"
 
 
 def fit_text(fit: Fit, level: float = 0.95) -> str:
@@ -106,6 +121,7 @@ def fit_html(fit: Fit) -> str:
 def fit_data(fit: Fit, level: float) -> dict[str, Any]:
     """What `fit_text` shows, for JSON."""
     intervals, unit = parameter_intervals(fit, level), TimeUnit.of(study_of(fit).graph).name
+    ranges = {name: x[[0, -1]].tolist() for name, x in covariates_of(study_of(fit)).items()}
     return {
         "parameters": fit.parameters,
         "errors": fit.errors,
@@ -116,23 +132,30 @@ def fit_data(fit: Fit, level: float) -> dict[str, Any]:
         "laws": {name: repr(law) for name, law in fit.laws.items()},
         "comparison": fit.comparison,
         "notes": fit.notes,
-    } | ({"unit": unit} if unit else {})
+    } | {key: x for key, x in (("unit", unit), ("covariates", ranges)) if x}
+
+
+class _Row(NamedTuple):
+    """A measure or a parameter, with the time that it is for, if it takes one."""
+
+    name: str
+    t: float | None
+    found: Interval
+    known: Known  # the estimate, with the solver's error
 
 
 @dataclass
 class MeasureTable:
-    """The usual measures of a fitted model, with their intervals.
+    """The usual measures of a fitted model, and any that are asked for, with their intervals.
 
-    `notes` say what could not be had, and what is in doubt.
+    `notes` say what could not be had, and what is in doubt. `at` has the covariates' values.
     """
 
-    unit: TimeUnit
+    fit: Fit
     how: Method
-    numbers: dict[str, Interval] = field(default_factory=dict)
-    reliability: dict[float, Interval] = field(default_factory=dict)
+    at: dict[str, float]
+    rows: list[_Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    # The estimates with the solver's errors, by a measure's name or by a time.
-    known: dict[str | float, Known] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -142,64 +165,100 @@ class MeasureTable:
         level: float = 0.95,
         source: Source = None,
         target: Target = None,
+        at: At = None,
+        more: Sequence[str] | str = (),
         **options: Any,
     ) -> MeasureTable:
-        """The table, with R(t) at the `times`. The `options` are those of `Fit.interval`."""
-        graph = study_of(fit).graph
-        table = cls(TimeUnit.of(graph), Method(level, options.get("method", "delta")))
-        if not (has_terminal(graph, source, "source") and has_terminal(graph, target, "target")):
-            return table
+        """The table, with R(t) at the `times`. The `options` are those of `Fit.interval`.
 
-        def interval(name: str, t: Sequence[float] | None = None) -> Interval | None:
-            try:
-                with (ledger := Ledger()).entry():
-                    found = fit.interval(name, t, level, source=source, target=target, **options)
-            except NoDataError:
-                table.notes += ["Some measures need values for what was not estimated."]
-                return None
-            except FlowGraphError as error:
-                table.notes.append(f"No {MEASURES[name].meaning}: {error}.")
-                return None
-            known = ledger.known(found.estimate, MEASURES[name].range is Range.PROBABILITY)
-            keys: Sequence[str | float] = [name] if t is None else t
-            table.known.update(zip(keys, known, strict=True))
-            return found
-
-        names = ["mean"]  # and if the target is repaired, those of the long run
-        if any(graph.out_degree(state) for state in resolve_target(graph, target)):
-            names += ["availability", "failure_frequency"]
-            names += [f"{x}_rate" for x in ("reward", "cost") if any(attached(graph, x))]
+        `more` names other measures or parameters. A curve among them is given at the `times`.
+        """
+        study = study_of(fit)
+        table = cls(fit, Method(level, options.get("method", "delta")), stated(study, at))
+        more = [more] if isinstance(more, str) else more
+        asked = {name: _times_for(fit, name, times) for name in [*(["sf"] if times else []), *more]}
+        usual = _usual_measures(study.graph, source, target)
+        options |= {"level": level, "source": source, "target": target, "at": at}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FitWarning)
-            for name in names:
-                if found := interval(name):
-                    table.numbers[name] = found
-                    if name == "mean" and found.low == math.inf:
-                        names.append("probability")  # of arrival, which says why
-            if times and (curve := interval("sf", times)):
-                rows = zip(times, *(x.tolist() for x in curve), strict=True)
-                table.reliability = {t: Interval(*values) for t, *values in rows}
+            for name, t in (dict.fromkeys(usual) | asked).items():
+                table._add(name, t, name in asked, options)
+                if name == "mean" and table.rows and table.rows[-1].found.low == math.inf:
+                    table._add("probability", None, False, options)  # of arrival, which says why
         table.notes = list(dict.fromkeys([*table.notes, *(str(x.message) for x in caught)]))
         return table
 
-    def cells(self) -> list[list[str]]:
-        def row(key: str | float, label: str, unit: str, x: Interval) -> list[str]:
-            label = f"{label} ({unit})" if unit else label
-            return [label, self.known[key].text(6), limits_text(x.low, x.high)]
+    def _add(self, name: str, t: Sequence[float] | None, is_asked: bool, options: Any) -> None:
+        """Add a measure's rows, or else a note on why there are none."""
+        try:
+            with (ledger := Ledger()).entry():
+                found = self.fit.interval(name, t, **options)
+        except NoDataError:
+            self.notes.append("Some measures need values for what was not estimated.")
+        except FlowGraphError as error:
+            if is_asked and isinstance(error, NoConditionsError):
+                raise
+            self.notes.append(f"No {self._meaning(name)}: {error}.")
+        else:
+            is_share = (
+                not _is_parameter(self.fit, name) and MEASURES[name].range is Range.PROBABILITY
+            )
+            limits = zip(*(np.ravel(x).tolist() for x in found), strict=True)
+            each = zip(t or [None], limits, ledger.known(found.estimate, is_share), strict=True)
+            self.rows += [_Row(name, time, Interval(*x), known) for time, x, known in each]
 
-        rows = []
-        for name, found in self.numbers.items():
-            measure = MEASURES[name]
-            rows.append(row(name, measure.meaning, self.unit.to_the(measure.power), found))
-        time = f" {self.unit.to_the(1)}".rstrip()
-        rows += [row(t, f"R({t:g}{time})", "", found) for t, found in self.reliability.items()]
+    def _meaning(self, name: str) -> str:
+        return name if _is_parameter(self.fit, name) else MEASURES[name].meaning
+
+    def _label(self, row: _Row) -> str:
+        unit, label = TimeUnit.of(study_of(self.fit).graph), self._meaning(row.name)
+        if row.t is not None:
+            time = f"{row.t:g} {unit.to_the(1)}".rstrip()
+            label = (
+                f"{_LETTERS[row.name]}({time})" if row.name in _LETTERS else f"{label} at {time}"
+            )
+        own = "" if _is_parameter(self.fit, row.name) else unit.to_the(MEASURES[row.name].power)
+        return f"{label} ({own})" if own else label
+
+    def cells(self) -> list[list[str]]:
+        rows = [[self._label(x), x.known.text(6), limits_text(*x.found[1:])] for x in self.rows]
+        first = f"measure at {as_text(self.at)}" if self.at else "measure"
         heading = f"{100 * self.how.level:g}% interval{_BY[self.how.name]}"
-        return [["measure", "estimate", heading], *rows] if rows else []
+        return [[first, "estimate", heading], *rows] if rows else []
 
     def data(self) -> dict[str, Any]:
+        curves: dict[str, list[dict[str, float]]] = {}
+        for row in self.rows:
+            if row.t is not None:
+                curves.setdefault(row.name, []).append({"t": row.t, **row.found._asdict()})
         return {
             "method": self.how.name,
-            "measures": {name: found._asdict() for name, found in self.numbers.items()},
-            "reliability": [{"t": t, **found._asdict()} for t, found in self.reliability.items()],
+            "measures": {x.name: x.found._asdict() for x in self.rows if x.t is None},
+            "reliability": curves.pop("sf", []),
             "measure_notes": self.notes,
-        }
+        } | {key: x for key, x in (("curves", curves), ("at", self.at)) if x}
+
+
+def _usual_measures(graph: FlowGraph, source: Source, target: Target) -> list[str]:
+    """The mean, and if the target is repaired, the measures of the long run."""
+    if not (has_terminal(graph, source, "source") and has_terminal(graph, target, "target")):
+        return []
+    if not any(graph.out_degree(state) for state in resolve_target(graph, target)):
+        return ["mean"]
+    rates = [f"{x}_rate" for x in ("reward", "cost") if any(attached(graph, x))]
+    return ["mean", "availability", "failure_frequency", *rates]
+
+
+def _is_parameter(fit: Fit, name: str) -> bool:
+    return name in fit.parameters and name not in MEASURES
+
+
+def _times_for(fit: Fit, name: str, times: Sequence[float]) -> Sequence[float] | None:
+    """The `times`, if the measure is a curve. An unknown name is an error."""
+    if _is_parameter(fit, name):
+        return None
+    is_curve = name in MEASURES and MEASURES[name].task is Task.CURVES
+    if is_curve and not times:
+        raise ModelError(f"the measure {name} needs times; give them with {argument('t')}")
+    named_measure(name, 0 if is_curve else None)
+    return times if is_curve else None

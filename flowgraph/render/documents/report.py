@@ -16,7 +16,7 @@ from flowgraph.analysis.in_time import state_probabilities
 from flowgraph.analysis.passage import Passage
 from flowgraph.analysis.problem import Problem
 from flowgraph.analysis.summary import Summary, is_repaired, summarise
-from flowgraph.errors import OverlapError
+from flowgraph.errors import ModelError, OverlapError
 from flowgraph.graph.model import require_graph
 from flowgraph.graph.terminals import Source, Target
 from flowgraph.graph.time_unit import TimeUnit
@@ -70,10 +70,10 @@ class Report(Document):
 class FittedModel(Protocol):
     """What a report needs of a `Fit`. Fitting builds on this folder, so it is not imported here."""
 
-    def _report_graph_(self) -> nx.DiGraph: ...
+    def _report_graph_(self, at: Mapping[Any, Any] | None) -> nx.DiGraph: ...
 
     def _report_blocks_(
-        self, times: Sequence[float], source: Source, target: Target
+        self, times: Sequence[float], source: Source, target: Target, **options: Any
     ) -> list[Block]: ...
 
 
@@ -84,6 +84,9 @@ def report(
     target: Target = None,
     *,
     t: ArrayLike | None = None,
+    at: Mapping[Any, Any] | None = None,
+    measures: Sequence[str] | str = (),
+    method: str = "delta",
 ) -> Report:
     """Put the diagram, the formulas, the measures and the curves of a model in one document.
 
@@ -103,6 +106,10 @@ def report(
         The state or states to be reached. By default the graph's own.
     t : float or array_like, optional
         Times for a table of the reliability R(t).
+    at, method
+        For a `Fit`, as in `Fit.interval`: the covariates' values, and how to find the intervals.
+    measures : list of str, optional
+        For a `Fit`: more measures or parameters to give intervals for, such as "B10".
 
     Returns
     -------
@@ -127,7 +134,9 @@ def report(
         suffix_of(path, Report._suffixes, "write a report to")
     fit = None
     if isinstance(G, FittedModel):
-        fit, G = G, G._report_graph_()
+        fit, G = G, G._report_graph_(at)
+    elif at is not None or measures or method != "delta":
+        raise ModelError("at, measures and method are for the report of a fit, not of a graph")
     require_graph(G)
     times = [] if t is None else as_numbers(TimeUnit.of(G).times(t), float).ravel().tolist()
     summary = summarise(G, source, target, times)
@@ -135,7 +144,7 @@ def report(
     if unit := summary.unit_of("t"):
         blocks.append(say(f"Times are in {unit}, and rates per {unit}, unless they say otherwise."))
     if fit:
-        blocks += fit._report_blocks_(times, source, target)
+        blocks += fit._report_blocks_(times, source, target, at=at, more=measures, method=method)
     elif summary.parameters:
         blocks.append(plain_table(["Parameter", "Value"], list(summary.parameters.items())))
     blocks += _formulas(summary)
