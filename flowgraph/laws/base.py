@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias
 
@@ -545,6 +545,9 @@ class Law(ABC):
         return []
 
     def _is_smooth(self) -> bool:
+        return False
+
+    def _takes_arrays(self, names: Collection[str]) -> bool:
         return False
 
     def _log_curves(self) -> LogCurves:

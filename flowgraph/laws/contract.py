@@ -6,7 +6,7 @@ written later. Each function only asks the law, whose class holds what is specia
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import MappingProxyType
@@ -144,6 +144,11 @@ def log_curves(law: Law) -> Callable[[Point], LogCurves]:
         return law._compiled_log_curves()
     fixed = law._log_curves()
     return lambda point: fixed
+
+
+def takes_arrays(law: Law, names: Collection[str]) -> bool:
+    """Whether `log_curves` takes arrays for these symbols, with a value for each time."""
+    return set(names).isdisjoint(law._unknowns) or law._takes_arrays(names)
 
 
 def is_smooth(law: Law) -> bool:

@@ -10,7 +10,7 @@ import copy
 import inspect
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import cached_property, wraps
 from typing import Any, NamedTuple
@@ -153,6 +153,9 @@ class CustomLaw(Parametric):
         survival = _in_pieces(type(self)(*symbols).sf_formula(time))
         return _Formula(survival, symbols, time, _ends_of_pieces(survival, time))
 
+    def _takes_arrays(self, names: Collection[str]) -> bool:
+        return self._is_smooth()
+
     def _compiled_log_curves(self) -> Callable[[Point], LogCurves]:
         survival, symbols, time, kinks = self._in_symbols
         if kinks is None:  # the ends of the pieces must be found anew at each point
@@ -164,7 +167,7 @@ class CustomLaw(Parametric):
         arguments_at, kinks_at = compiled(self._arguments), sp.lambdify([symbols], kinks, "scipy")
 
         def curves_at(point: Point) -> LogCurves:
-            values = np.array(arguments_at(point))
+            values = list(map(np.asarray, arguments_at(point)))
             return LogCurves(
                 lambda times: np.where(times > 0, logsf_at(values, times), 0.0),
                 lambda times: logpdf_at(values, times) + np.zeros(times.shape),

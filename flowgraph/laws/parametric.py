@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -244,6 +244,9 @@ class Smooth(Parametric):
     """
 
     def _is_smooth(self) -> bool:
+        return True
+
+    def _takes_arrays(self, names: Collection[str]) -> bool:
         return True
 
     def _compiled_log_curves(self) -> Callable[[Point], LogCurves]:

@@ -114,11 +114,12 @@ class Gamma(Smooth):
         found = super()._logsf(times)
         if (far := (found < LOG_SMALLEST) & (times < np.inf)).any():
             # Legendre's continued fraction gives the reciprocal of the hazard.
-            shape, scaled = self._densities.shape, self._densities.rate * times[far]
+            shape = np.broadcast_to(self._densities.shape, times.shape)[far]
+            scaled = (self._densities.rate * times)[far]
             fraction = np.ones(len(scaled))
             for k in range(_FRACTION_TERMS, 0, -1):
                 fraction = scaled + (2 * k - 1) - shape + k * (shape - k) / fraction
-            found[far] = self._unit_logpdf(times[far]) + np.log(scaled / fraction)
+            found[far] = self._unit_logpdf(times)[far] + np.log(scaled / fraction)
         return found
 
     def _pdf(self, times: Array) -> Array:
@@ -131,7 +132,7 @@ class Gamma(Smooth):
         """The logarithm of the density of rate·T, at rate·t."""
         shape = self._densities.shape
         k, scaled = shape - 1, np.minimum(self._densities.rate * times, LARGEST)
-        if shape < _STIRLING_SHAPE:
+        if np.any(shape < _STIRLING_SHAPE):  # a fit may give each time its own
             return scipy.special.xlogy(k, scaled) - scaled - scipy.special.gammaln(shape)
         # Stirling's series for ln k! lets the large terms cancel before they are rounded.
         excess = scaled / k - 1

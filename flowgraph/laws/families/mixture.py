@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,15 @@ from flowgraph.algebra.values import Point, Value, check_probabilities, compiled
 from flowgraph.errors import ModelError
 from flowgraph.laws.arguments import as_law
 from flowgraph.laws.base import LOG_SMALLEST, LawLike
-from flowgraph.laws.contract import Guess, Limits, LogCurves, Phases, guesses, log_curves
+from flowgraph.laws.contract import (
+    Guess,
+    Limits,
+    LogCurves,
+    Phases,
+    guesses,
+    log_curves,
+    takes_arrays,
+)
 from flowgraph.laws.expressions.time_functions import TimeFunction, density
 from flowgraph.laws.parametric import Parametric, spread_around
 from flowgraph.numerics import Array
@@ -93,6 +101,9 @@ class Mixture(Parametric):
     def _is_smooth(self) -> bool:
         return all(law._is_smooth() for law in self.laws)
 
+    def _takes_arrays(self, names: Collection[str]) -> bool:
+        return self._is_smooth() and all(takes_arrays(law, names) for law in self.laws)
+
     def _compiled_log_curves(self) -> Callable[[Point], LogCurves]:
         if not self._is_smooth():
             return super()._compiled_log_curves()
@@ -100,7 +111,7 @@ class Mixture(Parametric):
 
         def curves_at(point: Point) -> LogCurves:
             curves = [part(point) for part in parts]
-            pairs = list(zip(np.log(weights_at(point)), curves, strict=True))
+            pairs = list(zip(map(np.log, weights_at(point)), curves, strict=True))
             return LogCurves(
                 lambda times: np.logaddexp.reduce([w + part.logsf(times) for w, part in pairs]),
                 lambda times: np.logaddexp.reduce([w + part.logpdf(times) for w, part in pairs]),

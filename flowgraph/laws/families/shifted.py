@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,15 @@ from flowgraph.algebra.values import Point, Result, Value, compiled, to_number
 from flowgraph.errors import ModelError
 from flowgraph.laws.arguments import as_law
 from flowgraph.laws.base import SLIVER, Law, LawLike
-from flowgraph.laws.contract import Guess, Limits, LogCurves, Phases, guesses, log_curves
+from flowgraph.laws.contract import (
+    Guess,
+    Limits,
+    LogCurves,
+    Phases,
+    guesses,
+    log_curves,
+    takes_arrays,
+)
 from flowgraph.laws.expressions.time_functions import TimeFunction
 from flowgraph.laws.families.mixture import Mixture
 from flowgraph.laws.parametric import Parametric
@@ -163,14 +171,17 @@ class Shifted(Parametric):
     def _is_smooth(self) -> bool:
         return self.by == 0 and self.law._is_smooth()
 
+    def _takes_arrays(self, names: Collection[str]) -> bool:
+        return names_in(self.by).isdisjoint(names) and takes_arrays(self.law, names)
+
     def _compiled_log_curves(self) -> Callable[[Point], LogCurves]:
         by_at, curves_of_law = compiled([self.by]), log_curves(self.law)
 
         def curves_at(point: Point) -> LogCurves:
             (by,), curves = by_at(point), curves_of_law(point)
             return LogCurves(
-                lambda times: _once_started(curves.logsf, times - by, 0.0),
-                lambda times: _once_started(curves.logpdf, times - by, -np.inf),
+                lambda times: np.where(times < by, 0.0, curves.logsf(np.fmax(times - by, 0))),
+                lambda times: np.where(times < by, -np.inf, curves.logpdf(np.fmax(times - by, 0))),
                 {time + by: mass for time, mass in curves.point_masses.items()},
                 frozenset(time + by for time in (0.0, *curves.kinks)),
             )

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
 
 from flowgraph.algebra.units import in_formulas
-from flowgraph.algebra.values import Value, is_negative
+from flowgraph.algebra.values import Point, Value, compiled, is_negative
 from flowgraph.errors import ModelError, ParseError
-from flowgraph.laws.contract import Guess, Limits
+from flowgraph.laws.contract import Guess, Limits, LogCurves
 from flowgraph.laws.conventions import with_usual_names
 from flowgraph.laws.parametric import Parametric
 from flowgraph.numerics import Array
@@ -85,6 +87,25 @@ class TruncatedNormal(Parametric):
 
     def _is_smooth(self) -> bool:
         return self.low == 0 and self.high == sp.oo
+
+    def _takes_arrays(self, names: Collection[str]) -> bool:
+        return self._is_smooth()
+
+    def _compiled_log_curves(self) -> Callable[[Point], LogCurves]:
+        if not self._is_smooth():
+            return super()._compiled_log_curves()
+        arguments_at = compiled([self.mu, self.sigma])
+
+        def curves_at(point: Point) -> LogCurves:
+            mu, sigma = arguments_at(point)
+            kept = scipy.special.log_ndtr(mu / sigma)
+            spread = kept + np.log(sigma * np.sqrt(2 * np.pi))
+            return LogCurves(
+                lambda times: scipy.special.log_ndtr((mu - times) / sigma) - kept,
+                lambda times: -(((times - mu) / sigma) ** 2) / 2 - spread,
+            )
+
+        return curves_at
 
     @cached_property
     def _frozen(self) -> Any:

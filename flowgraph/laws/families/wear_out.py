@@ -99,7 +99,7 @@ class Weibull(_ByCumulativeHazard):
     def _logpdf(self, times: Array) -> Array:
         # The hazard itself underflows early in a narrow law.
         (shape, scale), logsf = self._values, self._logsf(times)
-        rise = (shape - 1) * np.log(times / scale) if shape != 1 else 0.0
+        rise = np.where(shape != 1, (shape - 1) * np.log(times / scale), 0.0)
         return np.where(logsf > -np.inf, np.log(shape / scale) + rise + logsf, -np.inf)
 
     def _ppf(self, levels: Array) -> Array:
