@@ -88,6 +88,7 @@ def _unseen(study: Study) -> list[str]:
     """The symbols and General laws that no row depends on, such as those in rewards and costs."""
     graph, model = study.symbolic(study.graph), study.estimate.likelihood.model
     estimated = study.estimate.point.keys() - study.estimate.unseen
+    estimated |= study.estimate.likelihood.observations.covariates.keys()
     return sorted(set(map(study.general_of, set(parameters_of(graph, model)) - estimated)))
 
 
@@ -213,6 +214,8 @@ def _extrapolations(study: Study) -> Iterator[str]:
     for state, rows in stays_by_state(model, seen.stays):
         risks, race = risks_of(model, state), is_race(model, state)
         is_plain = rows.ages is None and not any(map(is_planned, risks))
+        # With covariates there is no one mean.
+        is_plain &= all(risk.names.isdisjoint(rows.covariates) for risk in risks)
         if is_plain and (rows.high < np.inf).any() and (longest := rows.middles.max()):
             mean, beyond = _mean_stay(risks, race, estimate.point, longest)
             if beyond > 1 / 2:

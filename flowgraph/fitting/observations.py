@@ -49,6 +49,11 @@ class Rows:
         covariates = {name: values[chosen] for name, values in self.covariates.items()}
         return replace(self, covariates=covariates, **arrays)
 
+    @property
+    def moved(self) -> Array:
+        """Which rows show a move."""
+        raise NotImplementedError
+
     def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
         """The columns that make up a row's likelihood: those that tell its kind, and its times."""
         raise NotImplementedError
@@ -108,6 +113,15 @@ class Timed(Rows):
     entry: Array | None = None
 
     @property
+    def moved(self) -> Array:
+        return self.high < np.inf
+
+    @property
+    def watched(self) -> Array:
+        """For each row, the part of its time that was watched."""
+        return self.middles if self.entry is None else self.middles - self.entry
+
+    @property
     def _times(self) -> list[Array]:
         return [self.low, self.high, *(() if self.entry is None else [self.entry])]
 
@@ -122,14 +136,14 @@ class Stays(Timed):
     """Stays in the states `tails`, each ended by a move to its head.
 
     A stay that is STILL_THERE is censored. A censored stay may also have a head, if it is known
-    where it went but not when. `begins` are the times of entry, if the data have them. Then
+    where it went but not when. `begins` are the stays' true starts, if the data have them. Then
     `units` is known too, and each unit's rows stand together, in order of time.
     """
 
     tails: Array
     heads: Array
     begins: Array | None = None
-    ages: Array | None = None  # how long each of the state's clocks had run at entry
+    ages: Array | None = None  # how long each of the state's clocks had run at its start
 
     def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
         kinds = [self.heads, self.low == self.high, self.low == 0]
@@ -146,6 +160,10 @@ class Visits(Rows):
     tails: Array
     heads: Array
     gaps: Array  # the time between the two, above 0
+
+    @property
+    def moved(self) -> Array:
+        return self.tails != self.heads
 
     def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
         return [self.tails, self.heads], [self.gaps]

@@ -7,11 +7,13 @@ Each choice of families is then fitted, and the one with the lowest AIC is kept.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 import sympy as sp
 
 from flowgraph.algebra.field import tidy
@@ -19,7 +21,7 @@ from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import as_mapping, exact, to_number
 from flowgraph.errors import FlowGraphError, InputTypeError, ModelError, argument, located
 from flowgraph.fitting.families import Families, candidates, choose, with_symbols_for
-from flowgraph.fitting.likelihoods.ages import with_ages
+from flowgraph.fitting.likelihoods.ages import check_steady_covariates, with_ages
 from flowgraph.fitting.likelihoods.curves import ReducedPassage
 from flowgraph.fitting.likelihoods.fixed_times import kept_times, planned_symbols
 from flowgraph.fitting.likelihoods.likelihood import Block, Likelihood
@@ -52,7 +54,7 @@ class Study:
     """What was fitted, and what came of it."""
 
     graph: FlowGraph  # as given, with the fit's source and target
-    fixed: dict[str, Any]  # the graph's own values, which were not fitted
+    fixed: dict[str, Any]  # the graph's own values, not fitted; a covariate's is its default
     laws: dict[str, Law]  # for each General law, its family with symbols
     comparison: dict[str, dict[str, float]]  # for each General law, the AIC of each family
     seen_times: dict[str, float]  # fixed times, read off the stays
@@ -90,19 +92,29 @@ def study(
     given = {parameter_name(key): value for key, value in start.items()}
     freed = _freed(graph, free)
     fixed = {name: value for name, value in own.items() if name not in {*freed, *given}}
-    planned = _planned(graph, fixed) if observations.stays and not observations.totals else {}
-    open_graph = substituted(graph, {x: value for x, value in fixed.items() if x not in planned})
+    covariates = observations.covariates.keys()
+    for name in sorted(covariates & {*freed, *given}):
+        raise ModelError(
+            f"{name} takes its values from a column of the data, so it cannot be fitted. Leave it "
+            f"out of {argument('free' if name in freed else 'start')}, or ignore that column"
+        )
+    constants = {name: value for name, value in fixed.items() if name not in covariates}
+    planned = _planned(graph, constants) if observations.stays and not observations.totals else {}
+    open_graph = substituted(graph, {x: y for x, y in constants.items() if x not in planned})
     model = Model.of(open_graph)
-    if not set(parameters_of(open_graph, model)) - planned.keys():
-        raise ModelError(_nothing_to_fit(fixed))
+    if not set(parameters_of(open_graph, model)) - planned.keys() - covariates:
+        raise ModelError(_nothing_to_fit(constants, covariates))
+    observations = _with_all_covariates(observations, model, fixed)
     choices = candidates(model.generals, families)
     numbers = {x: own[x] for x in freed if x in own and x not in model.generals} | given
-    fitter = _Fitter(open_graph, model, observations, _start(model, numbers), planned)
+    fitter = _Fitter(
+        open_graph, model, observations, _numbers(model, numbers, "the start"), planned
+    )
     chosen, comparison = choose(choices, lambda trial: fitter.fit(trial).estimate.aic)
     laws, seen_times, estimate = fitter.fit(chosen)
     known_parameters(given, [*estimate.point, *seen_times])  # to refuse a start for any other
     if estimate.unseen == estimate.point.keys() and not seen_times:
-        names = ", ".join(parameters_of(open_graph, model))
+        names = ", ".join(x for x in parameters_of(open_graph, model) if x not in covariates)
         raise ModelError(f"the data say nothing about {names}: no row depends on them")
     return Study(graph, fixed, laws, comparison, seen_times, estimate)
 
@@ -110,7 +122,30 @@ def study(
 def possible_covariates(graph: FlowGraph) -> list[str]:
     """The symbols that stand for numbers, whether or not the graph has values for them."""
     model = Model.of(graph)
-    return [name for name in parameters_of(graph, model) if name not in model.generals]
+    names = set(parameters_of(graph, model))
+    # A value may be a formula or a law, with symbols of its own.
+    formulas = {x: y for x, y in own_parameters(graph).items() if not isinstance(y, Real)}
+    if formulas:
+        names.update(Model.of(substituted(graph, formulas)).unknowns)
+    return sorted(names - set(model.generals))
+
+
+def _with_all_covariates(seen: Observations, model: Model, own: Mapping[str, Any]) -> Observations:
+    """The data, in which a table that lacks another's covariate has the graph's value for it."""
+    tables: dict[str, Any] = {}
+    for kind in ("stays", "visits", "totals"):
+        if not seen.covariates or not (rows := getattr(seen, kind)):
+            continue
+        missing = sorted(seen.covariates.keys() - rows.covariates.keys())
+        for name in (x for x in missing if x not in own):
+            raise ModelError(
+                f"the {kind} have no column {name!r}, as the other data do; add it, or give the "
+                "value that they all had in the model's parameters"
+            )
+        values = _numbers(model, {name: own[name] for name in missing}, "the value")
+        filled = {name: np.full(len(rows), value) for name, value in values.items()}
+        tables[kind] = replace(rows, covariates={**rows.covariates, **filled})
+    return replace(seen, **tables)
 
 
 def _freed(graph: FlowGraph, free: Iterable[Any] | str) -> list[str]:
@@ -133,7 +168,12 @@ def _planned(graph: FlowGraph, fixed: Mapping[str, Any]) -> dict[str, float]:
     return {name: float(to_number(time)) for name, time in times.items() if time.is_number}
 
 
-def _nothing_to_fit(fixed: Mapping[str, Any]) -> str:
+def _nothing_to_fit(fixed: Mapping[str, Any], covariates: Collection[str]) -> str:
+    if covariates and not fixed:
+        return (
+            f"every symbol is a column of the data ({', '.join(covariates)}), so none is left to "
+            f"fit; rename one, or ignore its column with {argument('columns')}"
+        )
     if not fixed:
         return "the model has no symbol to fit; write a rate as lambda, or a law as Weibull(k, c)"
     return (
@@ -142,11 +182,11 @@ def _nothing_to_fit(fixed: Mapping[str, Any]) -> str:
     )
 
 
-def _start(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
-    """The user's starting values, as numbers in the model's unit."""
+def _numbers(model: Model, given: Mapping[str, Any], what: str) -> dict[str, float]:
+    """The user's values, as numbers in the model's unit."""
     found = {}
     for name, value in given.items():
-        with located(f"the start of {name}"):
+        with located(f"{what} of {name}"):
             number = exact(model.unit.value(value))
             if not (number.is_number and number.is_real):
                 raise ModelError(f"expected a number, not {value!r:.60}")
@@ -189,6 +229,7 @@ class _Fitter:
             check_moves(model, seen.stays)
             sources = resolve_source(graph, None) if has_terminal(graph, None, "source") else {}
             stays = with_ages(model, seen.stays, [model.index[state] for state in sources])
+            check_steady_covariates(model, stays)
             seen = replace(seen, stays=stays)
             if kept := kept_times(model, stays, self.planned):
                 seen_times = {x: time for x, time in kept.items() if x not in self.planned}

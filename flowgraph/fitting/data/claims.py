@@ -61,12 +61,11 @@ def by_contents(columns: Sequence[Column], claims: list[Claim], has_spans: bool)
 
 
 def _settle_entry(columns: Sequence[Column], claims: list[Claim]) -> None:
-    """`entry` is a stay's start if it holds dates, or if there is a stop and no other start."""
-    names = {claim.name for claim in claims}
-    lacks_start = "stop" in names and "start" not in names
+    """`entry` is a stay's start if it holds dates, and there is no other start."""
+    lacks_start = all(claim.name != "start" for claim in claims)
     for i, claim in enumerate(claims):
         is_open = claim.name == "entry" and claim.rank != CHOSEN
-        if is_open and (lacks_start or holds_dates(columns[i])):
+        if is_open and lacks_start and holds_dates(columns[i]):
             claims[i] = Claim("start", SYNONYM, claim.unit)
 
 

@@ -21,6 +21,7 @@ from flowgraph.errors import (
     located,
     suggestion,
 )
+from flowgraph.fitting.data.entries import filled_entries
 from flowgraph.fitting.data.names import (
     END,
     Fleet,
@@ -182,7 +183,7 @@ class _Log:
         self, numbers: Numbers, states: States, date_order: str | None, watch: Watch
     ) -> None:
         self.table = table = numbers.table
-        self.states, self.watch = states, watch
+        self.numbers, self.states, self.watch = numbers, states, watch
         self.entered = states.read_filled(table, "state", _END_WORDS)
         names = ("date" if "date" in table else "time", "begin", "end")
         self.moments = Moments(numbers, names, date_order)
@@ -220,14 +221,18 @@ class _Log:
                 "were new",
             )
         stops = np.where(last, self.end[units], np.roll(times, -1))
-        low = np.maximum(stops - times, 0) / self.moments.per_unit
+        entry = np.where(np.append(True, last[:-1]), self.first_ages()[units], 0)
+        low = entry + np.maximum(stops - times, 0) / self.moments.per_unit
+        covariates = self.numbers.covariates()
         self.note_missing_units(len(fresh) > 0, units[~last])
         return Stays(
             tails=tails,
             heads=heads,
             low=low,
             high=np.where(last, np.inf, low),
-            begins=self.moments.since_start(times),
+            begins=self.moments.since_start(times) - entry,
+            entry=entry if entry.any() else None,
+            covariates={x: self.of_units(x, values)[units] for x, values in covariates.items()},
             counts=np.ones(len(low)),
             units=units,
             origins=origins,
@@ -236,6 +241,42 @@ class _Log:
 
     def called(self, row: int) -> str:
         return self.watched.called(self.units[row])
+
+    def first_ages(self) -> Array:
+        """How long each unit had been in its first state when its log began."""
+        table = self.table
+        if "entry" not in table:
+            return np.zeros(self.watched.count)
+        ages = self.numbers.lengths("entry")
+        # A unit's other rows may repeat its age, or have 0 or nothing.
+        is_aged = np.bincount(self.units, ages > 0)[self.units] > 0
+        table.reading.understood.append(
+            f"took {table.named['entry'].heading!r} for the time that a unit had spent in its "
+            "first state when its log began, and added it to that stay"
+        )
+        ages = np.where(is_aged & (ages == 0), np.nan, ages)
+        return filled_entries(table, self.of_units("entry", ages))
+
+    def of_units(self, name: str, values: Array) -> Array:
+        """Each unit's value, from a column in which its rows agree or are empty."""
+        if (logged := self.watched.logged) < self.watched.count:
+            raise self.table.reading.error(
+                "",
+                f"nothing gives the {name} of {self.watched.called(logged)}. Give each such unit a "
+                "row, with the state 'end' at the end of its observation",
+            )
+        rows = np.flatnonzero(~np.isnan(values))[::-1]
+        found = np.full(logged, np.nan)
+        found[self.units[rows]] = values[rows]
+        self.table.refuse(
+            rows[found[self.units[rows]] != values[rows]],
+            lambda i: (
+                f"the {name} of {self.called(i)} is {values[i]:.10g} here, but "
+                f"{found[self.units[i]]:.10g} in an earlier row. A log takes one value for each "
+                "unit; to give each stay its own, pass stays with the columns from, to and time"
+            ),
+        )
+        return found
 
     def check_limits(self) -> None:
         """Refuse an event outside its unit's period of observation."""

@@ -12,7 +12,9 @@ import numpy as np
 
 from flowgraph.fitting.data.censoring import bounds, censored, events, events_in
 from flowgraph.fitting.data.columns import mapping_cure
+from flowgraph.fitting.data.contents import holds_dates
 from flowgraph.fitting.data.dates import DAY
+from flowgraph.fitting.data.entries import settle_entry_and_stop, with_entry
 from flowgraph.fitting.data.names import END, Fleet, States, fleet_of, in_order, partner, successive
 from flowgraph.fitting.data.table import Table
 from flowgraph.fitting.data.times import Moments, Numbers
@@ -26,7 +28,9 @@ def read_stays(numbers: Numbers, states: States, date_order: str | None) -> Stay
     """The stays, in order of unit and time if the table has both."""
     table = numbers.table
     tails = states.read_filled(table, "from")
-    spans, fleet = Spans(numbers, date_order), fleet_of(table)
+    fleet = fleet_of(table)
+    settle_entry_and_stop(table, fleet)
+    spans = Spans(numbers, date_order)
     low, high = bounds(numbers, spans.times())
     stays = Stays(
         tails=tails,
@@ -37,7 +41,9 @@ def read_stays(numbers: Numbers, states: States, date_order: str | None) -> Stay
         units=fleet.units if fleet else None,
         origins=np.arange(len(table)),
         places=table.places,
+        covariates=numbers.covariates(),
     )
+    stays = with_entry(table, stays, spans.entries())
     stays = _unstacked(table, stays, spans.start) or _flagged(numbers, stays)
     if (stays.heads == STILL_THERE).all():
         table.reading.understood.append("no stay has ended in a move")
@@ -143,7 +149,9 @@ class Spans:
         self.numbers, self.table = numbers, numbers.table
         if "stop" in self.table and not any(x in self.table for x in ("start", "time", "low")):
             raise self.table.header_error("a column 'stop' needs a column 'start'")
-        self.moments = Moments(numbers, ("start", "stop"), date_order)
+        self._dated_entry = "entry" in self.table and holds_dates(self.table.named["entry"])
+        names = ("start", "stop", "entry") if self._dated_entry else ("start", "stop")
+        self.moments = Moments(numbers, names, date_order)
         if not self.moments.dated and all(x in self.table for x in ("time", "start", "stop")):
             self._share_unit()
         self.start, self.stop = map(self.moments.column, ("start", "stop"))
@@ -212,6 +220,13 @@ class Spans:
                 ),
             )
 
+    def entries(self) -> Array:
+        """Each row's `entry`, or NaN. A date is when the watch began, maybe before `start`."""
+        if not self._dated_entry:
+            return self.numbers.lengths("entry")
+        self.table.refuse(np.isnan(self.start), "an entry that is a date needs a start", "entry")
+        return np.maximum(self.moments.column("entry") - self.start, 0) / self.moments.per_unit
+
     def ordered(self, stays: Stays, fleet: Fleet) -> Stays:
         """The stays with their `begins`, sorted by unit and time."""
         table, rows, per_unit = self.table, stays.origins, self.moments.per_unit
@@ -225,7 +240,8 @@ class Spans:
         running = stays.heads == STILL_THERE
         order = in_order(fleet.units[rows], start, stop, running)
         earlier, later = successive(order, fleet.units[rows])
-        gap = start[later] - stop[earlier]
+        waited = 0 * start if stays.entry is None else stays.entry * per_unit
+        gap = start[later] + waited[later] * (1 + _FLOAT_ERROR) - stop[earlier]
         table.refuse(
             rows[later[gap < -slack[earlier]]],
             lambda i: (
@@ -233,7 +249,10 @@ class Spans:
                 f"{table.place(partner(i, rows[later], rows[earlier]))} has stopped"
             ),
         )
-        same_state = stays.tails[earlier] == stays.tails[later]
+        same_state = (stays.tails[earlier] == stays.tails[later]) & (waited[later] == 0)
+        # A stay that changes its covariates on the way is checked against the model.
+        for values in stays.covariates.values():
+            same_state &= values[earlier] == values[later]
         if (split := running[earlier] & same_state & (gap <= slack[earlier])).any():
             table.reading.notes.append(
                 f"took {table.place(int(rows[later[split][0]]))} for a new stay, with its clocks "
@@ -268,6 +287,7 @@ class Stacks:
     def of(cls, rows: Stays, start: Array) -> Stacks:
         """Gather the rows that share a unit, a state and their times."""
         keys = [rows.tails, np.nan_to_num(start), rows.low, rows.high]
+        keys += [] if rows.entry is None else [rows.entry]
         alike, _ = _groups(*([] if rows.units is None else [rows.units]), *keys)
         # Stays that look alike are told apart by their order.
         stay, _ = _groups(alike, _groups(alike, rows.heads)[1])
@@ -313,6 +333,11 @@ class Stacks:
                 f"{table.place(partner(i, rows.origins, kept))} gives this stay another count"
             ),
         )
+        for name, values in rows.covariates.items():
+            table.refuse(
+                values != values[kept],
+                f"the rows of one stay must agree in {name}, which serves all its moves",
+            )
         table.reading.understood.append(
             f"read {len(stay):,} stacked rows, one for each possible move, as {len(firsts):,} stays"
         )

@@ -21,7 +21,7 @@ import numpy as np
 
 from flowgraph.algebra.units import hours_in, unit_named
 from flowgraph.errors import ModelError, argument, located
-from flowgraph.fitting.data.columns import TIMES, unit_word
+from flowgraph.fitting.data.columns import TIMES, mapping_cure, unit_word
 from flowgraph.fitting.data.contents import row_unit
 from flowgraph.fitting.data.dates import (
     DAY,
@@ -109,6 +109,7 @@ class Numbers:
         self.table, self.unit = table, unit
         self.columns = [x for name, x in table.named.items() if name in TIMES]
         columns = [x for name, x in table.named.items() if name in (*TIMES, "count")]
+        columns += table.covariates.values()
         self.shapes = {x: shapes_of(x.cells) for x in columns if x.kind == "O"}
         texts: set[str] = set()
         for column, shapes in self.shapes.items():
@@ -266,6 +267,33 @@ class Numbers:
         if name != "high":
             table.refuse(np.isinf(values), "the time is infinite", name)
         return values
+
+    def covariates(self) -> dict[str, Array]:
+        """The values that each row gives to the model's symbols."""
+        table, found = self.table, {}
+        for name, column in table.covariates.items():
+            values = self.plain(column)
+            found[name] = table.parsed(column, self._bare_number) if values is None else values
+            for row in np.flatnonzero(~np.isfinite(found[name]))[:1].tolist():
+                fault = "missing" if np.isnan(found[name][row]) else "infinite"
+                raise table.reading.error(
+                    table.place(row, column),
+                    f"the value of {name} is {fault}. The model has that symbol, so each row needs "
+                    f"a number; or ignore the column with {mapping_cure(column.heading, None)}",
+                )
+        return found
+
+    def _bare_number(self, cell: Any) -> float:
+        if isinstance(cell, bool | np.bool_):
+            return float(cell)
+        with suppress(ModelError):
+            number, unit = self._quantity(cell)
+            if not unit:
+                return number
+        raise ModelError(
+            f"{shown(cell)} is not a plain number, and this column gives a symbol of the model its "
+            "values. For a kind, such as a make, give each a column of 1 and 0"
+        )
 
     def counts(self) -> Array:
         """How often each row was seen."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from flowgraph.fitting.data.censoring import bounds, censored, events
+from flowgraph.fitting.data.entries import with_entry
 from flowgraph.fitting.data.names import fleet_of
 from flowgraph.fitting.data.times import Numbers
 from flowgraph.fitting.observations import Totals
@@ -27,7 +28,8 @@ def read_totals(numbers: Numbers) -> Totals:
             "took every time for an arrival, as there is no column 'event' or 'censored'"
         )
     fleet = fleet_of(table)
-    return Totals(
+    totals = Totals(
+        covariates=numbers.covariates(),
         low=low,
         high=high,
         counts=numbers.counts(),
@@ -35,3 +37,4 @@ def read_totals(numbers: Numbers) -> Totals:
         origins=np.arange(len(table)),
         places=table.places,
     )
+    return with_entry(table, totals, numbers.lengths("entry"))

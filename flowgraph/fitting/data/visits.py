@@ -49,7 +49,15 @@ def read_visits(numbers: Numbers, states: States, date_order: str | None) -> Vis
     if once := int((np.bincount(units[later], minlength=len(fleet.names)) == 0).sum()):
         verb = "adds" if once == 1 else "add"
         remarks.append(f"{counted(once, 'unit')} seen only once {verb} nothing")
+    covariates = numbers.covariates()
+    for name, values in covariates.items():
+        if (changed := later[values[earlier] != values[later]]).size:
+            remarks.append(
+                f"{name} changes between a unit's visits, as in {table.place(int(changed.min()))}; "
+                "took each value to hold from its visit until the next"
+            )
     return Visits(
+        covariates={name: values[earlier] for name, values in covariates.items()},
         tails=seen[earlier],
         heads=seen[later],
         gaps=(times[later] - times[earlier]) / moments.per_unit,

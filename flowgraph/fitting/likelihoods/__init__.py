@@ -5,5 +5,6 @@
 
 - `moves` compiles the model's branches, as competing risks or as a Markov chain.
 - `ages`, `fixed_times` and `interval_censoring` handle the special cases of stays.
+- `covariates` lets any term take the values of some symbols from its rows.
 - `curves` and `fixed_inversion` give the distribution of a total time quickly.
 """

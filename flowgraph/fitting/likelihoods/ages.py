@@ -16,13 +16,20 @@ from functools import cache
 import numpy as np
 
 from flowgraph.fitting.likelihoods.fixed_times import SAME_TIME
-from flowgraph.fitting.observations import Stays
+from flowgraph.fitting.likelihoods.moves import is_race, risks_of, stays_by_state
+from flowgraph.fitting.observations import STILL_THERE, Stays
 from flowgraph.graph.model import Model
 from flowgraph.graph.moves import moves_from
 from flowgraph.graph.states import Race, clocks_of
+from flowgraph.laws.contract import traits
 from flowgraph.numerics import Array
 
 _OTHER_DATA = "fit totals instead, or an exponential law"
+_CHANGED_IN_STAY = (
+    "this row carries on a censored stay with other covariates, and would start its laws afresh. "
+    "If the hazard depends only on the age and the present values, give every row of the stay its "
+    "true start, and an 'entry' with the age at which the row's values begin"
+)
 
 
 def outlasting_clocks(model: Model) -> dict[tuple[int, int], list[Counter[Hashable]]]:
@@ -54,6 +61,12 @@ def with_ages(model: Model, stays: Stays, sources: Collection[int]) -> Stays:
             f"unobserved from before state {model.states[state]!r} was entered. {why}",
         )
 
+    if stays.entry is not None and (late := needs_age & (stays.entry > 0)).any():
+        raise unobserved(
+            int(late.argmax()),
+            "Its entry does not tell that clock's age; leave out the unit's stays until all its "
+            f"clocks start anew, or {_OTHER_DATA}",
+        )
     if stays.begins is None or stays.units is None:
         raise unobserved(
             int(needs_age.argmax()),
@@ -77,6 +90,37 @@ def with_ages(model: Model, stays: Stays, sources: Collection[int]) -> Stays:
         for before, after in columns:
             ages[row, after] = ages[row - 1, before] + stays.low[row - 1]
     return replace(stays, ages=ages)
+
+
+def check_steady_covariates(model: Model, stays: Stays) -> None:
+    """Refuse a covariate that changes while a law that depends on it is running.
+
+    How the wear so far carries over to the new value is a model of its own, which the graph does
+    not state. A rate has no wear, so its covariates may change at any time.
+    """
+    if stays.units is None or stays.begins is None or not stays.covariates:
+        return
+    is_next = np.append(False, stays.units[1:] == stays.units[:-1])
+    # The row before was cut off just as this one begins, in the same state.
+    resumes = is_next & _follows_on(replace(stays, heads=stays.tails), stays.begins)
+    resumes &= np.roll(stays.heads, 1) == STILL_THERE
+    changes = {name: is_next & (x != np.roll(x, 1)) for name, x in stays.covariates.items()}
+    changed = np.any(list(changes.values()), axis=0)
+    for state, _ in stays_by_state(model, stays.taken(changed)):
+        risks, here = risks_of(model, state), stays.tails == model.index[state]
+        is_choice = len(risks) > 1 and not is_race(model, state)
+        if (is_choice or any(traits(x.law).rate is None for x in risks)) and (
+            cut := here & resumes & changed
+        ).any():
+            raise stays.error(int(cut.argmax()), _CHANGED_IN_STAY)
+        for i, risk in enumerate(risks if stays.ages is not None else []):
+            for name in sorted(changes.keys() & set(traits(risk.law).unknowns)):
+                if (aged := here & changes[name] & (stays.ages[:, i] > 0)).any():  # type: ignore[index]
+                    raise stays.error(
+                        int(aged.argmax()),
+                        f"{name} changes here while the clock {risk.clock!r} runs on, and its law "
+                        "depends on it. Give it one value for as long as that clock runs",
+                    )
 
 
 def _follows_on(stays: Stays, begins: Array) -> Array:

@@ -111,7 +111,7 @@ def kept_times(model: Model, stays: Stays, given: Mapping[str, float]) -> dict[s
                 running = times if is_race(model, state) else times[fired]
                 oldest[name] = running.max(initial=oldest[name])
     found = {}
-    for name in ends.keys() | given.keys():
+    for name in (ends.keys() | given.keys()) - stays.covariates.keys():
         first = float(np.concatenate([[np.inf], *ends[name]]).min())
         time = given.get(name, first)
         if oldest[name] / (1 + SAME_TIME) <= time <= first * (1 + SAME_TIME) and time < np.inf:

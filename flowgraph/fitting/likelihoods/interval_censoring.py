@@ -10,7 +10,7 @@ Gauss's rule. Any other takes tanh-sinh quadrature, between the laws' kinks.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,11 +31,13 @@ _ACCURACY = 1e-6
 _LAST_LOGARITHM = -45.0
 # That place is sought by multiplying a time by this factor, at most so often.
 _STRETCH, _MAX_STRETCHES = 4.0, 200
+# A law's kinks and point masses are the same in all rows, so the first serves.
+_FIRST = np.zeros(1, int)
 
 
 def first_to_fire(
     winner: int,
-    laws: Sequence[LogCurves],
+    laws: Callable[[Array], Sequence[LogCurves]],
     copies: Sequence[int],
     ages: Array,
     low: Array,
@@ -44,15 +46,16 @@ def first_to_fire(
 ) -> Array:
     """For each row, ln P(a copy of the clock `winner` fires first, and within the interval).
 
-    `ages` has a column for each law, and each clock's time counts from its age. `log_any` is the
-    same logarithm for all the clocks together, which needs no quadrature.
+    `laws` gives the clocks' laws in some of the rows. `ages` has a column for each, and each
+    clock's time counts from its age. `log_any` is the same logarithm for all the clocks together,
+    which needs no quadrature.
     """
     if not len(low):
         return np.zeros(0)
     race = _Integrand(winner, laws, copies, ages, log_any)
     found, errors = race.point_masses(low, high), np.zeros(len(low))
     end = race.effective_end(low, high)
-    kinks = [kink - ages[:, i] for i, law in enumerate(laws) for kink in law.kinks]
+    kinks = [kink - ages[:, i] for i, law in enumerate(laws(_FIRST)) for kink in law.kinks]
     edges = np.sort(np.clip([low, *kinks, end], low, end), axis=0)
     for first, last in zip(edges[:-1], edges[1:], strict=True):
         integrals, own_errors = race.integrals(first, last)
@@ -72,7 +75,7 @@ class _Integrand:
     """The density with which the winner fires first, divided by e^log_any against underflow."""
 
     winner: int
-    laws: Sequence[LogCurves]
+    laws: Callable[[Array], Sequence[LogCurves]]
     copies: Sequence[int]
     ages: Array
     log_any: Array
@@ -87,7 +90,7 @@ class _Integrand:
         """
         times, rows = np.broadcast_arrays(times, rows.astype(int))
         total = np.log(self.copies[self.winner]) - self.log_any[rows].ravel()
-        for i, law in enumerate(self.laws):
+        for i, law in enumerate(self.laws(rows.ravel())):
             aged = (times + self.ages[rows, i]).ravel()
             one_fires = fires and i == self.winner
             waiting = self.copies[i] - 1 if one_fires else self.copies[i]
@@ -100,7 +103,7 @@ class _Integrand:
     def point_masses(self, low: Array, high: Array) -> Array:
         """What the winner's point masses add. An interval includes its end, and a start at 0."""
         found = np.zeros(len(low))
-        for time, mass in self.laws[self.winner].point_masses.items():
+        for time, mass in self.laws(_FIRST)[self.winner].point_masses.items():
             when = time - self.ages[:, self.winner]
             after_low = (when > low) | ((when == 0) & (low == 0))
             rows = np.flatnonzero(after_low & (when <= high))

@@ -18,6 +18,7 @@ import numpy as np
 from flowgraph.algebra.symbols import names_in
 from flowgraph.algebra.values import Point
 from flowgraph.errors import FlowGraphError, collected_warnings
+from flowgraph.fitting.likelihoods.covariates import with_covariates
 from flowgraph.fitting.likelihoods.curves import ReducedPassage
 from flowgraph.fitting.likelihoods.fixed_times import without_planned
 from flowgraph.fitting.likelihoods.moves import add_limits, is_race, risks_of, stays_by_state
@@ -28,6 +29,7 @@ from flowgraph.fitting.likelihoods.visits import visit_term
 from flowgraph.fitting.observations import Observations
 from flowgraph.fitting.search.newton import climb
 from flowgraph.fitting.search.ranges import Ranges
+from flowgraph.fitting.search.slopes import ranges_for
 from flowgraph.graph.model import Model
 from flowgraph.laws.contract import Limits
 from flowgraph.numerics import Array
@@ -140,18 +142,19 @@ class Likelihood:
         The first block holds the terms with no parameter. A block with no terms holds parameters
         that no row depends on.
         """
-        terms, limits = list(self._terms()), Limits()
+        terms, limits = list(map(with_covariates, self._terms())), Limits()
+        covariates = self.observations.covariates.keys()
         start = self.passage.start.values() if self.passage else ()
         typical_stays = self.observations.typical_stays(len(self.model.states))
-        add_limits(limits, self.model, start, typical_stays)
+        add_limits(limits, self.model, start, typical_stays, covariates)
         limits.positive += [condition for term in terms for condition in term.conditions]
-        together = nx.utils.UnionFind(self.model.unknowns)
+        together = nx.utils.UnionFind(set(self.model.unknowns) - covariates)
         for term in terms:
             together.union(*term.names)
         for expr in limits.positive + limits.signed:
-            together.union(*names_in(expr))
+            together.union(*names_in(expr) - covariates)
         for group in limits.shares:
-            together.union(*set().union(*map(names_in, group)))
+            together.union(*set().union(*map(names_in, group)) - covariates)
         blocks = [Block([term for term in terms if not term.names], Ranges((), Limits()))]
         for names in sorted(together.to_sets(), key=min):
             own = Limits(
@@ -159,5 +162,7 @@ class Likelihood:
                 [x for x in limits.signed if names_in(x) & names],
                 [group for group in limits.shares if any(names_in(x) & names for x in group)],
             )
-            blocks.append(Block([x for x in terms if x.names & names], Ranges(names, own)))
+            sharing = [term for term in terms if term.names & names]
+            rows = [term.rows for term in sharing]
+            blocks.append(Block(sharing, ranges_for(names, own, rows, covariates)))
         return blocks

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -65,6 +66,31 @@ class Risk:
         return guesses(self.law, mean) + [Guess(weight, value, 0) for weight, value in pairs]
 
 
+class RiskByRow:
+    """A risk at a point, in which a covariate may be an array with a value for each row."""
+
+    def __init__(self, risk: Risk, point: Point) -> None:
+        self._risk, self._point = risk, point
+        self._columns: dict[str, Any] = {x: point[x] for x in risk.names if np.ndim(point[x])}
+        self._law, self._weights = risk.at(point)
+        self._law_varies = not self._columns.keys().isdisjoint(traits(risk.law).unknowns)
+
+    def law(self, rows: Array | None = None) -> LogCurves:
+        """The law in some rows, or in all. Its curves take one time for each of those."""
+        if rows is None or not self._law_varies:
+            return self._law
+        own = {name: values[rows] for name, values in self._columns.items()}
+        return log_curves(self._risk.law)({**self._point, **own})
+
+    def log_weights(self, rows: Array, heads: Array | None = None) -> Array:
+        """For some rows, ln of the weight of the branches to their `heads`, or of the only one."""
+        weights = [np.asarray(x)[rows] if np.ndim(x) else x for x in self._weights]
+        if heads is None or len(weights) == 1:
+            return np.log(weights[0])
+        pairs = zip(weights, self._risk.heads, strict=True)
+        return np.log(sum(weight * (heads[rows] == head) for weight, head in pairs))
+
+
 def risks_of(model: Model, state: Hashable) -> list[Risk]:
     """The competing risks of a state, with its clocks before its rates. Gains give none."""
     form = model.form(state)
@@ -87,6 +113,15 @@ def risks_of(model: Model, state: Hashable) -> list[Risk]:
     return clocks + [risk(Exponential(rate), [(branch, sp.S.One)]) for branch, rate in form.rates]
 
 
+def limits_of(risks: Iterable[Risk]) -> Limits:
+    """What the laws and the weights of some risks ask of their symbols."""
+    limits = Limits()
+    for risk in risks:
+        limits.positive += risk.weights
+        limits.add_law(risk.law, 1.0)
+    return limits
+
+
 def is_race(model: Model, state: Hashable) -> bool:
     return isinstance(model.form(state), Race)
 
@@ -107,14 +142,20 @@ def _laws_in_gains(model: Model, state: Hashable) -> list[Law]:
     return sorted({x.law for gain in gains for x in gain.atoms(LawRef)}, key=repr)
 
 
-def add_limits(limits: Limits, model: Model, start: Iterable[sp.Expr], times: Array) -> None:
+def add_limits(
+    limits: Limits,
+    model: Model,
+    start: Iterable[sp.Expr],
+    times: Array,
+    covariates: Collection[str] = (),
+) -> None:
     """Add what the branches and the starting probabilities ask of their parameters.
 
     `times` has a typical stay for each state.
     """
     limits.shares.append(tuple(start))
     for state, time in zip(model.states, times.tolist(), strict=True):
-        _add_branch_limits(limits, model, state)
+        _add_branch_limits(limits, model, state, covariates)
         laws = _laws_in_gains(model, state) + [x.law for x in model.out[state] if x.law]
         for law in laws:
             if isinstance(law, Passage):
@@ -124,18 +165,21 @@ def add_limits(limits: Limits, model: Model, start: Iterable[sp.Expr], times: Ar
                     inner.model,
                     inner.start.values(),
                     np.full(len(inner.model.states), time),
+                    covariates,
                 )
             else:
                 limits.add_law(law, time)
 
 
-def _add_branch_limits(limits: Limits, model: Model, state: Hashable) -> None:
+def _add_branch_limits(
+    limits: Limits, model: Model, state: Hashable, covariates: Collection[str]
+) -> None:
     """A state's rates are positive, and the probabilities of a choice or of one clock sum to 1."""
     form = model.form(state)
     if isinstance(form, Choice):
         limits.shares.append(tuple(prob for _, prob, _ in form.options))
     elif isinstance(form, Gains):
-        limits.positive += [x for b in form.branches for x in b.gain.free_symbols - {s}]  # type: ignore[union-attr]
+        limits.positive += [x for b in form.branches for x in _constants(b.gain, covariates)]  # type: ignore[arg-type]
         masses = (gain_moment(branch, 0, {}) for branch in form.branches)
         limits.positive += [mass for mass in masses if mass.is_rational_function()]
     clocks: dict[Hashable, list[sp.Expr]] = {}
@@ -145,6 +189,18 @@ def _add_branch_limits(limits: Limits, model: Model, state: Hashable) -> None:
         if branch.clock is not None and branch.prob is not None:
             clocks.setdefault(branch.clock, []).append(branch.prob)
     limits.shares += map(tuple, clocks.values())
+
+
+def _constants(gain: sp.Expr, covariates: Collection[str]) -> Iterator[sp.Expr]:
+    """What is taken to be positive in a gain: its symbols, or whole formulas with covariates."""
+    if names_in(gain).isdisjoint(covariates):
+        yield from gain.free_symbols - {s}  # type: ignore[misc]
+    elif gain.has(s):
+        constant, rest = gain.as_independent(s) if gain.is_Add or gain.is_Mul else (sp.S.One, gain)
+        parts = [constant, *(rest.args if rest == gain else [rest])]
+        yield from (x for part in parts for x in _constants(part, covariates))
+    elif not names_in(gain) <= set(covariates):
+        yield -gain if gain.is_Mul and gain.could_extract_minus_sign() else gain
 
 
 def stays_by_state(model: Model, stays: Stays | None) -> Iterator[tuple[Hashable, Stays]]:

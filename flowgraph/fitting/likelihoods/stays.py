@@ -9,7 +9,10 @@ One stay then has this likelihood, with each product over the risks k other than
     ended by j between a and b     p_j (R_j(a) - R_j(b))      ∫ f_j(t) Π R_k(t) dt, from a to b
 
 Where several risks lead to the same state, their likelihoods add. A clock that had already run for
-a time u at entry has f(u + t) / R(u) and R(u + t) / R(u).
+a time u when the stay began has f(u + t) / R(u) and R(u + t) / R(u).
+
+A stay that was watched only from a late entry e is in the data because it lasted until then. So
+its likelihood is divided by that of a stay still going on at e.
 
 For exact and censored stays, a race's likelihood is a product with a factor for each risk. So
 risks that lead to different states make separate terms, in which the others' moves are censored.
@@ -19,9 +22,9 @@ See Andersen, Borgan, Gill and Keiding, "Statistical Models Based on Counting Pr
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import networkx as nx
 import numpy as np
@@ -32,17 +35,19 @@ from flowgraph.algebra.values import Point
 from flowgraph.errors import argument
 from flowgraph.fitting.likelihoods.fixed_times import log_firing, log_lasting
 from flowgraph.fitting.likelihoods.interval_censoring import first_to_fire
-from flowgraph.fitting.likelihoods.moves import Risk
+from flowgraph.fitting.likelihoods.moves import Risk, RiskByRow, limits_of
 from flowgraph.fitting.likelihoods.term import Modality, Term, log_difference, time_text
 from flowgraph.fitting.observations import STILL_THERE, Stays
 from flowgraph.laws.contract import (
     Guess,
+    Limits,
     LogCurves,
     earliest,
     fixed_times,
     guesses,
     has_hidden_parts,
     longest,
+    takes_arrays,
     traits,
 )
 from flowgraph.laws.families.discrete import Deterministic
@@ -84,18 +89,25 @@ class _Stays(Term[Stays]):
 
     def rough(self) -> Term[Stays]:
         rows = self.rows.thinned()
-        return self if rows is self.rows else type(self)(self.state, self.risks, rows)
+        return self if rows is self.rows else self.on(rows)
+
+    @property
+    def limits(self) -> Limits:
+        return limits_of(self.risks)
+
+    def on(self, rows: Stays) -> Term[Stays]:
+        return type(self)(self.state, self.risks, rows)
+
+    def takes_arrays(self, names: Collection[str]) -> bool:
+        return all(takes_arrays(risk.law, names) for risk in self.risks)
+
+    def _at(self, point: Point) -> list[RiskByRow]:
+        return [RiskByRow(risk, point) for risk in self.risks]
 
     @cached_property
     def _ended_by(self) -> list[Array]:
         """For each risk, the rows that it may have ended."""
         return [np.flatnonzero(np.isin(self.rows.heads, risk.heads)) for risk in self.risks]
-
-    def _log_weights(self, i: int, weights: Sequence[float], rows: Array) -> Array:
-        """For some rows, the weight of the branches of risk i that lead where each row went."""
-        heads = self.risks[i].heads
-        by_head = np.bincount(heads, weights)
-        return np.log(by_head[self.rows.heads[rows] if len(heads) > 1 else heads[0]])
 
     def _age(self, i: int, rows: Array | slice = slice(None)) -> Array | float:
         """How long the clock of risk i had run when these stays began."""
@@ -195,28 +207,34 @@ class _Race(_Stays):
         return ended, others, self.rows.low[ended], self.rows.low[others]
 
     def logliks(self, point: Point) -> Array:
-        laws, weights = zip(*(risk.at(point) for risk in self.risks), strict=True)
-        found = np.zeros(len(self.rows))
-        if len(laws) == 1 and self.rows.ages is None and self.risks[0].copies == 1:
+        at, heads, found = self._at(point), self.rows.heads, np.zeros(len(self.rows))
+        if len(at) == 1 and self.risks[0].copies == 1 and self.rows.ages is None:
             # The usual case is quicker: f(t) for a stay that ended, and R(t) for any other.
             ended, others, ends, lengths = self._parts
-            found[ended] = log_firing(laws[0], ends)[0] + self._log_weights(0, weights[0], ended)
-            found[others] = log_lasting(laws[0], lengths)
-            return found
-        times = [self.rows.low + self._age(i) for i in range(len(laws))]
-        lasting = list(map(log_lasting, laws, times))
+            found[ended] = log_firing(at[0].law(ended), ends)[0] + at[0].log_weights(ended, heads)
+            found[others] = log_lasting(at[0].law(others), lengths)
+            return found - self._log_until_watched(at)
         endings = _Endings(len(found))
-        for i, (risk, law, rows) in enumerate(zip(self.risks, laws, self._ended_by, strict=True)):
-            found += risk.copies * lasting[i]
-            if self.rows.ages is not None:
-                found -= risk.copies * log_lasting(law, self.rows.ages[:, i])
-            factor = self._log_weights(i, weights[i], rows) + np.log(risk.copies) - lasting[i][rows]
-            endings.add_firing(rows, law, times[i][rows], factor)
-        return np.where(self._ended, found + endings.total(), found)
+        for i, (risk, rows) in enumerate(zip(self.risks, self._ended_by, strict=True)):
+            times = self.rows.low + self._age(i)
+            lasting = log_lasting(at[i].law(), times)
+            found += risk.copies * lasting
+            factor = at[i].log_weights(rows, heads) + np.log(risk.copies) - lasting[rows]
+            endings.add_firing(rows, at[i].law(rows), times[rows], factor)
+        return np.where(self._ended, found + endings.total(), found) - self._log_until_watched(at)
+
+    def _log_until_watched(self, at: Sequence[RiskByRow]) -> Array | float:
+        """ln P(every clock lasts to the age that it had when the watch began)."""
+        entry = self.rows.entry
+        if entry is None and self.rows.ages is None:
+            return 0.0
+        since = np.zeros(len(self.rows)) if entry is None else entry
+        each = (log_lasting(x.law(), since + self._age(i)) for i, x in enumerate(at))
+        return sum(risk.copies * logs for risk, logs in zip(self.risks, each, strict=True))
 
     def guesses(self) -> list[list[Guess]]:
         """Each mean is the total time at risk over the number of moves, as for a constant rate."""
-        exposure = float(self.rows.counts @ self.rows.middles) or 1.0
+        exposure = float(self.rows.counts @ self.rows.watched) or 1.0
         found = []
         for risk in self.risks:
             seen = np.array([self._moves_to(head) or 0.5 for head in risk.heads])
@@ -233,38 +251,42 @@ class _RaceBetween(_Race):
     """Stays known to have ended within an interval, under all the risks of a race."""
 
     def logliks(self, point: Point) -> Array:
-        laws, weights = zip(*(risk.at(point) for risk in self.risks), strict=True)
+        at, every = self._at(point), np.arange(len(self.rows))
         copies, low, high = [risk.copies for risk in self.risks], self.rows.low, self.rows.high
-        ages = np.zeros((len(low), len(laws))) if self.rows.ages is None else self.rows.ages
+        ages = np.zeros((len(low), len(at))) if self.rows.ages is None else self.rows.ages
 
         def log_none_fired(times: Array) -> Array:
-            each = (copies[i] * _log_beyond(law, times, ages[:, i]) for i, law in enumerate(laws))
+            each = (copies[i] * _log_beyond(x, every, times, ages[:, i]) for i, x in enumerate(at))
             return sum(each, np.zeros(len(times)))
+
+        def laws_among(rows: Array, chosen: Array) -> list[LogCurves]:
+            return [x.law(rows[chosen]) for x in at]
 
         # The probability of leaving within the interval, by any risk.
         left = log_difference(log_none_fired(low), log_none_fired(high))
         found = np.full(len(low), -np.inf)
         for i, rows in enumerate(self._ended_by):
-            if len(laws) == 1:
+            if len(at) == 1:
                 logs = left[rows]
             elif all(risk.clock is None for risk in self.risks):  # rates keep their proportions
-                rates = np.exp([law.logpdf(np.zeros(1))[0] for law in laws])
-                logs = left[rows] + np.log(rates[i] / rates.sum())
+                rates = np.exp([x.law(rows).logpdf(np.zeros(len(rows))) for x in at])
+                logs = left[rows] + np.log(rates[i] / rates.sum(axis=0))
             else:
+                laws = partial(laws_among, rows)
                 logs = first_to_fire(i, laws, copies, ages[rows], low[rows], high[rows], left[rows])
-            found[rows] = np.logaddexp(found[rows], logs + self._log_weights(i, weights[i], rows))
-        return found - log_none_fired(np.zeros(len(low)))  # given the clocks' ages
+            found[rows] = np.logaddexp(found[rows], logs + at[i].log_weights(rows, self.rows.heads))
+        return found - log_none_fired(0 * low if self.rows.entry is None else self.rows.entry)
 
     def guesses(self) -> list[list[Guess]]:
         # These rows may be a few odd ones among many exact stays.
         return [[guess._replace(weight=0.01) for guess in super().guesses()[0]]]
 
 
-def _log_beyond(law: LogCurves, times: Array, ages: Array | float = 0.0) -> Array:
-    """ln R at an end of an interval. One that starts at 0 includes 0."""
+def _log_beyond(risk: RiskByRow, rows: Array, times: Array, ages: Array | float = 0.0) -> Array:
+    """ln R at an end of each row's interval. One that starts at 0 includes 0."""
     found = np.where(times == 0, 0.0, -np.inf)
     inside = (times < np.inf) & (times + ages > 0)
-    found[inside] = law.logsf((times + ages)[inside])
+    found[inside] = risk.law(rows[inside]).logsf((times + ages)[inside])
     return found
 
 
@@ -282,23 +304,28 @@ class _Choice(_Stays):
     def logliks(self, point: Point) -> Array:
         censored, exact, between = self._parts
         low, high = self.rows.low, self.rows.high
-        endings = _Endings(len(low))
-        for i, risk in enumerate(self.risks):
-            law, (prob,) = risk.at(point)
-            log_prob = np.log(prob)
-            endings.add_firing(exact[i], law, low[exact[i]], log_prob)
-            endings.add(censored, log_prob + log_lasting(law, low[censored]))
-            if (rows := between[i]).size:
-                within = log_difference(_log_beyond(law, low[rows]), _log_beyond(law, high[rows]))
-                endings.add(rows, log_prob + within)
-        return endings.total()
+        at, endings = self._at(point), _Endings(len(low))
+
+        def log_going_on(rows: Array, times: Array) -> Array:
+            each = [x.log_weights(rows) + log_lasting(x.law(rows), times[rows]) for x in at]
+            return np.logaddexp.reduce(each)
+
+        endings.add(censored, log_going_on(censored, low))
+        for risk, timed, rows in zip(at, exact, between, strict=True):
+            endings.add_firing(timed, risk.law(timed), low[timed], risk.log_weights(timed))
+            if rows.size:
+                within = log_difference(*(_log_beyond(risk, rows, x[rows]) for x in (low, high)))
+                endings.add(rows, risk.log_weights(rows) + within)
+        if self.rows.entry is None:
+            return endings.total()
+        return endings.total() - log_going_on(np.arange(len(low)), self.rows.entry)
 
     def guesses(self) -> list[list[Guess]]:
         """The main guess shares the censored stays among the branches, as the others went.
 
         Each alternative gives them all to one branch, since a slow branch may be hiding them.
         """
-        counts, lengths = self.rows.counts, self.rows.counts * self.rows.middles
+        counts, lengths = self.rows.counts, self.rows.counts * self.rows.watched
         moves = np.array([self._moves_to(risk.heads[0]) or 0.5 for risk in self.risks])
         typical = lengths.sum() / counts.sum() or 1.0
         means = [lengths[x].sum() / counts[x].sum() if x.size else 0 for x in self._ended_by]

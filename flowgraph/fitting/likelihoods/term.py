@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import Enum
 from typing import Generic, TypeVar
 
@@ -12,7 +12,7 @@ import sympy as sp
 
 from flowgraph.algebra.values import Point
 from flowgraph.fitting.observations import Rows
-from flowgraph.laws.contract import Guess
+from flowgraph.laws.contract import Guess, Limits
 from flowgraph.numerics import Array
 
 _Rows = TypeVar("_Rows", bound=Rows)
@@ -53,6 +53,23 @@ class Term(ABC, Generic[_Rows]):
     @abstractmethod
     def rough(self) -> Term[_Rows]:
         """A quicker term that is close enough to search with, such as one on fewer rows."""
+
+    @abstractmethod
+    def on(self, rows: _Rows) -> Term[_Rows]:
+        """The same term for other rows."""
+
+    @property
+    @abstractmethod
+    def limits(self) -> Limits:
+        """What its rates, laws and probabilities ask of their symbols, whatever the rows."""
+
+    def takes_arrays(self, names: Collection[str]) -> bool:
+        """Whether a point may give these symbols an array, with a value for each row."""
+        return False
+
+    def parts(self, point: Point) -> Iterator[tuple[Term, Point]]:
+        """The terms that it is made of, each with the point at which it is evaluated."""
+        yield self, point
 
     def is_spike(self, point: Point) -> bool:
         """Whether a law has become too narrow here for the term to be evaluated reliably."""

@@ -6,6 +6,8 @@ Let the first passage have the density f and the reliability R. A total then has
     R(t)           if it had not arrived by t,
     R(a) - R(b)    if it arrived between a and b.
 
+With a late entry e, that is divided by R(e).
+
 The search takes these from the quick curves of `curves`, which do not control their errors. So at
 the maximum they are checked against `first_passage`, and any row that they fail is from then on
 *solved* in that way.
@@ -28,11 +30,11 @@ from flowgraph.analysis.passage import Passage
 from flowgraph.errors import argument
 from flowgraph.fitting.likelihoods.curves import CDF, KINDS, PDF, SF, Curves, ReducedPassage
 from flowgraph.fitting.likelihoods.fixed_times import is_planned, point_masses_at
-from flowgraph.fitting.likelihoods.moves import even_guesses, is_race
+from flowgraph.fitting.likelihoods.moves import even_guesses, is_race, limits_of
 from flowgraph.fitting.likelihoods.stays import stay_terms
 from flowgraph.fitting.likelihoods.term import HIDDEN_WEIGHT, Modality, Term, time_text
 from flowgraph.fitting.observations import STILL_THERE, Stays, Totals
-from flowgraph.laws.contract import Guess, LogCurves, fixed_times, profile
+from flowgraph.laws.contract import Guess, Limits, LogCurves, fixed_times, profile
 from flowgraph.numerics import Array
 
 # The relative error allowed in a quick curve: during the climb, and at the maximum.
@@ -41,6 +43,8 @@ _ROUGH_TOLERANCE, _TOLERANCE = 1e-2, 1e-6
 _TOO_NARROW = 1e-3
 # The check solves so many rows, whose log-likelihoods may differ from the quick ones by this much.
 _ROWS_CHECKED, _AGREEMENT = 100, 1e-5
+# A quick R(e) below this is mostly rounding, and too rough to divide by.
+_LEAST_DIVISOR = 1e-7
 
 
 def total_terms(passage: ReducedPassage, rows: Totals, solved_rows: SolvedRows) -> Iterator[Term]:
@@ -162,7 +166,7 @@ class TotalsTerm(Term[Totals]):
         """The mean total is shared evenly among the fewest moves that can arrive."""
         rows, model = self.rows, self.passage.model
         arrived = rows.high < np.inf
-        waited = rows.counts @ rows.middles
+        waited = rows.counts @ rows.watched
         mean = (waited or 1.0) / (rows.counts[arrived].sum() or 0.5) / self.passage.moves_needed
         found = (x for i in self.passage.states for x in even_guesses(model, model.states[i], mean))
         return [[guess._replace(weight=HIDDEN_WEIGHT) for guess in found]]
@@ -178,6 +182,13 @@ class TotalsTerm(Term[Totals]):
         if rows is self.rows and (self.is_slow or self.passage.is_chain):
             return self
         return TotalsTerm(self.passage, rows, SolvedRows(self.is_slow), _ROUGH_TOLERANCE)
+
+    @property
+    def limits(self) -> Limits:
+        return limits_of(risk for risks in self.passage.risks for risk in risks)
+
+    def on(self, rows: Totals) -> Term[Totals]:
+        return TotalsTerm(self.passage, rows, self.solved_rows, self._tolerance)
 
     def why_impossible(self, row: int) -> str:
         low, high = self.rows.low[row], self.rows.high[row]
@@ -198,15 +209,18 @@ class _NeededValues:
         self._between = ~self._exact & (rows.high < np.inf)
         self._from_start = rows.low[self._between] == 0
         ends = np.append(rows.low[self._between], rows.high[self._between])
-        times = np.concatenate([rows.low, ends, ends])
-        kinds = [np.where(self._exact, PDF, SF), np.repeat([SF, CDF], len(ends))]
+        entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
+        self._late = np.flatnonzero(entry)
+        times = np.concatenate([entry[self._late], rows.low, ends, ends])
+        kinds = [np.full(len(self._late), SF), np.where(self._exact, PDF, SF)]
+        kinds += [np.repeat([SF, CDF], len(ends))]
         # As a complex number, a kind with its time is one value for `unique`.
         pairs, self._places = np.unique(np.concatenate(kinds) + 1j * times, return_inverse=True)
         self.kinds, self.times = pairs.real.astype(int), pairs.imag
 
     def likelihoods(self, values: Array, errors: Array) -> tuple[Array, Array]:
         """The rows' likelihoods and their errors, from those of the `kinds` at the `times`."""
-        count, places = len(self._exact), self._places
+        count, (entries, places) = len(self._exact), np.split(self._places, [len(self._late)])
         found, error = values[places[:count]], errors[places[:count]]
         sf_low, sf_high, cdf_low, cdf_high = values[places[count:]].reshape(4, -1)
         sf_error, cdf_error = errors[places[count:]].reshape(2, 2, -1).sum(axis=1)
@@ -215,4 +229,9 @@ class _NeededValues:
         rise = cdf_high - np.where(self._from_start, 0, cdf_low)
         found[self._between] = np.where(early, rise, sf_low - sf_high)
         error[self._between] = np.where(early, cdf_error, sf_error)
+        # Rounding over rounding would look like a good fit, so such a row is left undivided.
+        lasted, doubt, late = values[entries], errors[entries], self._late
+        lasted = np.where((doubt > 0) & (lasted < np.fmax(_LEAST_DIVISOR, 10 * doubt)), 1, lasted)
+        found[late] /= lasted
+        error[late] = (error[late] + abs(found[late]) * doubt) / lasted
         return found, error

@@ -24,7 +24,7 @@ from flowgraph.fitting.likelihoods.moves import MAX_STATES, MarkovChain, state_w
 from flowgraph.fitting.likelihoods.term import HIDDEN_WEIGHT, Modality, Term
 from flowgraph.fitting.observations import Visits
 from flowgraph.graph.model import Model
-from flowgraph.laws.contract import Guess
+from flowgraph.laws.contract import Guess, Limits
 from flowgraph.numerics import Array
 from flowgraph.numerics.markov import Transitions
 
@@ -94,7 +94,14 @@ class _Visits(Term[Visits]):
 
     def rough(self) -> Term[Visits]:
         rows = self.rows.thinned()
-        return self if rows is self.rows else _Visits(self.model, self.chain, rows, self.exact)
+        return self if rows is self.rows else self.on(rows)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(list(self.chain.weights))
+
+    def on(self, rows: Visits) -> Term[Visits]:
+        return _Visits(self.model, self.chain, rows, self.exact)
 
     def why_impossible(self, row: int) -> str:
         tail, head = (self.model.states[x[row]] for x in (self.rows.tails, self.rows.heads))

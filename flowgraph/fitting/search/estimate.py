@@ -45,14 +45,14 @@ class Estimate:
         Otherwise the search is repeated, with the rows that they fail solved in full.
         """
         for i, block in enumerate(self.blocks):
-            for term in block.terms:
+            for term, point in (x for whole in block.terms for x in whole.parts(self.point)):
                 if not isinstance(term, TotalsTerm):
-                    term.logliks(self.point)  # for its warnings, which the search hid
+                    term.logliks(point)  # for its warnings, which the search hid
                     continue
                 if self.maxima[i].needs_solving:
                     solved_rows = SolvedRows(every=True)
                 else:
-                    solved_rows = term.rows_to_solve(self.point)
+                    solved_rows = term.rows_to_solve(point)
                 if solved_rows != term.solved_rows:
                     slower = replace(self.likelihood, solved_rows=solved_rows)
                     maxima = list(self.maxima)

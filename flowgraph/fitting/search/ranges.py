@@ -53,22 +53,25 @@ class Ranges:
     """The map between some parameters and their coordinates.
 
     The `free` parameters have a coordinate each. The `derived` ones follow from those, as q = 1 - p
-    does where p and q must sum to 1. `signed` has the width of each that may take either sign.
+    does where p and q must sum to 1. `signed` has the width of each that may take either
+    sign, as the `slopes` of covariates do.
     """
 
-    def __init__(self, names: Collection[str], limits: Limits) -> None:
+    def __init__(
+        self, names: Collection[str], limits: Limits, slopes: Collection[str] = ()
+    ) -> None:
         self.derived = _derived(limits.shares)
         self._derive = compiled(list(self.derived.values()))
         derived = [canonical_name(symbol.name) for symbol in self.derived]
-        self.free = sorted(set(names) - set(derived))
+        self.free = sorted(set(names) - set(derived), key=lambda name: (name in slopes, name))
         self.names = [*self.free, *derived]
         positive = [*limits.positive, *(share for group in limits.shares for share in group)]
         conditions = {x.xreplace(self.derived) for x in positive if x.free_symbols}
-        self.signed = _signed(conditions, limits.signed)
+        self.signed = dict.fromkeys(slopes, 1.0) | _signed(conditions, limits.signed)
         lines = {_Line(0.0, ((name, 1.0),)) for name in self.free if name not in self.signed}
         others = []
         for condition in (x for x in conditions if _may_be_negative(x)):
-            lines.update(_linear_factors(condition))
+            lines.update(_linear_factors(condition, slopes))
             others.append(condition)
         self._conditions = compiled(others)
         self._lows: dict[str, list[_Line]] = {}
@@ -216,12 +219,13 @@ def _may_be_negative(expr: sp.Expr) -> bool:
     return expr.has(sp.Add, sp.log) or expr.could_extract_minus_sign()
 
 
-def _linear_factors(condition: sp.Expr) -> Iterator[_Line]:
+def _linear_factors(condition: sp.Expr, any_sign: Collection[str]) -> Iterator[_Line]:
     """The linear conditions that a positive expression implies: 1 - c > 0 from 2·(1 - c)·λ."""
     number, product = sp.factor(condition).as_coeff_Mul()
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
     sums = [base for base, power in powers if base.is_Add and power.is_odd]
     mixed = [x for x in sums if len({term.could_extract_minus_sign() for term in x.args}) > 1]
+    mixed += [x for x in sums if x not in mixed and not names_in(x).isdisjoint(any_sign)]
     for factor in mixed:
         constant, symbols = factor.as_coeff_Add()[0], list(factor.free_symbols)
         slopes = [factor.diff(symbol) for symbol in symbols]
