@@ -224,5 +224,5 @@ def test_the_command(saved, tmp_path, capsys):
     watch = ["--begin", "2024-01-01", "--end", "2025-01-01", "--units", "3"]
     assert not main(["fit", str(path), "--outages", str(saved(SAP)), *watch, "--json"])
     found = json.loads(capsys.readouterr().out)["parameters"]
-    assert found["mu"]["estimate"] == approx(1 / 7, rel=1e-6)
-    assert found["lambda"]["estimate"] == approx(3 / (3 * 366 * 24 - 21), rel=1e-6)
+    assert found["mu"] == approx(1 / 7, rel=1e-6)
+    assert found["lambda"] == approx(3 / (3 * 366 * 24 - 21), rel=1e-6)
