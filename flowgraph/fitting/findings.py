@@ -20,6 +20,7 @@ from flowgraph.fitting.search.estimate import Estimate
 from flowgraph.fitting.search.maxima import Maxima
 from flowgraph.fitting.search.newton import Maximum
 from flowgraph.fitting.study import Study
+from flowgraph.fitting.trend import trend_warnings
 from flowgraph.graph.flowgraph import parameters_of
 from flowgraph.laws.contract import traits
 from flowgraph.numerics import Array
@@ -46,6 +47,7 @@ def doubts(study: Study) -> Iterator[str]:
     """What deserves a warning."""
     estimate = study.estimate
     yield from _branches_never_seen(study)
+    yield from trend_warnings(study)
     for name in sorted(estimate.unseen & study.fixed.keys()):
         yield (
             f"The stays do not keep to {name} = {study.fixed[name]}, so those that it ended count "
