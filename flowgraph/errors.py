@@ -161,7 +161,7 @@ Spelling = Callable[[str, object], str]
 def as_keyword(name: str, value: object) -> str:
     """The spelling of a call in Python: `end=`, or with a value `dates='dmy'`."""
     if isinstance(value, dict):
-        pairs = ", ".join(f"{key!r:.60}: {item!r}" for key, item in value.items())
+        pairs = ", ".join(f"{key!r}: {item!r}" for key, item in value.items())
         return f"{name}={{{pairs}}}"
     return f"{name}=" if value is None else f"{name}={value!r}"
 

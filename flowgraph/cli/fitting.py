@@ -99,7 +99,7 @@ def _as_option(name: str, value: object) -> str:
     """An argument of `fit` as the command's option: `--end`, `--dates dmy`, `--column a=b`."""
     flag = _FLAGS.get(name, f"--{name}")
     if isinstance(value, dict):
-        pairs = (f"{heading:.60}={'' if x is None else x}" for heading, x in value.items())
+        pairs = (f"{heading}={'' if x is None else x}" for heading, x in value.items())
         return " ".join(f"{flag} {shlex.quote(pair)}" for pair in pairs)
     return flag if value is None else f"{flag} {value}"
 

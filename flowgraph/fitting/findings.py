@@ -14,7 +14,7 @@ from flowgraph.algebra.values import Point
 from flowgraph.errors import collected_warnings
 from flowgraph.fitting.likelihoods.fixed_times import is_planned
 from flowgraph.fitting.likelihoods.likelihood import Block
-from flowgraph.fitting.likelihoods.moves import Risk, is_race, risks_of, stays_by_state
+from flowgraph.fitting.likelihoods.moves import Risk, is_race, risks_of, stays_by_state, told_apart
 from flowgraph.fitting.likelihoods.term import Modality
 from flowgraph.fitting.search.estimate import Estimate
 from flowgraph.fitting.search.maxima import Maxima
@@ -112,9 +112,10 @@ def _branches_never_seen(study: Study) -> Iterator[str]:
     if seen.visits or seen.totals:
         return
     for state, rows in stays_by_state(model, seen.stays):
+        risks, rows = told_apart(risks_of(model, state), rows)
         count, heads = round(rows.counts.sum()), set(np.unique(rows.heads).tolist())
         stays = "the one stay" if count == 1 else counted(count, "stay")
-        for risk in risks_of(model, state):
+        for risk in risks:
             if not risk.names or is_planned(risk):
                 continue
             for branch, head in zip(risk.branches, risk.heads, strict=True):

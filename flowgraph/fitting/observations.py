@@ -144,9 +144,11 @@ class Stays(Timed):
     heads: Array
     begins: Array | None = None
     ages: Array | None = None  # how long each of the state's clocks had run at its start
+    keys: Array | None = None  # the repr of the key of the one among parallel branches, or ""
 
     def _kinds_and_times(self) -> tuple[list[Array], list[Array]]:
         kinds = [self.heads, self.low == self.high, self.low == 0]
+        kinds += [] if self.keys is None else [self.keys]
         return kinds, [*self._times, *(() if self.ages is None else self.ages.T)]
 
 

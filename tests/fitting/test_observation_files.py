@@ -66,9 +66,9 @@ def test_what_was_passed_over_is_said(read):
     result = read("Pumps\ntime,event,site\n3,1,N\n# 4,1,N\n5,0,S\nTotal,1,\n", "totals")
     assert [x.partition("data.csv: ")[2][:30] for x in result.remarks + result.doubts] == [
         "ignored line 1, above the head",
-        "ignored the column 'site'",
         "took line 4 for a comment; if ",
         "ignored the totals in line 6",
+        "ignored the column 'site'. If ",
     ]
     assert result.observations.totals.places[1].endswith("data.csv, line 5")
 

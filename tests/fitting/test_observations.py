@@ -154,7 +154,7 @@ def test_a_bad_stay_names_its_row(change, message):
         ({"stays": PLAIN, "sheet": "a"}, "only for data in an .xlsx"),
         ({"stays": PLAIN, "columns": {"tme": "time"}}, "no such heading. Did you mean 'time'"),
         ({"stays": PLAIN, "columns": {"time": "hgih"}}, "none of the names.*'high'"),
-        ({"stays": [PLAIN[0] | {"cuont": 2}]}, "Did you mean 'count'"),
+        ({"stays": [PLAIN[0] | {"cuont": 2}]}, "'cuont': 'count'"),
         ({"stays": [PLAIN[0] | {"n": 2}]}, "could be a count"),
         ({"stays": [PLAIN[0] | {"count": 0}]}, "every count is 0"),
         ({"totals": PLAIN}, "pass the table as stays="),
@@ -211,7 +211,7 @@ def test_one_mapping_serves_all_the_tables():
     )
     assert read.observations.totals.high.tolist() == [1, inf]
     assert read.observations.visits.heads.tolist() == [1]
-    assert "visits: ignored the column 'site'" in read.remarks
+    assert read.doubts[0].startswith("visits: ignored the column 'site'.")
 
 
 SPANS = table(
@@ -286,7 +286,7 @@ def test_start_and_stop_share_the_unit_of_the_time(unit, factor):
         (STACKED.assign(status=[1, 1, 1, 0, 0]), "row 1: a stay ends in one move, but row 0"),
         (STACKED.drop(index=0), "row 1: .* this stay has 1"),
         (STACKED.assign(status=[2, 1, 2, 1, 1]), "2 is not a flag"),
-        (STACKED.rename(columns={"status": "made"}), "looks stacked.*'made': 'status'"),
+        (STACKED.rename(columns={"status": "made"}), "'made' could say which times are censored"),
         (STACKED.drop(columns="status"), "looks stacked"),
     ],
 )

@@ -8,32 +8,53 @@ from __future__ import annotations
 
 import math
 import re
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flowgraph.errors import ModelError
+from flowgraph.fitting.data.contents import rows_with
 from flowgraph.fitting.data.table import Table, is_empty, shown
-from flowgraph.fitting.data.times import Numbers
 from flowgraph.numerics import Array
+
+if TYPE_CHECKING:
+    from flowgraph.fitting.data.times import Numbers
 
 _ANSWERS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), 1),
     **dict.fromkeys(("0", "false", "no", "n"), 0),
 }
+_RUNNING = frozenset(
+    {"suspended", "suspension", "censored", "right censored", "survived", "survivor", "alive"}
+    | {"running", "still running", "in service", "unfailed", "not failed", "no failure"}
+)
+# The event came before the time, or between the bounds.
+_LEFT, _INTERVAL = ("left", "left censored"), ("interval", "interval censored")
 # These mean the same under either heading.
 _OUTCOMES = {
     **dict.fromkeys(("failed", "failure", "fail", "event", "arrived", "dead", "died"), 1),
-    **dict.fromkeys(("s", "suspended", "suspension", "c", "censored", "right censored"), 0),
-    **dict.fromkeys(("running", "survived", "alive"), 0),
+    **dict.fromkeys(("exact", "uncensored", *_LEFT, *_INTERVAL), 1),
+    **dict.fromkeys(("s", "c", "right", *_RUNNING), 0),
 }
 
 
 def _word(cell: object) -> str:
-    return re.sub(r"(?<=[0-9])[.,]0*$", "", str(cell).strip().removeprefix("'").lower())
+    text = re.sub(r"(?<=[a-z])[-_ ]*(?=censored)", " ", str(cell).strip().removeprefix("'").lower())
+    return re.sub(r"(?<=[0-9])[.,]0*$", "", text).replace("un censored", "uncensored")
+
+
+def is_outcome(cell: object) -> bool:
+    """Whether a cell says in words what became of a time."""
+    return _word(cell) in (*_OUTCOMES, "f")
 
 
 def is_flag(cell: object) -> bool:
-    return _word(cell) in (*_ANSWERS, *_OUTCOMES, "f")
+    return _word(cell) in _ANSWERS or is_outcome(cell)
+
+
+def says_running(text: str) -> bool:
+    """Whether a text says that a time was still running, wherever it may stand."""
+    return text.strip().lower().replace("-", " ").replace("_", " ") in _RUNNING
 
 
 def events_in(table: Table, name: str) -> Array:
@@ -73,7 +94,27 @@ def events(table: Table) -> Array | None:
 
 
 def bounds(numbers: Numbers, time: Array) -> tuple[Array, Array]:
-    """Each row's low and high. Both are its `time`, where it has one."""
+    """Each row's low and high. Both are its `time`, unless a flag says that it came earlier."""
+    table = numbers.table
+    low, high = _stated_bounds(numbers, time)
+    for name in (x for x in ("event", "censored") if x in table):
+        column = table.named[name]
+        left, within = (rows_with(column, lambda x, y=y: _word(x) in y) for y in (_LEFT, _INTERVAL))
+        table.refuse(
+            within & (low == high),
+            "the flag says that the time lies in an interval; give its ends as 'low' and 'high'",
+            name,
+        )
+        table.refuse(
+            left & (low > 0) & (low < high),
+            "the flag says that the time is left-censored; give its bound as 'high', and no 'low'",
+            name,
+        )
+        low = np.where(left, 0, low) if left.any() else low
+    return low, high
+
+
+def _stated_bounds(numbers: Numbers, time: Array) -> tuple[Array, Array]:
     table, timed = numbers.table, ~np.isnan(time)
     low, high = numbers.lengths("low"), numbers.lengths("high")
     bounded = ~(np.isnan(low) & np.isnan(high))

@@ -7,14 +7,21 @@ a whole moment or only the time of day beside `Start date`.
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from flowgraph.fitting.data.censoring import is_outcome
 from flowgraph.fitting.data.contents import (
+    all_are,
+    has_unit_heading,
     holds_clock_times,
     holds_dates,
+    holds_numbers,
+    holds_units,
+    holds_usage_units,
     holds_whole_days,
     row_unit,
+    sample,
 )
 from flowgraph.fitting.data.table import AM_PM, TIME_OF_DAY, UTC_OFFSET, Column
 from flowgraph.formats.tables.headings import words_of
@@ -33,7 +40,8 @@ class Claim(NamedTuple):
     is_covariate: bool = False
 
 
-_UNIT_HEADING = re.compile(r"(.* )?(units?|uom|u m|un|\w*einheit|unité|unidad)( .*)?")
+_UNKNOWN = Claim(None, FALLBACK)
+_UNIT_WORDS = re.compile(r"units?|uom|u|m|un|\w*einheit|unité|unidad|of|measure|time|dur\w*|[0-9]")
 _TIME_WORD = re.compile(r"t|\w*(time|zeit|tijd)|clock|heure|hora|ora|hour|hh|mm|ss")
 # Unlike "repair" or "response", these cannot make a length of a "time".
 _PLAIN_WORDS = frozenset({"local", "utc", "gmt", "of", "day", "event", "locale", "de"})
@@ -43,13 +51,17 @@ _ENDS = {
 }
 
 
-def by_contents(columns: Sequence[Column], claims: list[Claim], has_spans: bool) -> list[Claim]:
-    """The claims, amended. A table that `has_spans` has a start and a stop in each row."""
-    claims = list(claims)
+def by_contents(
+    columns: Sequence[Column], claims: list[Claim], ours: Collection[str]
+) -> list[Claim]:
+    """The claims, amended. `ours` are the names that the table's layout has."""
+    claims, has_spans = list(claims), "stop" in ours
     if has_spans:
         _settle_entry(columns, claims)
     for i in range(len(columns)):
         claims[i] = _unit_or_equipment(i, columns, claims)
+    if "event" in ours and not any(claim.name in ("event", "censored") for claim in claims):
+        claims = list(map(_kinds_of_censoring, columns, claims))
     names = ("start", "stop") if has_spans else ("date", "time")
     dates = [i for i, x in enumerate(claims) if x.name in names and holds_dates(columns[i])]
     for i, column in enumerate(columns):
@@ -58,6 +70,14 @@ def by_contents(columns: Sequence[Column], claims: list[Claim], has_spans: bool)
     if has_spans:
         _pair_by_place(columns, claims)
     return claims
+
+
+def _kinds_of_censoring(column: Column, claim: Claim) -> Claim:
+    """Under Censoring, a 1 could mean anything, but Left, Right and Interval are plain."""
+    is_open = claim.name is None and claim.rank != CHOSEN
+    if is_open and re.search(r"\bcens", words_of(column.heading)) and all_are(column, is_outcome):
+        return Claim("event", FALLBACK)
+    return claim
 
 
 def _settle_entry(columns: Sequence[Column], claims: list[Claim]) -> None:
@@ -72,24 +92,29 @@ def _settle_entry(columns: Sequence[Column], claims: list[Claim]) -> None:
 def _unit_or_equipment(i: int, columns: Sequence[Column], claims: list[Claim]) -> Claim:
     """A column headed Unit may name the equipment, or each row's unit of time."""
     column, claim = columns[i], claims[i]
-    is_open = claim.rank != CHOSEN and claim.name in (None, "id") and column.kind == "O"
-    if not is_open or not _UNIT_HEADING.fullmatch(words_of(column.heading)):
+    if claim.rank == CHOSEN or claim.name not in (None, "id") or not has_unit_heading(column):
         return claim
-    cells = column.filled()
-    if not cells or 2 * sum(map(bool, map(row_unit, cells[:100]))) < len(cells[:100]):
+    if holds_usage_units(column):
+        return _UNKNOWN
+    if not holds_units(column):
         return claim
-    units = [cell.strip() for cell in cells if row_unit(cell)]
-    # A pump is likelier than a year to be called A. H, D and S may be either.
-    is_plain = any(len(x) > 1 or x in "hds" for x in units)
-    if not is_plain and (len(units) < len(cells) or not set(units) <= set("HDS")):
-        return claim
-    follows_time = i > 0 and claims[i - 1].name in ("time", "high")
-    has_other_id = any(x.name == "id" for j, x in enumerate(claims) if j != i)
-    if len(units) == len(cells) and (is_plain or follows_time or has_other_id or not claim.name):
-        return Claim("time unit", SYNONYM)
-    # The user is asked, unless the table needs its units' names.
-    needs_id = any(x.name == "state" for x in claims) and not follows_time
-    return claim if needs_id else Claim(None, FALLBACK)
+    follows_time = i > 0 and claims[i - 1].name in ("time", "high", "stop")
+    is_sure = follows_time or not claim.name or sum(x.name == "id" for x in claims) > 1
+    # H, D and S may be pumps, and so may SEC beside PRI.
+    are_units = all_are(column, row_unit)
+    if are_units and (is_sure or any(str(x).strip() not in "HDS" for x in sample(column))):
+        return Claim("time unit", SYNONYM) if _is_of_time(i, columns, claims) else _UNKNOWN
+    needs_id = not is_sure and any(x.name == "state" for x in claims)
+    return claim if needs_id else _UNKNOWN
+
+
+def _is_of_time(i: int, columns: Sequence[Column], claims: list[Claim]) -> bool:
+    """Whether the units in column i are those of our times, and not of an age beside them."""
+    times = [x.heading for x, y in zip(columns, claims, strict=True) if y.name in ("time", "high")]
+    others = set(words_of(columns[i].heading).split()) - set(words_of(" ".join(times)).split())
+    follows_other = i > 0 and claims[i - 1].name is None and holds_numbers(columns[i - 1])
+    is_generic = not re.search("time|dur", words_of(columns[i].heading))
+    return all(map(_UNIT_WORDS.fullmatch, others)) and not (follows_other and is_generic)
 
 
 def _end_in(column: Column) -> str | None:

@@ -43,13 +43,6 @@ from flowgraph.formats.tables.scales import scale_of
 # The columns that hold a length of time or a moment.
 TIMES = ("time", "date", "low", "high", "start", "stop", "begin", "end", "entry")
 
-# Usual headings that are not slips for ours, though they are spelt much like one.
-_FOREIGN = (
-    "age sex site type mode code cause stage rate data note top total cost country county amount "
-    "account mount line size tier team tire load lot log flow slow height weight step shop "
-    "store stock smoker sensor status state date room region origin event trans grade update "
-    "ptime futime"
-)
 _IN_ALL = {
     "id": "unit id, asset id, serial number, serial no, serial, patient id, subject id, ptnum, "
     "equipment id, machine id, device id, item id, component id, unit no, unit number, identifier, "
@@ -67,8 +60,10 @@ _LENGTHS = {
     "maximum, time max, max time, xr",
     "event": "event observed, event flag, event indicator, arrived",
     "censored": "is censored, right censored",
+    "mode": "failure mode, mode of failure",
     **_COUNT,
 }
+_CAUSES = "cause, failure cause, cause of failure"
 _DURATIONS = "times, t, duration, durations, elapsed time, time elapsed, "
 _PARTS = {
     AM_PM: "am or pm, meridiem",
@@ -107,13 +102,13 @@ class Layout:
 def _layout(title: str, needs: str, synonyms: Mapping[str, str], **fallbacks: str) -> Layout:
     """`needs` has a word for each column that is needed, with "|" between alternatives."""
     groups = tuple(tuple(group.split("|")) for group in needs.split())
-    vocabulary = Vocabulary({**synonyms, **_IN_ALL}, _FOREIGN)
+    vocabulary = Vocabulary({**synonyms, **_IN_ALL})
     return Layout(title, groups, vocabulary, Vocabulary({"id": _LOOSE_IDS, **fallbacks}))
 
 
 STAYS = _layout(
     "a table of stays",
-    "from to time|low|high|stop",
+    "from to|mode time|low|high|stop",
     {
         # The ends have all the headings that a branch's have. Those listed here and below are
         # plain enough to tell stays from a log, and `_with_likeliest_ends` tries the rest.
@@ -132,6 +127,7 @@ STAYS = _layout(
         "trans": "",
     },
     **{"from": "source, origin, state", "to": "target, destination, next"},
+    mode=_CAUSES,
 )
 LOG = _layout(
     "a log of events",
@@ -156,6 +152,7 @@ TOTALS = _layout(
         **_LENGTHS,
         "entry": "late entry",
     },
+    mode=_CAUSES,
 )
 OUTAGES = _layout(
     "a list of outages",
@@ -308,9 +305,13 @@ class Headings:
         cells = [column.heading for column in table.columns]
         layout, claims = self._understood(cells)
         self.used.update(key for key, _ in self._chosen(cells, layout).values())
-        claims = by_contents(table.columns, claims, has_spans=layout in (STAYS, OUTAGES))
+        claims = by_contents(table.columns, claims, layout.vocabulary.synonyms)
         pairs = list(zip(table.columns, claims, strict=True))
         has_unknown = any(claim.name is None and claim.rank != CHOSEN for _, claim in pairs)
+        table.chosen = [column for column, claim in pairs if claim.rank == CHOSEN]
+        table.notes = [x for x, y in pairs if y.name == NOTES and y.rank != CHOSEN]
+        # pandas writes its index with no heading, and reads it back as "Unnamed: 0".
+        table.notes = [x for x in table.notes if words_of(x.heading) != "unnamed 0"]
         ranks: dict[str, int] = {}
         for column, (name, rank, unit, is_covariate) in sorted(
             pairs, key=lambda pair: pair[1].rank
@@ -358,7 +359,7 @@ def check_needed(table: Table, layout: Layout) -> None:
         if any(name in table for name in group):
             continue
         others = [column.heading for column in table.unknown]
-        if group == ("to",) and isinstance(table.places, ListPlaces) and not others:
+        if "to" in group and isinstance(table.places, ListPlaces) and not others:
             continue  # a dict may leave it out
         slips = [x for x in others if layout.vocabulary.misspelt(x) in group] or others
         cure = mapping_cure(slips[0] if len(slips) == 1 else "its heading", group[0])

@@ -6,19 +6,29 @@ A column may have a million different cells, so most of these judge by a sample.
 from __future__ import annotations
 
 import datetime
+import math
 import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from flowgraph.algebra.units import unit_named
 from flowgraph.fitting.data.dates import DAY, clock_time, date_of
 from flowgraph.fitting.data.table import Column, is_empty
+from flowgraph.formats.tables.headings import words_of
+from flowgraph.numerics import Array
 
 _SAMPLE = 200  # rows
+_FEW = 5  # the most that a grade or a stage is likely to be
+_REPEATS = 4  # a code comes at least so often, on average
+_WHOLE = re.compile(r"-?[0-9]+([.,]0*)?")
+_UNIT_HEADING = re.compile(r"(.* )?(units?|uom|u m|un|\w*einheit|unité|unidad)( .*)?")
+_USAGE = re.compile(r"km|kilomet(er|re)s?|mi|miles?|cyc|cycles?", re.IGNORECASE)
 # SAP's codes for units of time, in German and as ISO has them, where they are not our names.
 _UNIT_CODES = {
     **dict.fromkeys(("sek", "sekunden"), "s"),
-    **dict.fromkeys(("minuten",), "min"),
+    "minuten": "min",
     **dict.fromkeys(("std", "stunde", "stunden", "hur"), "h"),
     **dict.fromkeys(("tag", "tage"), "day"),
     **dict.fromkeys(("wch", "woche", "wochen", "wee"), "week"),
@@ -82,3 +92,111 @@ def holds_halves(column: Column) -> bool:
 def holds_offsets(column: Column) -> bool:
     """Whether the cells are offsets from UTC, or time zones."""
     return column.kind == "O" and mostly(column, lambda x: _OFFSET.fullmatch(str(x).strip()))
+
+
+def all_are(column: Column, test: Callable[[Any], object]) -> bool:
+    """Whether a column has cells, and all pass a test. The sample fails most columns quickly."""
+    cells = sample(column)
+    return bool(cells) and all(map(test, cells)) and all(map(test, column.filled()))
+
+
+def rows_with(column: Column, test: Callable[[str], object]) -> Array:
+    """Which rows have text that passes a test."""
+    if column.kind != "O":
+        return np.zeros(len(column), bool)
+    cells, codes = column.distinct
+    return np.array([isinstance(x, str) and bool(test(x)) for x in cells], bool)[codes]
+
+
+def holds_units(column: Column) -> bool:
+    """Whether the cells are units of time. A lone A or Y is rather a grade, or yes."""
+    if column.kind != "O" or not mostly(column, row_unit):
+        return False
+    cells = {str(cell).strip() for cell in sample(column)}
+    units = set(filter(row_unit, cells))
+    if has_unit_heading(column):
+        return any(len(x) > 1 or x in "hdsHDS" for x in units)
+    return 2 * len(units) > len(cells) and any(len(x) > 1 or cells <= set("hdHD") for x in units)
+
+
+def has_unit_heading(column: Column) -> bool:
+    return bool(_UNIT_HEADING.fullmatch(words_of(column.heading)))
+
+
+def holds_usage_units(column: Column) -> bool:
+    """Whether the cells are units of distance or of use, such as km."""
+    return column.kind == "O" and all_are(column, lambda x: _USAGE.fullmatch(str(x).strip()))
+
+
+def _number(cell: Any) -> float:
+    """A cell's number, or NaN. It may have a decimal comma."""
+    try:
+        return float(str(cell).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def holds_numbers(column: Column) -> bool:
+    return column.kind == "m" or mostly(column, lambda cell: not math.isnan(_number(cell)))
+
+
+def holds_whole_numbers(column: Column) -> bool:
+    return all_are(column, lambda cell: _WHOLE.fullmatch(str(cell).strip()))
+
+
+def holds_names(column: Column) -> bool:
+    """Whether each row has a text that could name its unit."""
+    is_text = column.kind == "O" and not holds_numbers(column) and not holds_dates(column)
+    return is_text and not column.empty().any()
+
+
+def _first_numbers(column: Column) -> Array:
+    return np.array([_number(column[i]) for i in range(min(len(column), _SAMPLE))])
+
+
+def numbers_rows(column: Column) -> bool:
+    """Whether a column goes 1, 2, 3 or the like."""
+    return len(column) > 2 and bool((np.diff(_first_numbers(column)) == 1).all())
+
+
+def could_be_counts(column: Column, loosely: bool) -> bool:
+    """Whether whole numbers look like counts: often 1, and now and then far more.
+
+    Taken `loosely`, they need only begin low, as the cracks found at each inspection do.
+    """
+    values = np.array(list(map(_number, sample(column))))
+    if numbers_rows(column):
+        return False
+    if loosely:
+        return bool(values.min() <= _FEW)
+    return bool(
+        values.min() == 1 and 2 * (values == 1).sum() >= len(values) and values.max() > _FEW
+    )
+
+
+def chance_of_being_below(column: Column, times: Column) -> float:
+    """The chance that shuffled rows would keep each cell from 0 up to its time, as these are.
+
+    It is 1 unless they are, and also if most of the cells only repeat their times.
+    """
+    ages, ends = np.nan_to_num(_first_numbers(column)), _first_numbers(times)
+    ages, ends = ages[~np.isnan(ends)], ends[~np.isnan(ends)]
+    is_below = ((ages >= 0) & (ages <= ends)).all() and 2 * (ages < ends).sum() > len(ages)
+    if not is_below or numbers_rows(column):
+        return 1.0
+    # The greatest age takes any time that is long enough, then the next does, and so on.
+    choices = (ends >= np.sort(ages)[::-1, None]).sum(axis=1)
+    taken = np.arange(len(ages))
+    return float(np.prod((choices - taken) / (len(ages) - taken)))
+
+
+def is_free_text(column: Column, is_headed_so: bool) -> bool:
+    """Whether the cells are remarks. A few short texts that come again and again are codes."""
+    cells = sample(column)
+    if column.kind != "O" or holds_numbers(column) or holds_dates(column):
+        return False
+    is_prose = mostly(column, lambda cell: len(re.findall(r"[^\W\d]{2,}\S*", str(cell))) > 2)
+    kinds = len(set(map(str, cells)))
+    if is_headed_so:
+        return is_prose or kinds == 1 or _REPEATS * kinds > len(cells)
+    return is_prose and 2 * kinds > len(cells)

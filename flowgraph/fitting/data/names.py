@@ -25,7 +25,7 @@ from flowgraph.numerics import Array
 NO_STATE, END = STILL_THERE, -2
 
 
-def _spelling(name: object) -> str:
+def spelling_of(name: object) -> str:
     """A name without its case, underscores, leading zeros or a tuple's spaces and quotes."""
     text = loose_spelling(name).casefold().replace("_", " ")
     if text.startswith(("(", "[")):
@@ -45,11 +45,11 @@ class States:
     def _spellings(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for i, state in enumerate(self.names):
-            found.setdefault(_spelling(state), []).append(i)
+            found.setdefault(spelling_of(state), []).append(i)
         return found
 
     def is_named(self, text: str) -> bool:
-        return _spelling(text) in self._spellings
+        return spelling_of(text) in self._spellings
 
     def _number(self, cell: Any, in_file: bool, end_words: Collection[str]) -> int:
         """The number of the state that a cell names, or NO_STATE, or END for one of `end_words`.
@@ -67,7 +67,7 @@ class States:
                 return self.numbers[form]
         if not forms or forms[-1] == "":
             return NO_STATE
-        spelling = _spelling(forms[-1])
+        spelling = spelling_of(forms[-1])
         found = self._spellings.get(spelling, [])
         readings = [repr(self.names[i]) for i in found]
         if is_empty(cell):

@@ -19,10 +19,12 @@ from flowgraph.fitting.data.columns import (
     Headings,
     Layout,
     check_needed,
+    mapping_cure,
     unused_pair,
 )
 from flowgraph.fitting.data.dates import ORDERS
 from flowgraph.fitting.data.logs import Watch, read_log
+from flowgraph.fitting.data.modes import with_modes
 from flowgraph.fitting.data.names import States, renumbered
 from flowgraph.fitting.data.outages import read_outages
 from flowgraph.fitting.data.sources import is_workbook, table_in, table_of
@@ -32,7 +34,7 @@ from flowgraph.fitting.data.times import ModelUnit, Numbers
 from flowgraph.fitting.data.totals import read_totals
 from flowgraph.fitting.data.unknown_columns import check_unknown
 from flowgraph.fitting.data.visits import read_visits
-from flowgraph.fitting.observations import Observations, Rows
+from flowgraph.fitting.observations import Observations, Rows, Stays
 from flowgraph.formats.tables.headings import check_columns
 from flowgraph.graph.terminals import Source
 from flowgraph.graph.time_unit import TimeUnit
@@ -82,8 +84,9 @@ def read_observations(
             kind: _tidied(_rows(layout, Numbers(table, unit), states, dates, watch))
             for kind, (table, layout) in tables.items()
         }
-    if "outages" in found:
-        found["stays"] = found.pop("outages")
+        if "outages" in found:
+            found["stays"] = found.pop("outages")
+        _add_modes(found, tables, states)
     readings = [table.reading for table, _ in tables.values()]
     return ReadData(
         Observations(**found),
@@ -147,7 +150,7 @@ def _tables(
         raise unused_pair(unused[0], columns[unused[0]], list(tables.values()))
     for table, layout in tables.values():
         check_needed(table, layout)
-        check_unknown(table, layout)
+        check_unknown(table, layout, states.is_named)
     return tables
 
 
@@ -161,6 +164,23 @@ def _rows(
     if layout is OUTAGES:
         return read_outages(numbers, states, dates, watch)
     return read_visits(numbers, states, dates) if layout is VISITS else read_totals(numbers)
+
+
+def _add_modes(
+    found: dict[str, Any], tables: dict[str, tuple[Table, Layout]], states: States
+) -> None:
+    """Amend the rows that were `found` by their columns of modes."""
+    for kind, (table, _) in tables.items():
+        if "mode" not in table:
+            continue
+        rows = with_modes(table, states, found.pop(kind))
+        key = "stays" if isinstance(rows, Stays) else kind
+        if key in found:
+            raise table.header_error(
+                "totals with modes are stays in the source, so put them among the other stays, "
+                f"or pass {mapping_cure(table.named['mode'].heading, None)}"
+            )
+        found[key] = rows
 
 
 def _tidied(rows: Rows) -> Rows:

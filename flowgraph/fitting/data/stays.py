@@ -15,6 +15,7 @@ from flowgraph.fitting.data.columns import mapping_cure
 from flowgraph.fitting.data.contents import holds_dates
 from flowgraph.fitting.data.dates import DAY
 from flowgraph.fitting.data.entries import settle_entry_and_stop, with_entry
+from flowgraph.fitting.data.modes import heads_by_mode
 from flowgraph.fitting.data.names import END, Fleet, States, fleet_of, in_order, partner, successive
 from flowgraph.fitting.data.table import Table
 from flowgraph.fitting.data.times import Moments, Numbers
@@ -54,6 +55,8 @@ def read_stays(numbers: Numbers, states: States, date_order: str | None) -> Stay
 
 def _heads(table: Table, states: States, tails: Array) -> Array:
     """The state that each stay moved to, or STILL_THERE."""
+    if "to" not in table and "mode" in table:
+        return heads_by_mode(table, states, tails)
     if "to" not in table:
         return np.full(len(table), STILL_THERE)
     heads = states.read(table, "to", end_words=("censored",))

@@ -178,6 +178,7 @@ class Table:
     """`named` has our columns by our names. Nobody has said what the `unknown` ones are.
 
     `covariates` has the columns that give the model's symbols their values, by symbol.
+    `notes` are headed as free text, and the `chosen` are those that ``columns=`` names.
     `header_place` is empty unless the table is from a file.
     """
 
@@ -189,6 +190,8 @@ class Table:
     named: dict[str, Column] = field(default_factory=dict)
     unknown: list[Column] = field(default_factory=list)
     covariates: dict[str, Column] = field(default_factory=dict)
+    notes: list[Column] = field(default_factory=list)
+    chosen: list[Column] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.places)

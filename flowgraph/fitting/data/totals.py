@@ -23,7 +23,7 @@ def read_totals(numbers: Numbers) -> Totals:
             "to come; correct one of them",
         )
         high = censored(numbers, low, high, arrived == 0, "the flag")
-    elif "low" not in table and "high" not in table:
+    elif not any(name in table for name in ("low", "high", "mode")):
         table.reading.understood.append(
             "took every time for an arrival, as there is no column 'event' or 'censored'"
         )

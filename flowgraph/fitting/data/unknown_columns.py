@@ -1,39 +1,58 @@
-"""The columns that are not ours. Most are ignored, but one that could change the fit is refused.
+"""The columns that are not ours. None is dropped in silence, unless it is plainly free text.
 
-Ignoring a column of censoring flags or of counts would give a wrong fit with no sign of it. So each
-unknown column goes through `_CHECKS`, which look at its heading and its cells. A check returns the
-question that the user must answer with ``columns=``, or None.
+Most get a warning. But to ignore a column of units, times of day, censoring flags, counts or ages
+at entry would give a wrong fit, so each goes through `_CHECKS`, which look at its heading and its
+cells. A check returns the question that the user must answer with ``columns=``, or None.
 """
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from keyword import iskeyword
 
+import numpy as np
+
+from flowgraph.algebra.units import in_formulas
 from flowgraph.errors import argument
-from flowgraph.fitting.data.censoring import is_flag
-from flowgraph.fitting.data.columns import LOG, STAYS, TOTALS, VISITS, Layout, mapping_cure
-from flowgraph.fitting.data.table import Column, Table
-from flowgraph.formats.tables.headings import NOTES, split_heading, words_of
+from flowgraph.fitting.data import contents
+from flowgraph.fitting.data.censoring import events, is_flag, is_outcome, says_running
+from flowgraph.fitting.data.columns import (
+    LOG,
+    OUTAGES,
+    STAYS,
+    TOTALS,
+    VISITS,
+    Layout,
+    mapping_cure,
+)
+from flowgraph.fitting.data.table import AM_PM, TIME_OF_DAY, UTC_OFFSET, Column, Table, shown
+from flowgraph.formats.tables.cells import quoted
+from flowgraph.formats.tables.headings import split_heading, words_of
 from flowgraph.formats.tables.reader import note_ignored, note_renamed
+from flowgraph.numerics import Array
 
 _FLAG = re.compile(
     r"(.* )?(status|flag|cens|censor\w*|event|suspen\w+|ongoing|complete\w*)( .*)?"
     r"|c|delta|dead|death|died|fail\w*|observed"
 )
-_COUNT = re.compile(r"n|num|number|count|weights|units|(n|no|num|number)( of)? (units|fail\w*)")
-_LATE_ENTRY = re.compile(r"t?start( time)?|entry( time| age)?|(left |right )?trunc\w*|tl|tr")
+_COUNT = re.compile(
+    r"n|num|number|weights|units|(n|no|num|number) (of|in|units|fail\w*)( .*)?"
+    r"|(.* )?(counts?|qty|quantity|freq|frequency|anzahl)( .*)?"
+)
+_ENTRY = re.compile(
+    r"(.* )?(entry|entered|trunc\w*|truntime)( .*)?|t ?0|tl|tr|t?start( time)?"
+    r"|(start\w*|initial) age|age (at|when) .*"
+)
 _KIND_OF_ROW = re.compile(r"cens|censor\w*|obstype|exact")
-_WHOLE = re.compile(r"-?[0-9]+([.,]0*)?")
+# Ages at entry never exceed their times. Below this chance, that is no accident.
+_UNLIKELY = 0.1
 
 
 def could_be_flag(column: Column) -> bool:
-    cells = column.filled()
-    return bool(cells) and all(map(is_flag, cells))
-
-
-def _is_whole(column: Column) -> bool:
-    cells = column.filled()
-    return bool(cells) and all(_WHOLE.fullmatch(str(cell).strip()) for cell in cells)
+    return contents.all_are(column, is_flag)
 
 
 def flag_question(heading: str) -> str:
@@ -49,121 +68,279 @@ def _words(column: Column) -> str:
     return split_heading(column.heading)[0]
 
 
-def _to_ignore(column: Column) -> str:
-    return f"{mapping_cure(column.heading, None)} to ignore it"
+def _question(column: Column, looks: str, name: str | None = None, when: str = "if so") -> str:
+    """What a column `looks` like, and the cures: to give it a `name`, or to ignore it."""
+    use = f"{mapping_cure(column.heading, name)} {when}, or " if name else ""
+    ignore = mapping_cure(column.heading, None)
+    return f"the column {column.heading!r:.40} {looks}. Pass {use}{ignore} to ignore it"
 
 
-def _has_flag(table: Table) -> bool:
-    return any(name in table for name in ("event", "censored", "status"))
+@dataclass
+class _Known:
+    """What the named columns have told, against which the others are judged."""
+
+    table: Table
+    layout: Layout
+    is_state: Callable[[str], bool]
+
+    def lacks(self, name: str) -> bool:
+        """Whether the table could have a column of this name, and has none."""
+        return name in self.layout.vocabulary.synonyms and name not in self.table
+
+    def is_headed(self, column: Column, pattern: re.Pattern[str], *names: str) -> bool:
+        """Whether a heading fits a pattern, or is a slip for one of our `names`."""
+        slip = self.layout.vocabulary.misspelt(column.heading)
+        return bool(pattern.fullmatch(_words(column))) or slip in names
+
+    @property
+    def has_flag(self) -> bool:
+        return any(name in self.table for name in ("event", "censored", "status"))
+
+    @cached_property
+    def running(self) -> Array:
+        """The rows that are known to be censored."""
+        table, named = self.table, self.table.named
+        found = np.zeros(len(table), bool) if (ended := events(table)) is None else ended == 0
+        for column in (named[name] for name in ("to", "mode") if name in table):
+            found |= column.empty() | self.said_running(column)
+        if "high" in table and "time" not in table:
+            found |= named["high"].empty()
+        return found
+
+    def said_running(self, column: Column) -> Array:
+        """The rows in which a column has a word such as "Suspended"."""
+        return contents.rows_with(column, lambda x: says_running(x) and not self.is_state(x))
+
+    @property
+    def shows_censoring(self) -> bool:
+        """Whether the table has its own way to say which times are censored."""
+        to = self.table.named.get("to")
+        is_semi_markov = to is not None and words_of(to.heading) == "state j"
+        return self.has_flag or "high" in self.table or is_semi_markov or bool(self.running.any())
 
 
-def _are_bare_totals(table: Table, layout: Layout) -> bool:
-    """Whether nothing says which totals are censored, so that any other column might."""
-    return layout is TOTALS and not _has_flag(table) and "high" not in table
-
-
-def _ends_in_totals(table: Table, layout: Layout, column: Column) -> str | None:
-    if layout is not TOTALS or _words(column) not in ("from", "to"):
+def _ends_in_totals(known: _Known, column: Column) -> str | None:
+    if known.layout is not TOTALS or _words(column) not in ("from", "to"):
         return None
     return (
-        f"the column {column.heading!r:.40} suggests stays; pass the table as stays=, or "
-        + _to_ignore(column)
+        f"the column {column.heading!r:.40} suggests stays; pass the table as "
+        f"{argument('stays')}, or {mapping_cure(column.heading, None)} to ignore it"
     )
 
 
-def _kind_of_row(table: Table, layout: Layout, column: Column) -> str | None:
+def _units(known: _Known, column: Column) -> str | None:
+    if contents.holds_usage_units(column) and len(column.filled()) > 1:
+        looks = f"has the units {quoted(column.filled())}, which cannot be converted here"
+        return _question(column, f"{looks}; give all the rows one unit")
+    if not contents.holds_units(column):
+        return None
+    looks = f"could give each row's unit of time, as it has {quoted(column.filled(), 3)}"
+    if known.lacks("id") and _words(column) == "unit":
+        names = f"if so, {mapping_cure(column.heading, 'id')} if it names equipment"
+        return _question(column, looks, "time unit", names)
+    return _question(column, looks, "time unit" if known.lacks("time unit") else None)
+
+
+def _part_of_moment(known: _Known, column: Column) -> str | None:
+    """A time of day, AM and PM, or an offset from UTC, that has found no date to go with."""
+    parts = {
+        TIME_OF_DAY: (contents.holds_clock_times, "times of day"),
+        AM_PM: (contents.holds_halves, "the AM and PM of a time"),
+        UTC_OFFSET: (contents.holds_offsets, "offsets from UTC"),
+    }
+    part = next((part for part, (holds, _) in parts.items() if holds(column)), None)
+    if part is None:
+        return None
+    table, looks = known.table, f"could hold {parts[part][1]}"
+    dated = [x for x in ("start", "stop", "date", "time") if x in table]
+    dated = [x for x in dated if contents.holds_dates(table.named[x]) and not table.beside(x, part)]
+    if not dated:
+        return _question(column, f"{looks}, but there are no dates that lack them")
+    # The dates that it goes with are likeliest to stand just before it.
+    name = min(dated, key=lambda x: (column.index - table.named[x].index) % len(table.columns))
+    role = f"{name} {part}" if name in ("start", "stop") else part
+    return _question(column, looks, role, f"if it goes with {table.named[name].heading!r:.40}")
+
+
+def _flag_of_moments(known: _Known, column: Column) -> str | None:
     """A column such as msm's `obstype`, whose job an argument does here."""
-    if layout not in (LOG, VISITS) or not _KIND_OF_ROW.fullmatch(_words(column)):
+    instead = {
+        LOG: f"{argument('end')}, or a last row 'end', says until when a unit was watched",
+        VISITS: f"{argument('exact')} says which entries are timed exactly",
+        OUTAGES: "an outage that was still going on has an empty end",
+    }
+    if known.layout not in instead:
         return None
-    if not column.filled():
-        return None
-    if layout is LOG:
-        instead = f"{argument('end')}, or a last row 'end', says until when a unit was watched"
-    else:
-        instead = f"{argument('exact')} says which entries are timed exactly"
+    is_suspect = _KIND_OF_ROW.fullmatch(_words(column)) or known.said_running(column).any()
     return (
-        f"the column {column.heading!r:.40} has no meaning here, as {instead}; pass "
-        + _to_ignore(column)
+        _question(column, f"has no meaning here, as {instead[known.layout]}")
+        if is_suspect
+        else None
     )
 
 
-def _censoring_flag(table: Table, layout: Layout, column: Column) -> str | None:
+def _censoring_words(known: _Known, column: Column) -> str | None:
+    """Words such as "Suspended", in rows that nothing else shows to be censored."""
+    if known.layout not in (STAYS, TOTALS) or not (rows := known.said_running(column)).any():
+        return None
+    if "status" in known.table or not (rows := rows & ~known.running).any():
+        return None
+    row = int(rows.argmax())
+    word = shown(column[row])
+    looks = f"has {word} in {known.table.place(row)}, which nothing else shows to be censored"
+    if known.lacks("event") and contents.all_are(column, is_outcome):
+        return _question(column, looks, "event", "if it says which times are")
+    name = "mode" if known.lacks("mode") else None
+    return _question(column, looks, name, f"if {word} marks a time still running")
+
+
+def _censoring_flag(known: _Known, column: Column) -> str | None:
+    table = known.table
     has_only_bounds = "high" in table and "time" not in table
-    if layout not in (STAYS, TOTALS) or _has_flag(table) or has_only_bounds:
+    if known.layout not in (STAYS, TOTALS) or known.has_flag or has_only_bounds:
         return None
-    words = _words(column)
-    is_headed_as_flag = bool(_FLAG.fullmatch(words)) and 0 < len(column.filled()) <= 3
-    # "Failure mode" and "Failures" are headed like flags, but are seldom flags.
-    is_likely = is_headed_as_flag and not words.startswith("fail")
-    if _are_bare_totals(table, layout):
-        is_suspect = is_likely or _has_two_marks(column) or could_be_flag(column)
-    else:
-        is_suspect = (is_headed_as_flag and could_be_flag(column)) or (
-            is_likely and _is_whole(column)
-        )
-    return flag_question(column.heading) if is_suspect else None
+    marks = len(column.filled())
+    if marks <= 3 and known.is_headed(column, _FLAG, "event", "censored"):
+        # "Failures" is headed like a flag, but may be a count.
+        is_likely = not _words(column).startswith("fail")
+        has_codes = known.layout is TOTALS or contents.holds_whole_numbers(column)
+        if could_be_flag(column) or (is_likely and has_codes):
+            return flag_question(column.heading)
+    if known.shows_censoring or marks > 4:
+        return None
+    # A tick in some rows is a flag too. In stays, an empty `to` would have been the usual way.
+    is_ticked = marks == 1 and column.empty().any() and column not in table.notes
+    is_suspect = could_be_flag(column) and (marks > 1 or known.layout is TOTALS)
+    return flag_question(column.heading) if is_suspect or is_ticked else None
 
 
-def _count(table: Table, layout: Layout, column: Column) -> str | None:
+def _count(known: _Known, column: Column) -> str | None:
     words = _words(column)
-    if layout is LOG:
-        if words != "count":
-            return None
-        return f"a log has a row for each event, and no counts; pass {_to_ignore(column)}"
-    is_suspect = bool(_COUNT.fullmatch(words)) or _are_bare_totals(table, layout)
-    if layout is TOTALS:
+    if "count" in known.table or not contents.holds_whole_numbers(column):
+        return None
+    if not known.lacks("count"):
+        looks = f"could be a count, but {known.layout.title} has a row for each event"
+        return _question(column, looks) if words == "count" else None
+    is_suspect = known.is_headed(column, _COUNT, "count")
+    if known.layout is TOTALS:
         # A patient's weight is a covariate, but beside totals it may be a row's.
-        is_suspect |= words == "weight" or (words.startswith("fail") and "event" not in table)
-    if not is_suspect or "count" in table or not _is_whole(column):
+        is_suspect |= words == "weight" or (words.startswith("fail") and "event" not in known.table)
+    if known.layout is not VISITS and column not in known.table.covariates.values():
+        is_bare = known.layout is TOTALS and not known.shows_censoring
+        is_suspect |= contents.could_be_counts(column, is_bare)
+    if not is_suspect:
         return None
+    when = "if it says how often each row was seen"
+    return _question(column, "could be a count or a flag", "count", when)
+
+
+def _late_entry(known: _Known, column: Column) -> str | None:
+    if not known.lacks("entry") or not contents.holds_numbers(column):
+        return None
+    if not known.is_headed(column, _ENTRY, "entry"):
+        time = known.table.named.get("time") if known.layout is not LOG else None
+        if time is None or contents.chance_of_being_below(column, time) > _UNLIKELY:
+            return None
+    looks = "suggests units that were watched only from some age on"
+    when = "if it is that age"
+    if known.layout is not LOG:
+        when += " and the times include it"
+    return _question(column, looks, "entry", when)
+
+
+_CHECKS = (
+    _ends_in_totals,
+    _units,
+    _part_of_moment,
+    _flag_of_moments,
+    _censoring_words,
+    _censoring_flag,
+    _late_entry,
+    _count,
+)
+
+
+def _check_covariates(known: _Known) -> None:
+    """A scale c or an exponent n may be named as a flag or a count by chance."""
+    table = known.table
+    for symbol, column in table.covariates.items():
+        is_flagged = _FLAG.fullmatch(_words(column)) and _censoring_flag(known, column)
+        if column not in table.chosen and (question := is_flagged or _count(known, column)):
+            raise table.header_error(
+                f"{question}. If it gives the symbol {symbol} its values, pass "
+                + mapping_cure(column.heading, symbol)
+            )
+
+
+def _idle_names(table: Table) -> list[str]:
+    """The columns that have one of our names, but serve only beside another which is missing."""
+    moments = (table.named[x] for x in ("start", "stop", "date", "time") if x in table)
+    idle = []
+    if not any(map(contents.holds_dates, moments)):
+        idle += [x for x in table.named if x.endswith((AM_PM, UTC_OFFSET))]
+    if "start" in table and not any(x in table for x in ("stop", "id")) and "from" in table:
+        idle.append("start")
+    if "status" in table and ("event" in table or "censored" in table):
+        idle.append("status")
+    return idle
+
+
+def _symbol_for(heading: str, layout: Layout) -> str:
+    """A name that a model could have for a column: its own, if that is fit for a symbol."""
+    name = split_heading(heading)[0].replace(" ", "_")
+    is_taken = name in layout.vocabulary.synonyms or in_formulas(name) or iskeyword(name)
+    return name if re.fullmatch("[a-z][a-z0-9_]{1,20}", name) and not is_taken else "x"
+
+
+def _how_to_use(known: _Known, columns: list[Column]) -> str:
+    """A way to use one of the columns, as a covariate or as the names of the units."""
+    if column := next(filter(contents.holds_numbers, columns), None):
+        symbol = _symbol_for(column.heading, known.layout)
+        cure = argument("columns", {column.heading: symbol}, in_note=True)
+        return (
+            f"To use {column.heading!r:.40} row by row, write {symbol} in the model's rates or laws"
+            + (f" and pass {cure}" if symbol == "x" != column.heading else "")
+        )
+    if known.lacks("id") and (column := next(filter(contents.holds_names, columns), None)):
+        cure = argument("columns", {column.heading: "id"}, in_note=True)
+        return f"If {column.heading!r:.40} names the units, pass {cure}"
     return (
-        f"the column {column.heading!r:.40} could be a count or a flag. Pass "
-        f"{mapping_cure(column.heading, 'count')} if it says how often each row was seen, or "
-        + _to_ignore(column)
+        f"To use {columns[0].heading!r:.40}, fit each of its groups apart, or code it in numbers "
+        "under the name of a symbol in the model"
     )
 
 
-def _late_entry(table: Table, layout: Layout, column: Column) -> str | None:
-    if layout is not TOTALS or not _LATE_ENTRY.fullmatch(_words(column)):
-        return None
+def _warning(known: _Known, columns: list[Column]) -> str:
+    headings = list(dict.fromkeys(column.heading for column in columns))
+    noun, them = ("column", "it") if len(headings) == 1 else ("columns", "them")
     return (
-        f"the column {column.heading!r:.40} suggests units that were watched only from some age "
-        f"on, but a total is timed from the source. If they all were, pass {_to_ignore(column)}"
+        f"ignored the {noun} {quoted(headings, len(headings))}. {_how_to_use(known, columns)}. "
+        f"To dismiss {them}, pass {argument('columns', dict.fromkeys(headings), in_note=True)}"
     )
 
 
-def _misspelling(table: Table, layout: Layout, column: Column) -> str | None:
-    meant = layout.vocabulary.misspelt(column.heading)
-    if not meant or meant in table or meant in (NOTES, "time unit", "trans"):
-        return None
-    return (
-        f"unknown column {column.heading!r:.60}. Did you mean {meant!r}? Pass "
-        f"{mapping_cure(column.heading, meant)} if so, or {_to_ignore(column)}"
-    )
-
-
-_CHECKS = (_ends_in_totals, _kind_of_row, _censoring_flag, _count, _late_entry, _misspelling)
-
-
-def _has_two_marks(column: Column) -> bool:
-    """Whether a column has two different texts, such as "x" and nothing, and so may be a flag."""
-    words = all(isinstance(cell, str) and not cell[:1].isdigit() for cell in column.filled())
-    return words and len(column.distinct[0]) == 2
-
-
-def check_unknown(table: Table, layout: Layout) -> None:
-    """Refuse a column that could change the meaning, and say how the others were taken."""
-    for column in sorted(table.unknown, key=lambda x: not _FLAG.fullmatch(words_of(x.heading))):
+def check_unknown(table: Table, layout: Layout, is_state: Callable[[str], bool]) -> None:
+    """Refuse a column that could change the meaning, and warn of the others that are not used."""
+    known = _Known(table, layout, is_state)
+    idle = [table.named.pop(x) for x in _idle_names(table)]
+    idle = [x for x in idle if x not in table.chosen]
+    others = [x for x in (*table.unknown, *idle, *table.notes) if contents.sample(x)]
+    for column in sorted(others, key=lambda x: not _FLAG.fullmatch(words_of(x.heading))):
         for check in _CHECKS:
-            if question := check(table, layout, column):
+            if question := check(known, column):
                 raise table.header_error(question)
+    _check_covariates(known)
     if table.unknown and "low" in table and "high" not in table:
         raise table.header_error(
             f"there is a column 'low' but no 'high'; pass {mapping_cure('its heading', 'high')}, "
             "or add an empty one"
         )
-    renamed = [(x.heading, name) for name, x in table.named.items() if _words(x) != name]
-    note_renamed(table.reading, renamed)
-    used = [*table.named.values(), *table.covariates.values()]
-    unused = [column.heading for column in table.columns if column not in used]
+    used = {**table.named, **table.covariates}
+    note_renamed(
+        table.reading, [(x.heading, y) for y, x in used.items() if _words(x) != words_of(y)]
+    )
+    warned = [x for x in others if not contents.is_free_text(x, x in table.notes)]
+    if warned:
+        table.reading.notes.append(_warning(known, sorted(warned, key=lambda x: x.index)))
+    unused = [x.heading for x in table.columns if x not in (*used.values(), *warned)]
     note_ignored(table.reading, warned=[], mentioned=unused)

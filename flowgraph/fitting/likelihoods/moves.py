@@ -9,8 +9,9 @@ the matrix of a `MarkovChain`.
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -210,6 +211,21 @@ def stays_by_state(model: Model, stays: Stays | None) -> Iterator[tuple[Hashable
     order = np.argsort(stays.tails, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(stays.tails[order])) + 1):
         yield model.states[stays.tails[rows[0]]], stays.taken(rows)
+
+
+def told_apart(risks: list[Risk], rows: Stays) -> tuple[list[Risk], Stays]:
+    """The same, with a made-up head for each parallel branch that the stays name by its key."""
+    if rows.keys is None:
+        return risks, rows
+    told = set(rows.heads[rows.keys != ""].tolist())
+    spare = count(max(head for risk in risks for head in risk.heads) + 1) if risks else count()
+    heads, found = rows.heads.copy(), []
+    for risk in risks:
+        own = tuple(next(spare) if head in told else head for head in risk.heads)
+        for branch, old, new in zip(risk.branches, risk.heads, own, strict=True):
+            heads[(rows.heads == old) & (rows.keys == repr(branch.key))] = new
+        found.append(replace(risk, heads=own))
+    return found, replace(rows, heads=heads, keys=None)
 
 
 def check_moves(model: Model, stays: Stays) -> None:

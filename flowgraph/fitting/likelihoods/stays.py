@@ -35,7 +35,7 @@ from flowgraph.algebra.values import Point
 from flowgraph.errors import argument
 from flowgraph.fitting.likelihoods.fixed_times import log_firing, log_lasting
 from flowgraph.fitting.likelihoods.interval_censoring import first_to_fire
-from flowgraph.fitting.likelihoods.moves import Risk, RiskByRow, limits_of
+from flowgraph.fitting.likelihoods.moves import Risk, RiskByRow, limits_of, told_apart
 from flowgraph.fitting.likelihoods.term import Modality, Term, log_difference, time_text
 from flowgraph.fitting.observations import STILL_THERE, Stays
 from flowgraph.laws.contract import (
@@ -56,6 +56,7 @@ from flowgraph.numerics import Array
 
 def stay_terms(state: Hashable, risks: list[Risk], race: bool, rows: Stays) -> Iterator[Term]:
     """The terms of the stays in one state."""
+    risks, rows = told_apart(risks, rows)
     if not race:
         yield _Choice(state, risks, rows)
         return
