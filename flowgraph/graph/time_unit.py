@@ -22,7 +22,7 @@ from flowgraph.algebra.units import hours_in, in_formulas, unit_named
 from flowgraph.algebra.values import Value, exact, is_inexact, with_decimals
 from flowgraph.errors import ModelError
 from flowgraph.graph.branches import Branch
-from flowgraph.laws.contract import traits
+from flowgraph.laws.contract import after_threshold, traits
 
 if TYPE_CHECKING:
     from flowgraph.laws.base import Law
@@ -95,6 +95,12 @@ class TimeUnit:
 
     def law(self, law: Law) -> Law:
         """A law in the model's unit, after a check that its units make it a time."""
+        threshold, law_after = after_threshold(law)
+        if law_after is not law:  # either may have a unit where the other has none
+            self.expression(threshold, 1)
+            self.law(law_after)
+            lengths = self._lengths(law.free_symbols)
+            return law.subs(lengths) if lengths else law
         if (own := traits(law).unit) and self.name and own != self.name:
             raise ModelError(
                 f"its law is a passage in {own}, but this model is in {self.name}; give both the "

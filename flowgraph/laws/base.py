@@ -509,6 +509,10 @@ class Law(ABC):
         return sp.S.Zero
 
     @property
+    def _after_threshold(self) -> tuple[sp.Expr, Law]:
+        return sp.S.Zero, self
+
+    @property
     def _longest(self) -> sp.Expr:
         """The end of the law's support."""
         return sp.oo

@@ -59,6 +59,11 @@ def earliest(law: Law) -> sp.Expr:
     return law._earliest
 
 
+def after_threshold(law: Law) -> tuple[sp.Expr, Law]:
+    """The law as a fixed time and a law that follows it. Most are 0 and themselves."""
+    return law._after_threshold
+
+
 def longest(law: Law) -> sp.Expr:
     """A time that the law never exceeds. It may be infinite."""
     return law._longest

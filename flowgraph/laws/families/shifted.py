@@ -148,6 +148,10 @@ class Shifted(Parametric):
         return self.by + self.law._earliest
 
     @property
+    def _after_threshold(self) -> tuple[sp.Expr, Law]:
+        return self.by, self.law
+
+    @property
     def _longest(self) -> sp.Expr:
         return sp.oo if self.law._longest == sp.oo else self.by + self.law._longest
 

@@ -14,10 +14,11 @@ from flowgraph.algebra.printer import to_text
 from flowgraph.algebra.symbols import s
 from flowgraph.algebra.values import exact, to_number
 from flowgraph.errors import NoClosedFormError
-from flowgraph.laws.contract import fixed_times, longest
+from flowgraph.laws.contract import after_threshold, fixed_times, longest
 from flowgraph.laws.expressions.symbolic import (
     LawFunction,
     LawRef,
+    cdf_of,
     general_name,
     lst_of,
     moment_of,
@@ -93,10 +94,35 @@ def _integral(integrand: sp.Expr, upper: sp.Expr, shown: sp.Expr) -> sp.Expr:
     laws = [reference.law for reference in integrand.atoms(LawRef)]
     if any(fixed_times(law) or longest(law) != sp.oo for law in laws):
         raise not_exportable(shown)
+    thresholds = {after_threshold(law)[0] for law in laws} - {0}
+    if len(thresholds) == 1 and upper == sp.oo and not integrand.has(TimeIntegral):
+        before, after = _on_both_sides(integrand, threshold := thresholds.pop())
+        if not any(after_threshold(x.law)[0] for x in after.atoms(LawRef)):
+            return _up_to(threshold, before, shown) + _integral(after, upper, shown)
     integrand = elementary(integrand)
     if integrand.has(sp.Heaviside, sp.Piecewise, sp.Max, sp.Min):
         raise not_exportable(shown)
     return sp.Integral(integrand, (TIME, 0, elementary(upper)))
+
+
+def _up_to(threshold: sp.Expr, integrand: sp.Expr, shown: sp.Expr) -> sp.Expr:
+    """The integral before a threshold. That may be 0, which no upper limit may be."""
+    if integrand == 0:
+        return integrand
+    share = _integral(integrand.xreplace({TIME: threshold * TIME}), sp.S.One, shown)
+    length = elementary(threshold)
+    return sp.Piecewise((length * share, length > 0), (0, True))
+
+
+def _on_both_sides(integrand: sp.Expr, threshold: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """An integrand before the threshold of some of its laws, and in the time since then."""
+    before, after = {}, {TIME: TIME + threshold}
+    for curve in integrand.atoms(sf_of, cdf_of, pdf_of):
+        own, law = after_threshold(curve.law)
+        if own != 0 and curve.args[1] == TIME:
+            before[curve] = sp.S(int(isinstance(curve, sf_of)))
+            after[curve] = curve.func(LawRef(law), TIME)
+    return integrand.xreplace(before), integrand.xreplace(after)
 
 
 def _without_cancelling(total: sp.Add) -> sp.Expr:
