@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
 from itertools import compress
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
@@ -19,6 +20,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from flowgraph.algebra.symbols import canonical_name
+from flowgraph.algebra.values import exact
 from flowgraph.analysis.jobs import Seed
 from flowgraph.analysis.measures import MEASURES
 from flowgraph.errors import FitWarning, ModelError, warn_user
@@ -50,7 +52,7 @@ from flowgraph.graph.time_unit import TimeUnit
 from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law, Values, as_numbers, plain
 from flowgraph.laws.contract import traits
-from flowgraph.laws.expressions.substitution import Substitution, parameter_name
+from flowgraph.laws.expressions.substitution import Substitution, parameter_name, unknowns_in
 from flowgraph.numerics import Array
 from flowgraph.solvers.base import Question
 from flowgraph.studies.objective import MeasureLike, Objective
@@ -460,7 +462,8 @@ def plotted_interval(
 
 def with_estimates(fit: Fit) -> FlowGraph:
     """The graph with its symbols, and the estimates as its own values: the form to save."""
-    study, graph = fit._study, substituted(fit._given_graph, {})
+    study, graph = fit._study, fit._given_graph
+    graph = substituted(graph, _formulas_in_covariates(study))
     own = {name for law in study.laws.values() for name in traits(law).unknowns}
     values: dict[str, Any] = {x: value for x, value in fit._values.items() if x not in own}
     values |= study.seen_times | fit.laws
@@ -472,6 +475,20 @@ def with_estimates(fit: Fit) -> FlowGraph:
     used = parameters_of(graph, Model.of(graph))
     graph.graph["parameters"] = given | {x: y for x, y in sorted(values.items()) if x in used}
     return graph
+
+
+def _formulas_in_covariates(study: Study) -> dict[str, Any]:
+    """The graph's own values that depend on a covariate. They would hide it from its own value."""
+    covariates = covariates_of(study)
+    return {
+        name: value
+        for name, value in study.fixed.items()
+        if covariates and not isinstance(value, Real) and _names_in(value) & covariates.keys()
+    }
+
+
+def _names_in(value: Any) -> set[str]:
+    return set(traits(as_law(value)).unknowns if is_law_like(value) else unknowns_in(exact(value)))
 
 
 def _with_values(values: Substitution, given: Any) -> Any:

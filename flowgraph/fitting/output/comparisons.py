@@ -21,6 +21,8 @@ from flowgraph.numerics import Array
 from flowgraph.render.plots import parameter_text
 
 _MOST_GROUPS = 6
+# Residuals take a moment for each row, so they use at most this many of a kind.
+MOST_RESIDUALS = 1_000
 # Residuals are shown for each third of a covariate's range, if that leaves each this many ends.
 _PARTS, _LEAST_IN_PART = 3, 10
 
@@ -75,12 +77,14 @@ def few_groups(rows: R, names: Collection[str]) -> list[tuple[dict[str, float], 
     )
 
 
-def sample(rows: R, kinds: Array, most: int) -> R:
-    """At most so many rows of each kind, whose counts are raised to stand for the rest."""
+def sample(rows: R, kinds: Array, times: Array, most: int) -> R:
+    """At most so many rows of each kind, spread over the `times`, with the counts of them all."""
     weights = np.zeros(len(rows))
     for kind in np.unique(kinds):
         own = np.flatnonzero(kinds == kind)
-        chosen = np.random.default_rng(0).permutation(own)[:most]
+        count = min(most, len(own))
+        places = ((np.arange(count) + 0.5) * len(own) / count).astype(int)
+        chosen = own[np.argsort(times[own], kind="stable")[places]]
         weights[chosen] = len(own) / len(chosen)
     return replace(rows, counts=rows.counts * weights).taken(weights > 0)
 
@@ -92,7 +96,7 @@ def residuals(
 
     At most `most` ended rows are used, and as many others. `what` is such as "stays in up".
     """
-    rows = sample(rows, rows.high < np.inf, most)
+    rows, size = sample(rows, rows.high < np.inf, rows.low, most), len(rows)
     entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
     times = np.array([entry, rows.low, rows.high])
     shares = np.where(times < np.inf, 0.0, np.inf)
@@ -108,8 +112,10 @@ def residuals(
         begin, ends = steps.times[0], np.array([0, steps.times[-1]])
         pairs[label] = Pair(Steps(ends, ends), steps.scaled(begin, begin - 1))
     x = "fitted share ended, at each row's own covariates"
-    title = f"residuals of {what}"
-    return Comparison(f"The {title}", x, "share ended in the data", pairs, title, is_residual=True)
+    title = f"residuals of {what}" + f",\nfrom a sample of {len(rows):,} rows" * (len(rows) < size)
+    return Comparison(
+        f"The residuals of {what}", x, "share ended in the data", pairs, title, is_residual=True
+    )
 
 
 def _parts(rows: T, names: Collection[str]) -> Iterator[tuple[str, T]]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain, cycle, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,8 +23,10 @@ from flowgraph.errors import ModelError
 from flowgraph.fitting.conditions import At, beyond_the_data, covariates_of, required, stated
 from flowgraph.fitting.intervals.quantities import NoDataError
 from flowgraph.fitting.likelihoods.curves import CDF, ReducedPassage
+from flowgraph.fitting.likelihoods.moves import is_race
 from flowgraph.fitting.observations import Totals
 from flowgraph.fitting.output.comparisons import (
+    MOST_RESIDUALS,
     Comparison,
     Pair,
     few_groups,
@@ -32,7 +34,7 @@ from flowgraph.fitting.output.comparisons import (
     values_text,
 )
 from flowgraph.fitting.output.empirical import Steps, has_intervals, passage_times, survival
-from flowgraph.fitting.output.state_curves import stay_fits, visit_fits
+from flowgraph.fitting.output.state_curves import stay_distribution, stay_fits, visit_fits
 from flowgraph.fitting.result import Fit, Interval, plotted_interval, study_of
 from flowgraph.graph.terminals import Source, Target, has_terminal, resolve_source, resolve_target
 from flowgraph.graph.time_unit import TimeUnit
@@ -49,8 +51,8 @@ _BAND_POINTS, _MOST_STATES, _COLUMNS = 100, 11, 3
 _PANEL_SIZE = 4.6, 3.4
 # With no passage in the data, the band goes on for this many means.
 _MEANS_SHOWN = 3
-# Each residual takes a solution of the model, so at most this many ended rows are used.
-_MOST_RESIDUALS = 200
+# Where each residual takes a solution of the model, at most this many ended rows are used.
+_MOST_SOLVED = 100
 # A relative error that a plot would not show.
 _SEEN = 1e-3
 
@@ -143,11 +145,13 @@ class _Passage:
         rows = self.seen
         for name, value in values.items():
             rows = rows and rows.taken(rows.covariates[name] == value)
-        pair = self._pair(rows, values) if rows else None
-        times = self._times(self._last_time(pair, values) if t is None else t)
         lines = {}
-        if rows and pair:
-            lines["Turnbull" if has_intervals(rows) else "Kaplan-Meier"] = pair
+        # A group in which nothing happened is shown among the other groups.
+        if rows and (rows.moved.any() or not values):
+            lines["Turnbull" if has_intervals(rows) else "Kaplan-Meier"] = self._pair(rows, values)
+        if t is None:
+            t = max((x.seen.times[-1] for x in lines.values()), default=0) or self._reach(values)
+        times = self._times(t)
         title = f"at {values_text(values)}" if values else ""
         if beyond_the_data(self.study, values):
             title += ", outside the data's range"
@@ -160,7 +164,7 @@ class _Passage:
         if not (self.seen and self.covariates):
             return []
         if (groups := few_groups(self.seen, self.covariates)) is None:
-            most = _MOST_RESIDUALS if self.reduced.is_quick else _MOST_RESIDUALS // 5
+            most = MOST_RESIDUALS if self._is_one_stay else _MOST_SOLVED
             what = "times to the target"
             return [residuals(self.seen, self.covariates, self._cdf, most, what)]
         pairs = {values_text(x): self._pair(rows, x, _BAND_POINTS) for x, rows in groups}
@@ -177,19 +181,29 @@ class _Passage:
         seen = steps.scaled(first, first) if since else steps
         return Pair(Steps(times, np.array(fitted)), seen, since)
 
+    @cached_property
+    def _is_one_stay(self) -> bool:
+        """Whether every move from the one source arrives."""
+        passage = self.reduced
+        heads = {head for risks in passage.risks for risk in risks for head in risk.heads}
+        is_timed = bool(heads) and not passage.model.discrete
+        return is_timed and len(passage.states) == 1 and heads <= passage.targets
+
     def _cdf(self, values: Point, times: Array) -> Array:
         point = {**self.study.estimate.point, **values}
         with np.errstate(all="ignore"), only_drawn():
+            if self._is_one_stay:
+                model, (state,) = self.reduced.model, self.reduced.states
+                race = is_race(model, model.states[state])
+                return stay_distribution(self.reduced.risks[0], race, point, values, times)
             if self.reduced.is_quick and self.reduced.can_arrive:
                 found, errors = self.reduced.curves(np.full(len(times), CDF), times)(point, _SEEN)
                 if (errors <= _SEEN * abs(found) + _SEEN**2).all():
                     return np.clip(found, 0, 1)
             return np.asarray(self.reduced.solved(point).cdf(times))
 
-    def _last_time(self, pair: Pair | None, values: Point) -> float:
-        """That of the data, unless they are a group in which nothing happened."""
-        if pair and (not values or np.ptp(pair.seen.values)):
-            return pair.seen.times[-1]
+    def _reach(self, values: Point) -> float:
+        """The last time to show, where there are no data to cover."""
         mean = self._interval("conditional_mean", None, 0.95, values).estimate
         typical = self.study.estimate.likelihood.observations.typical_time
         return _MEANS_SHOWN * float(mean if 0 < mean < math.inf else typical)

@@ -13,6 +13,7 @@ from flowgraph.fitting.likelihoods.moves import MarkovChain, Risk, is_race, risk
 from flowgraph.fitting.likelihoods.visits import chain_of
 from flowgraph.fitting.observations import STILL_THERE, Stays, Visits
 from flowgraph.fitting.output.comparisons import (
+    MOST_RESIDUALS,
     Comparison,
     Pair,
     by_value,
@@ -35,8 +36,6 @@ _EARLY = 0.03
 _MOST_GROUPS, _LEAST_IN_GROUP = 8, 15
 # Below this logarithm, a clock is sure to have fired.
 _OVER = -700.0
-# Residuals take a moment for each row, so they use at most about this many.
-_MOST_RESIDUALS = 1_000
 
 # By the label of the state reached. For stays, a curve is the share that has gone there. For
 # visits, it is the share found there.
@@ -56,8 +55,8 @@ def stay_fits(estimate: Estimate) -> Iterator[Comparison]:
             continue
         names, name = frozenset().union(*(risk.names for risk in risks)), state_text(state)
         if (groups := few_groups(rows, names)) is None:
-            distribution = partial(_stay_distribution, risks, race, estimate.point)
-            yield residuals(rows, names, distribution, _MOST_RESIDUALS, f"stays in {name}")
+            distribution = partial(stay_distribution, risks, race, estimate.point)
+            yield residuals(rows, names, distribution, MOST_RESIDUALS, f"stays in {name}")
             continue
         curves = {
             values_text(x): _shares_gone(model, risks, race, {**estimate.point, **x}, own)
@@ -99,7 +98,7 @@ def _shares_gone(model: Model, risks: list[Risk], race: bool, point: Point, rows
     }
 
 
-def _stay_distribution(
+def stay_distribution(
     risks: list[Risk], race: bool, point: Point, values: Point, times: Array
 ) -> Array:
     """The probability that a stay is over by each time."""
@@ -192,7 +191,7 @@ def _shares_seen(chain: MarkovChain, point: Point, rows: Visits, heads: dict[str
 
 def _calibration(chain: MarkovChain, point: Point, rows: Visits, heads: dict[str, int]) -> _ByHead:
     """The share found in each head, among rows for which the fit gives about the same share."""
-    rows, found = sample(rows, rows.tails, _MOST_RESIDUALS), {}
+    rows, found = sample(rows, rows.heads, rows.gaps, MOST_RESIDUALS), {}
     shares = np.zeros((len(rows), chain.size - 1))
     for values, chosen in by_value(rows, chain.names):
         shares[chosen] = _state_shares(chain, {**point, **values}, rows.tails[0], rows.gaps[chosen])

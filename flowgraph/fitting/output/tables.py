@@ -108,7 +108,8 @@ def fit_text(fit: Fit, level: float = 0.95) -> str:
     notes = (
         textwrap.fill(x, _WIDTH, initial_indent="- ", subsequent_indent="  ") for x in fit.notes
     )
-    return "\n\n".join([*map(text_table, tables), "\n".join([summary_line(fit), *notes])])
+    summary = textwrap.fill(summary_line(fit), _WIDTH, break_on_hyphens=False)
+    return "\n\n".join([*map(text_table, tables), "\n".join([summary, *notes])])
 
 
 def fit_html(fit: Fit) -> str:
