@@ -1,8 +1,8 @@
 """How often the 95% intervals of `fit` hold the truth, on simulated data. See docs/fitting.md.
 
 Give words as arguments to run only the rows whose names hold one of them. It fails if a share is
-further from 95% than three standard errors and one point, bar the rows of 15 stays, which show
-how the methods fare on few data.
+further from 95% than three standard errors and one point, bar the rows of 15 stays and of three
+failures, which show how the methods fare on few data.
 """
 
 import math
@@ -63,12 +63,34 @@ def lives(rng, count):
     return {"stays": histories.stays_of(0, 1, 100 * rng.weibull(2.5, count))}
 
 
+def late(rng):
+    """A fleet whose survivors, aged up to 120, are watched for 30."""
+    entry, life = rng.uniform(0, 120, 400), 100 * rng.weibull(2.5, 400)
+    entry, life = entry[life > entry], life[life > entry]
+    return {"totals": histories.censored(life, entry + 30) | {"entry": entry}}
+
+
+def stressed(rng):
+    """A life test of 150 units at three stresses. The model asks about the stress 0."""
+    stress = np.repeat([1.0, 2.0, 3.0], 50)
+    life = 100 * np.exp(-0.7 * stress) * rng.weibull(2.5, 150)
+    return {"totals": histories.censored(life, 40) | {"stress": stress}}
+
+
+def three_failures(rng):
+    """A test of 100 units that stops at the third failure."""
+    times = np.sort(100 * rng.weibull(2.5, 100))[[0, 1, 2, 2]]
+    return {"totals": {"time": times, "event": [1, 1, 1, 0], "count": [1, 1, 1, 97]}}
+
+
 WEAR, RATES = histories.wear_model(), histories.rate_model()
 ONE_LIFE = histories.one_branch(law=histories.weibull(""))
 TWO_STAGES = graph(
     *((i, i + 1, {"law": fg.Gamma("shape", "rate")}) for i in (0, 1)), source=0, target=2
 )
 LOGNORMAL_PAIR = parallel_pair(fg.LogNormal(2, 0.5))
+STRESSED = histories.one_branch(law=fg.Weibull("k", "c*exp(b*stress)"))
+STRESSED.graph["parameters"] = {"stress": 0}
 # For each row: the model, the truth, the data, the time of R(t), the method, and the data sets.
 ROWS = {
     "Stays, competing clocks": (WEAR, histories.WEIBULLS, competing, 5, "delta", 1000),
@@ -107,8 +129,12 @@ ROWS = {
         400,
     ),
     "Stays and totals": (parallel_pair(fg.Exponential("mu")), PAIR, mixed, 200, "delta", 400),
+    "Late entry": (ONE_LIFE, LIFE, late, 50, "delta", 1000),
+    "A covariate, beyond its range": (STRESSED, LIFE | {"b": -0.7}, stressed, 50, "delta", 1000),
     "15 stays, delta": (ONE_LIFE, LIFE, lambda rng: lives(rng, 15), 50, "delta", 1000),
     "15 stays, profile": (ONE_LIFE, LIFE, lambda rng: lives(rng, 15), 50, "profile", 400),
+    "Three failures, delta": (ONE_LIFE, LIFE, three_failures, 50, "delta", 400),
+    "Three failures, profile": (ONE_LIFE, LIFE, three_failures, 50, "profile", 400),
     "100 stays, bootstrap": (ONE_LIFE, LIFE, lambda rng: lives(rng, 100), 50, "bootstrap", 200),
 }
 
@@ -116,7 +142,7 @@ ROWS = {
 @cache
 def truths(name):
     G, truth, _, t, *_ = ROWS[name]
-    passage = fg.first_passage(G.subs(truth))
+    passage = fg.first_passage(G.subs(truth).subs())
     return passage.mean(), passage.sf(t)
 
 
@@ -140,5 +166,6 @@ if __name__ == "__main__":
             shares = np.mean(list(executor.map(covered, [name] * count, range(count))), axis=0)
             print(f"| {name} | {count:,} | {shares[0]:.1%} | {shares[1]:.1%} |", flush=True)
             allowed = 0.01 + 3 * math.sqrt(0.95 * 0.05 / count)
-            missed += [name] * (any(abs(shares - 0.95) > allowed) and not name.startswith("15 "))
+            is_few = name.startswith(("15 ", "Three "))
+            missed += [name] * (any(abs(shares - 0.95) > allowed) and not is_few)
     sys.exit(f"too far from 95%: {'; '.join(missed)}" if missed else 0)
