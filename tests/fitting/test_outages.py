@@ -101,7 +101,7 @@ def test_orders_that_were_never_done_are_left_out(saved):
     assert [x for state, x, _ in stays if state == "down"] == [14, 6]
     assert stays[-1] == ("up", 121 * 24, None)  # P-103 never failed
     assert "left out 1 cancelled order: line 5" in said
-    assert "left out 1 row with no start or end: line 6" in said
+    assert "took 1 row with no start or end for no outage: line 6" in said
 
 
 def test_a_history_from_rows_in_any_order():
@@ -170,6 +170,30 @@ def test_several_down_states(heading):
         read(table(("a", 1, 2)), G)
 
 
+def test_a_covariate_goes_with_an_outage_and_the_life_before_it():
+    G = model(rate="q*load")
+    rows = [("a", 10, 20, 1), ("a", 40, 50, 2), ("b", None, None, 3)]
+    rows = table(*rows, headings="id start end load")
+    fit = fg.fit(G, outages=rows, begin=0, end=100)
+    assert fit.parameters["q"] == approx(2 / (10 + 2 * 20 + 2 * 50 + 3 * 100), rel=1e-6)
+    with pytest.raises(fg.ModelError, match="nothing gives the load of a unit"):
+        fg.fit(G, outages=rows, begin=0, end=100, units=3)
+
+
+def test_day_numbers_are_read_with_a_unit():
+    columns = {"start": "start (day)", "end": "end (day)"}
+    assert repairs(table(("a", 45306.25, 45306.75)), columns=columns)[0] == [12]
+
+
+def test_a_row_of_dashes_under_the_header_is_passed_over(saved):
+    assert repairs(saved(SAP.replace("Unit\n", "Unit\n-;-;;;;;;;\n")))[0] == [12, 3, 6]
+
+
+def test_an_end_that_lacks_the_time_of_day_gets_a_warning():
+    row = {"Start date": "2024-01-15", "Start time": "08:00", "End date": "2024-01-16"}
+    assert "took the days in 'End date' to mean midnight" in read([row])[1]
+
+
 def test_a_model_with_no_repair_learns_from_the_lives():
     G = model()
     G.remove_edge("down", "up")
@@ -187,6 +211,7 @@ def test_a_model_with_no_repair_learns_from_the_lives():
         (table((1, 2, "CAN"), headings="start end status"), {}, "there is no outage"),
         (table((1, 2, "up"), headings="start end state"), {}, "the state between outages"),
         (table((1, 9, 3), headings="start end duration"), {}, "is 3, but from start to stop is 8"),
+        (table(("a", 45306.3, 45306.8)), {}, "could be a spreadsheet's dates"),
         (table(("a", 1, 2)), {"units": 3}, "pass begin="),
         (table(("a", 1, 2), ("b", 1, 2)), {"end": {"a": 9}}, "no time for unit 'b'"),
         (table(("a", 1, 2)), {"begin": 5, "end": 3}, "before it begins"),

@@ -15,6 +15,7 @@ import numpy as np
 
 from flowgraph.errors import ModelError, argument, located
 from flowgraph.fitting.data.columns import mapping_cure
+from flowgraph.fitting.data.entries import filled_entries
 from flowgraph.fitting.data.logs import Watch, Watched
 from flowgraph.fitting.data.names import NO_STATE, Fleet, States, fleet_of, in_order, partner
 from flowgraph.fitting.data.stays import Spans
@@ -35,6 +36,7 @@ _CANCELLED = re.compile(
 )
 _FINISHED = re.compile(r"close|closed|clsd|comp|complete|completed|done|finished|noco|teco")
 _FLOAT_ERROR = 1e-12
+_DAY_NUMBERS = 32_874, 54_789  # a spreadsheet's 1990 and 2050
 _LISTED = 3  # rows named in one note
 
 
@@ -61,6 +63,22 @@ def _settle_status(table: Table, states: States) -> None:
             return
 
 
+def _check_not_day_numbers(numbers: Numbers) -> None:
+    """Refuse bare starts that look like a spreadsheet's dates, and so may be in days."""
+    table, column = numbers.table, numbers.table.named["start"]
+    if column.unit or numbers.unit.name in (None, "day"):
+        return
+    starts = numbers.plain(column)
+    known = np.zeros(0) if starts is None else starts[~np.isnan(starts)]
+    if len(known) and _DAY_NUMBERS[0] < known.min() and known.max() < _DAY_NUMBERS[1]:
+        cures = [mapping_cure(column.heading, f"start ({x})") for x in ("day", numbers.unit.name)]
+        raise table.header_error(
+            f"numbers such as {known[0]:g} could be a spreadsheet's dates, which count days. "
+            "Format them as dates, or give the start and the end a unit, as with "
+            + " or ".join(cures)
+        )
+
+
 def _some(table: Table, rows: Array) -> str:
     """Some rows for a note, as in "line 2, line 5, line 6 and 9 more"."""
     rest = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
@@ -71,6 +89,7 @@ class _Orders(Spans):
     """The table's rows. Those that are `outages` have a start, and a stop that may be infinite."""
 
     def __init__(self, numbers: Numbers, date_order: str | None) -> None:
+        _check_not_day_numbers(numbers)
         super().__init__(numbers, date_order)
         table, length = self.table, numbers.lengths("time")
         self.fleet = fleet_of(table) or Fleet(np.zeros(len(table), np.intp), [""])
@@ -100,8 +119,12 @@ class _Orders(Spans):
             count = counted(len(rows), "cancelled order")
             reading.understood.append(f"left out {count}: {_some(table, rows)}")
         if len(rows := np.flatnonzero(unstarted)):
-            count = counted(len(rows), "row")
-            reading.notes.append(f"left out {count} with no start or end: {_some(table, rows)}")
+            # A unit's only row may be there to show that it never failed.
+            are_alone = (np.bincount(self.fleet.units)[self.fleet.units[rows]] == 1).all()
+            (reading.understood if are_alone else reading.notes).append(
+                f"took {counted(len(rows), 'row')} with no start or end for no outage: "
+                + _some(table, rows)
+            )
         if "status" in table:
             kept = table.named["status"].taken(np.flatnonzero(self.outages)).filled()
             statuses = first_few((f"{str(x)!r:.30}" for x in kept), 8) or "empty"
@@ -239,22 +262,31 @@ class _History:
 
     def _ages(self) -> Array:
         """How long each unit had been in the source at its `begin`, from the column `entry`."""
-        table, units, ages = self.table, self.orders.fleet.units, np.zeros(self.watched.count)
+        table, units = self.table, self.orders.fleet.units
         if "entry" not in table:
-            return ages
+            return np.zeros(self.watched.count)
         if self.watch.begin is None:
             raise table.header_error(
                 f"'entry' is each unit's age when the watch began; pass {argument('begin')}"
             )
-        cells = self.orders.numbers.lengths("entry")
-        rows = np.flatnonzero(~np.isnan(cells))[::-1]
-        ages[units[rows]] = cells[rows]
+        cells, ages = self.orders.numbers.lengths("entry"), np.full(self.watched.count, np.nan)
+        np.fmax.at(ages, units, cells)
         table.refuse(
-            rows[ages[units[rows]] != cells[rows]],
-            "this is the unit's age when the watch began, but an earlier row gives another",
+            (cells > 0) & (cells != ages[units]),
+            "this is the unit's age when the watch began, but another row gives another",
             "entry",
         )
-        return ages
+        if ages.any(where=~np.isnan(ages)):
+            self._check_all_listed("entry")
+        return filled_entries(table, ages)
+
+    def _check_all_listed(self, name: str) -> None:
+        if (logged := self.watched.logged) < self.watched.count:
+            raise self.table.reading.error(
+                "",
+                f"nothing gives the {name} of {self.watched.called(logged)}; give each unit with "
+                "no outage a row, with no start and no end",
+            )
 
     def _end_with_list(self) -> None:
         times = np.append(self.outages.start, self.outages.stop)
@@ -313,6 +345,9 @@ class _History:
         low = np.maximum(np.where(is_cut, end, stop) - start, 0) / per_unit
         is_watched = (start <= end + slack) & ~((start < begin) & (stop <= begin))
         entry = np.fmax(begin - start, 0) / per_unit
+        covariates = self.orders.numbers.covariates()
+        for name in covariates:
+            self._check_all_listed(name)
         stays = Stays(
             tails=tails,
             heads=np.where(is_cut, STILL_THERE, np.roll(tails, -1)),
@@ -322,6 +357,7 @@ class _History:
             begins=self.moments.since_start(start),
             counts=np.ones(len(low)),
             units=units,
+            covariates={name: values[rows] for name, values in covariates.items()},
             origins=rows,
             places=LogPlaces(self.table.places.name, self.table.places),
         )
@@ -361,19 +397,18 @@ class _History:
                 f"left out the time before each unit's first outage; to count it, pass {begin}"
             )
             return
+        is_by_unit = self.watched.mappings["begin"] is not None
+        have_all_failed = len(np.unique(self.outages.units)) == self.watched.logged
         if added := self.watched.count - self.watched.logged:
-            are_aged = self.ages.any()
-            (reading.notes if are_aged else reading.understood).append(
-                f"added {counted(added, 'unit')} with no outage{', as new' if are_aged else ''}"
-            )
-        elif watch.units is None and "id" in self.table and not hasattr(watch.begin, "items"):
+            reading.understood.append(f"added {counted(added, 'unit')} with no outage")
+        elif watch.units is None and "id" in self.table and have_all_failed and not is_by_unit:
             reading.notes.append(
                 f"took the list's {counted(self.watched.logged, 'unit')} for all that were "
                 "watched. Leaving out units that never failed makes lives look too short; pass "
                 f"{argument('units', in_note=True)} with the number watched in all"
             )
         # A time for each unit is when it was installed, but one for all may be just the list's.
-        if "entry" not in self.table and not hasattr(watch.begin, "items") and self._has_memory():
+        if "entry" not in self.table and not is_by_unit and self._has_memory():
             reading.notes.append(
                 f"took the units to be as new at {begin}, which matters unless their lives are "
                 f"exponential. Give each unit's age then in a column 'entry', with 0 for a new "

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from flowgraph.errors import ModelError
+from flowgraph.errors import ModelError, argument
 from flowgraph.fitting.data.columns import mapping_cure
 from flowgraph.fitting.data.dates import (
     DAY,
@@ -63,6 +63,8 @@ class WallClock:
             # The zone of a bare day is that of its midnight, so any other has the better claim.
             of_day, stamp = zones, clock
             seconds, zones = self._with_clock(name, seconds, clock)
+        else:
+            self._doubt_midnights(name, seconds)
         if half is not None:
             seconds = self._in_half(seconds, half)
         if offset is not None:
@@ -71,6 +73,17 @@ class WallClock:
                 given[:] = self.number(datetime.UTC)  # the offset has been taken off already
             zones = np.where(zones == NO_ZONE, given, zones)
         return seconds, np.where(zones == NO_ZONE, of_day, zones)
+
+    def _doubt_midnights(self, name: str, seconds: Array) -> None:
+        """Warn of bare days at one end of a span, if the other has its time of day beside it."""
+        table, known = self.table, seconds[~np.isnan(seconds)]
+        has_clock = any(table.beside(end, TIME_OF_DAY) is not None for end in ("start", "stop"))
+        if has_clock and name in ("start", "stop") and len(known) and not (known % DAY).any():
+            table.reading.notes.append(
+                f"took the days in {table.named[name].heading!r:.40} to mean midnight; if a column "
+                f"has their times, name it {f'{name} {TIME_OF_DAY}'!r} in "
+                + argument("columns", in_note=True)
+            )
 
     def _refuse(self, wrong: Array, column: Column, message: str) -> None:
         name = next(name for name, x in self.table.named.items() if x is column)

@@ -292,6 +292,8 @@ def _is_units_row(table: Table, schema: Schema, row: Row) -> bool:
     amounts = table.indices(*schema.amounts)
     cells = {i: cell for i, cell in enumerate(row.cells) if cell and cell != table.header.cell(i)}
     units = [cells[i] for i in amounts if i in cells]
+    if cells and all(cell in DASHES for cell in cells.values()):
+        return True
     return (
         bool(units)
         and all(words_of(cells.get(i, "")) in _CAPTIONS for i in table.keys if i not in amounts)
