@@ -51,7 +51,8 @@ def read(
         its .lab, .srew and .trew; or, with the extra `prism`, a .sm, .pm, .prism or .jani model.
         Or a .svg drawing that the editor exported, which carries its model.
         Or a NumPy, SciPy sparse or SymPy matrix, whose entry (i, j) is the branch
-        from i to j. Or a pandas DataFrame, with a table of branches or a labelled matrix.
+        from i to j. Or a DataFrame of pandas or polars, with a table of branches or a
+        labelled matrix.
         Or equations such as ``"y = a*x + b*z"``, as text or as ``sympy.Eq``.
     kind : {"ctmc", "dtmc", "gain"}, optional
         Whether a matrix, a .tra file or a column of weights holds rates, probabilities or

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, zip_longest
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from flowgraph.formats.reading import Reading
 from flowgraph.formats.tables import reader, totals
 from flowgraph.formats.tables.cells import DateCell, ObjectCell, Row, Sheet
 from flowgraph.formats.tables.delimited import split_text
-from flowgraph.formats.tables.models import is_frame
+from flowgraph.formats.tables.models import is_frame, is_polars
 from flowgraph.formats.tables.workbook import chosen_sheet
 from flowgraph.saving import FilePath, as_path, suffix_of
 from flowgraph.words import counted, first_few
@@ -156,7 +157,10 @@ def _transposed(body: list[Row], width: int) -> list[list[str]]:
 def table_of(given: Any, kind: str, headings: Headings, is_state: Callable[[str], bool]) -> Table:
     """The table in a Python object. `kind` is the name of the argument that was `given`."""
     reading = Reading(kind)
-    if is_frame(given):
+    if is_polars(given, "DataFrame", "LazyFrame"):
+        frame = given.lazy().collect()
+        pairs, places = list(frame.to_dict().items()), Places(kind, np.arange(frame.height))
+    elif is_frame(given):
         labels = given.index
         if any(name is not None and name not in given.columns for name in labels.names):
             given = given.reset_index(allow_duplicates=True)
@@ -177,7 +181,7 @@ def _is_sequence(given: object) -> bool:
 
 
 def _sized(given: Any) -> Any:
-    """An array as it is, and any other iterable as a list."""
+    """An array or a Series as it is, and any other iterable as a list."""
     return given if hasattr(given, "dtype") else list(given)
 
 
@@ -194,7 +198,8 @@ def _columns_of(given: Any, reading: Reading) -> list[tuple[Any, Any]]:
     if not _is_sequence(given) or hasattr(given, "read") or hasattr(given, "columns"):
         raise InputTypeError(f"{kind} must be {forms}; it cannot be {given!r:.60}")
     rows = _sized(given)
-    types = set(map(type, rows)) if getattr(rows, "dtype", object) == object else {float}  # noqa: E721
+    has_objects = not is_polars(rows, "Series") and getattr(rows, "dtype", object) == object  # noqa: E721
+    types = set(map(type, rows)) if has_objects else {float}
     if all(issubclass(x, Mapping) for x in types):
         keys = dict.fromkeys(chain.from_iterable(rows))
         return [(key, [row.get(key) for row in rows]) for key in keys]
@@ -224,7 +229,9 @@ def _equal_columns(given: Mapping[Any, Any], reading: Reading) -> list[tuple[Any
 
 
 def _column_of(index: int, heading: str, cells: Any) -> Column:
-    """A column from a list, an array or a pandas Series."""
+    """A column from a list, an array, or a Series of pandas or polars."""
+    if is_polars(cells, "Series"):
+        return _polars_column(index, heading, cells)
     dtype = getattr(cells, "dtype", None)
     if isinstance(cells, np.ma.MaskedArray):
         return Column(index, heading, cells.tolist())
@@ -246,6 +253,17 @@ def _column_of(index: int, heading: str, cells: Any) -> Column:
     listed = cells.tolist() if hasattr(cells, "tolist") else list(cells)
     # Python takes the two 02:30s of the night when the clocks go back for equal.
     return Column(index, heading, listed, np.arange(len(listed)) if _has_zones(listed) else None)
+
+
+def _polars_column(index: int, heading: str, cells: Any) -> Column:
+    dtype = cells.dtype
+    if zone := getattr(dtype, "time_zone", None):
+        return Column(index, heading, cells.to_numpy(), zone=ZoneInfo(zone))
+    # Whole numbers with gaps would become floats, which cannot hold a long serial number.
+    is_plain = dtype.is_float() or (dtype.is_integer() and not cells.null_count())
+    if is_plain or str(dtype.base_type()) in ("Date", "Datetime", "Duration"):
+        return Column(index, heading, cells.to_numpy())
+    return _column_of(index, heading, cells.to_list())
 
 
 def _has_zones(cells: Any) -> bool:

@@ -1,12 +1,13 @@
 """Models in text files, workbooks and DataFrames, and telling what a model's sheet holds.
 
-That is a table of branches, a table of equipment or a square matrix. pandas is never imported.
+That is a table of branches, a table of equipment or a square matrix. Neither pandas nor polars is
+ever imported.
 """
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -70,13 +71,40 @@ class _FrameSheet(Sheet):
 
 
 def is_frame(given: object) -> bool:
-    return isinstance(given, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+    """Whether this is a DataFrame, of pandas or of polars. The latter may be lazy."""
+    is_pandas = isinstance(given, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+    return is_pandas or is_polars(given, "DataFrame", "LazyFrame")
+
+
+def is_polars(given: object, *classes: str) -> bool:
+    polars = sys.modules.get("polars")
+    return any(isinstance(given, getattr(polars, name, ())) for name in classes)
+
+
+def _read_polars(
+    frame: Any, reading: GraphBeingRead, options: ReadOptions, states: Sequence[Hashable] | None
+) -> None:
+    """A polars frame has no index, so any names for a matrix's rows are in its first column."""
+    check_cell_count(frame.height * frame.width, reading.name)
+    header, rows = Row(0, [heading.strip() for heading in frame.columns]), frame.rows()
+    sheet = _FrameSheet([header], None, labels=list(range(frame.height)))
+    is_table = options.columns or _find_table(sheet, reading, options)[1].complete
+    has_names = 2 * sum(str(row[0]) in header.cells[1:] for row in rows) > len(rows)
+    if not is_table and not has_names and frame.height == frame.width:
+        is_numbered = frame.columns == [f"column_{i}" for i in range(frame.width)]
+        if states is None and not is_numbered:
+            states = header.cells
+        values = [[0 if is_blank(x) or x == "" else x for x in row] for row in rows]
+        return read_matrix(values, reading, options.kind, states)
+    return _read_rows(sheet, rows, reading, options, states)
 
 
 def read_frame(
     frame: Any, reading: GraphBeingRead, options: ReadOptions, states: Sequence[Hashable] | None
 ) -> None:
     """A frame is a table if its columns are headed as one, unless they are its index's labels."""
+    if is_polars(frame, "DataFrame", "LazyFrame"):
+        return _read_polars(frame.lazy().collect(), reading, options, states)
     square = frame.shape[0] == frame.shape[1]
     if square and set(frame.columns) == set(frame.index) and not options.columns:
         return read_matrix(frame, reading, options.kind, states)
@@ -91,9 +119,20 @@ def read_frame(
         square or shares_labels or all(isinstance(x, int) for x in frame.columns)
     ):
         return read_matrix(frame, reading, options.kind, states)
+    return _read_rows(sheet, table.itertuples(index=False, name=None), reading, options, states)
+
+
+def _read_rows(
+    sheet: Sheet,
+    rows: Iterable[Sequence[object]],
+    reading: GraphBeingRead,
+    options: ReadOptions,
+    states: Sequence[Hashable] | None,
+) -> None:
+    """Read a frame's rows, under the header that the sheet has already."""
     if states is not None:
         raise reading.error("", "states names the rows of a matrix; a table names its own")
-    for number, values in enumerate(table.itertuples(index=False, name=None), 1):
+    for number, values in enumerate(rows, 1):
         if any(cells := list(map(_frame_cell, values))):
             sheet.rows.append(Row(number, cells))
     return _read_sheet(sheet, reading, options)
