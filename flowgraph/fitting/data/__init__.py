@@ -3,7 +3,8 @@
 `reader.read_observations` takes each through the same steps.
 
 1. `sources` makes a `table.Table` from a file or a Python object.
-2. `columns` finds its layout and names its columns, and `unknown_columns` checks the others.
+2. `columns` finds its layout and names its columns, by their headings and then, in `claims`, by
+   their `contents`. `unknown_columns` refuses the others, or warns of them.
 3. `stays`, `logs`, `outages`, `visits` or `totals` turns it into the arrays of
    `fitting.observations`. They read their cells with `times`, `dates`, `wall_clock`, `names` and
    `censoring`.

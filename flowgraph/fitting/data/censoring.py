@@ -54,7 +54,8 @@ def is_flag(cell: object) -> bool:
 
 def says_running(text: str) -> bool:
     """Whether a text says that a time was still running, wherever it may stand."""
-    return text.strip().lower().replace("-", " ").replace("_", " ") in _RUNNING
+    words = text.partition("(")[0].strip(" .").lower().replace("-", " ").replace("_", " ")
+    return words in _RUNNING or words in ("susp", "cens")
 
 
 def events_in(table: Table, name: str) -> Array:

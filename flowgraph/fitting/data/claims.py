@@ -41,14 +41,17 @@ class Claim(NamedTuple):
 
 
 _UNKNOWN = Claim(None, FALLBACK)
-_UNIT_WORDS = re.compile(r"units?|uom|u|m|un|\w*einheit|unité|unidad|of|measure|time|dur\w*|[0-9]")
-_TIME_WORD = re.compile(r"t|\w*(time|zeit|tijd)|clock|heure|hora|ora|hour|hh|mm|ss")
+_UNIT_WORDS = re.compile(
+    r"units?|uom|uo|u|m|un|\w*einheit|unité|unidad|of|measure|time|dur\w*|[0-9]"
+)
 # Unlike "repair" or "response", these cannot make a length of a "time".
-_PLAIN_WORDS = frozenset({"local", "utc", "gmt", "of", "day", "event", "locale", "de"})
-_ENDS = {
-    "start": re.compile(r"\b(start|begin|from\b|von\b|d[ée]but|inicio)|beginn\b"),
-    "stop": re.compile(r"\b(end|stop|finish|to\b|bis\b|fin\b)|ende\b"),
-}
+_PLAIN = "local|locale|utc|gmt|of|day|event|actual|de|uhr|orts"
+_ENDS = {"start": "start|begin|beginn|anfangs?|d[ée]but|inicio", "stop": "ende?|stop|finish|fin"}
+_PREPOSITIONS = {"from": "start", "von": "start", "to": "stop", "bis": "stop"}
+_PLAIN_WORD = re.compile("|".join([_PLAIN, *_ENDS.values(), *_PREPOSITIONS]))
+_TIME_WORD = re.compile(
+    rf"({_PLAIN_WORD.pattern})?(time|zeit|tijd)|t|clock|heure|hora|ora|hour|hh|mm|ss"
+)
 
 
 def by_contents(
@@ -102,10 +105,13 @@ def _unit_or_equipment(i: int, columns: Sequence[Column], claims: list[Claim]) -
     is_sure = follows_time or not claim.name or sum(x.name == "id" for x in claims) > 1
     # H, D and S may be pumps, and so may SEC beside PRI.
     are_units = all_are(column, row_unit)
-    if are_units and (is_sure or any(str(x).strip() not in "HDS" for x in sample(column))):
+    if are_units and (
+        is_sure or any(str(x).strip() not in ("H", "D", "S", "Y") for x in sample(column))
+    ):
         return Claim("time unit", SYNONYM) if _is_of_time(i, columns, claims) else _UNKNOWN
-    needs_id = not is_sure and any(x.name == "state" for x in claims)
-    return claim if needs_id else _UNKNOWN
+    are_letters = not are_units and all(len(str(x).strip()) == 1 for x in sample(column))
+    is_equipment = not is_sure and (are_letters or any(x.name == "state" for x in claims))
+    return claim if is_equipment else _UNKNOWN
 
 
 def _is_of_time(i: int, columns: Sequence[Column], claims: list[Claim]) -> bool:
@@ -119,8 +125,22 @@ def _is_of_time(i: int, columns: Sequence[Column], claims: list[Claim]) -> bool:
 
 def _end_in(column: Column) -> str | None:
     """Which end of a span a heading speaks of."""
-    ends = [end for end, words in _ENDS.items() if words.search(words_of(column.heading))]
-    return ends[0] if len(ends) == 1 else None
+    words = words_of(column.heading)
+    ends = {end for end, x in _ENDS.items() if re.search(rf"\b({x})(time|zeit|tijd)?\b", words)}
+    ends = ends or {_PREPOSITIONS[x] for x in words.split() if x in _PREPOSITIONS}
+    return ends.pop() if len(ends) == 1 else None
+
+
+def is_headed_as_clock(column: Column, dates: Column) -> bool:
+    """Whether a heading says only that it has the time of day, which some `dates` lack."""
+    words = words_of(column.heading).split()
+    others = {x for x in words if not _TIME_WORD.fullmatch(x)}
+    if len(others) == len(words) or not holds_whole_days(dates):
+        return False
+    others -= set(words_of(dates.heading).split())
+    return column.heading.endswith("(T)") or all(
+        map(_PLAIN_WORD.fullmatch, others)
+    )  # as SAP marks it
 
 
 def _pair_clock(i: int, dates: list[int], columns: Sequence[Column], claims: list[Claim]) -> None:
@@ -141,16 +161,11 @@ def _pair_clock(i: int, dates: list[int], columns: Sequence[Column], claims: lis
 
 def _goes_with(i: int, j: int, columns: Sequence[Column], date: Claim) -> bool:
     """Whether column i is headed as the time of day of the dates in column j."""
-    words = words_of(columns[i].heading).split()
-    others = {x for x in words if not _TIME_WORD.fullmatch(x)}
-    if len(others) == len(words) or not holds_whole_days(columns[j]):
-        return False
-    if any(re.fullmatch(r"(down|up|run|life|ausfall|lauf)(time|zeit)", x) for x in words):
+    if not is_headed_as_clock(columns[i], columns[j]):
         return False
     if end := _end_in(columns[i]):
         return end == date.name
-    is_plain = others <= _PLAIN_WORDS | set(words_of(columns[j].heading).split())
-    return is_plain and (date.name in ("date", "time") or i == j + 1)
+    return date.name in ("date", "time") or i == j + 1
 
 
 def _pair_by_place(columns: Sequence[Column], claims: list[Claim]) -> None:

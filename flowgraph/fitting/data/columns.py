@@ -24,7 +24,7 @@ from flowgraph.fitting.data.claims import (
     Claim,
     by_contents,
 )
-from flowgraph.fitting.data.contents import holds_clock_times
+from flowgraph.fitting.data.contents import holds_clock_times, holds_dates
 from flowgraph.fitting.data.table import AM_PM, TIME_OF_DAY, UTC_OFFSET, Column, ListPlaces, Table
 from flowgraph.formats.tables.cells import quoted
 from flowgraph.formats.tables.headings import (
@@ -337,6 +337,13 @@ class Headings:
 def _rivals(table: Table, one: Column, other: Column, name: str) -> ModelError:
     if one.heading == other.heading:
         return table.header_error(f"the column {one.heading!r:.40} comes twice; leave one out")
+    if holds_dates(one) != holds_dates(other):
+        day, clock = (one, other) if holds_dates(one) else (other, one)
+        return table.header_error(
+            f"both {quoted([one.heading, other.heading])} could be the column {name!r}. If "
+            f"{clock.heading!r:.40} is the time of day of {day.heading!r:.40}, write it as 14:30; "
+            f"to ignore it, pass {mapping_cure(clock.heading, None)}"
+        )
     return table.header_error(
         f"both {quoted([one.heading, other.heading])} could be the column {name!r}; to ignore one, "
         f"pass {mapping_cure(other.heading, None)}"

@@ -23,18 +23,19 @@ _SAMPLE = 200  # rows
 _FEW = 5  # the most that a grade or a stage is likely to be
 _REPEATS = 4  # a code comes at least so often, on average
 _WHOLE = re.compile(r"-?[0-9]+([.,]0*)?")
-_UNIT_HEADING = re.compile(r"(.* )?(units?|uom|u m|un|\w*einheit|unité|unidad)( .*)?")
+_UNIT_HEADING = re.compile(r"(.* )?(units?|uo ?m|u m|un|\w*einheit|unité|unidad)( .*)?")
 _USAGE = re.compile(r"km|kilomet(er|re)s?|mi|miles?|cyc|cycles?", re.IGNORECASE)
-# SAP's codes for units of time, in German and as ISO has them, where they are not our names.
-_UNIT_CODES = {
-    **dict.fromkeys(("sek", "sekunden"), "s"),
-    "minuten": "min",
-    **dict.fromkeys(("std", "stunde", "stunden", "hur"), "h"),
-    **dict.fromkeys(("tag", "tage"), "day"),
-    **dict.fromkeys(("wch", "woche", "wochen", "wee"), "week"),
-    **dict.fromkeys(("mon", "monat", "monate"), "month"),
-    **dict.fromkeys(("jhr", "jahr", "jahre", "ann"), "yr"),
+# SAP's codes for units of time, and their names in some other languages.
+_OTHER_NAMES = {
+    "s": "sek sekunde sekunden secondes segundos",
+    "min": "minuten minutos",
+    "h": "std stunde stunden hur heure heures hora horas",
+    "day": "tag tage jour jours día días dia dias",
+    "week": "wch woche wochen wee semaine semaines semana semanas",
+    "month": "mon monat monate mois mes meses",
+    "yr": "jhr jahr jahre ann ans año años",
 }
+_UNIT_CODES = {name: unit for unit, names in _OTHER_NAMES.items() for name in names.split()}
 _HALF = re.compile(r"[ap]\.? ?m\.?", re.IGNORECASE)
 _OFFSET = re.compile(
     r"(?:utc|gmt) ?(?:[+−-][0-9:.]{1,5})?|[+−-][01]?[0-9]:[0-9]{2}|[+−-][01][0-9][034][05]"
@@ -109,14 +110,18 @@ def rows_with(column: Column, test: Callable[[str], object]) -> Array:
 
 
 def holds_units(column: Column) -> bool:
-    """Whether the cells are units of time. A lone A or Y is rather a grade, or yes."""
-    if column.kind != "O" or not mostly(column, row_unit):
+    """Whether the cells look like units of time. Under a heading such as UoM, fewer need do so.
+
+    Where there are only letters, an A shows that they name equipment or grades.
+    """
+    if column.kind != "O":
         return False
     cells = {str(cell).strip() for cell in sample(column)}
     units = set(filter(row_unit, cells))
+    has_word = any(len(x) > 1 or x in "hd" for x in units)
     if has_unit_heading(column):
-        return any(len(x) > 1 or x in "hdsHDS" for x in units)
-    return 2 * len(units) > len(cells) and any(len(x) > 1 or cells <= set("hdHD") for x in units)
+        return 2 * len(units) >= max(len(cells), 1) and (has_word or "A" not in cells)
+    return 2 * len(units) > len(cells) and (has_word or cells in ({"H"}, {"H", "D"}))
 
 
 def has_unit_heading(column: Column) -> bool:

@@ -11,15 +11,17 @@ from dataclasses import fields, replace
 import numpy as np
 
 from flowgraph.errors import argument
-from flowgraph.fitting.data.censoring import events, says_running
+from flowgraph.fitting.data.censoring import events, is_flag, says_running
 from flowgraph.fitting.data.columns import mapping_cure
-from flowgraph.fitting.data.contents import rows_with
+from flowgraph.fitting.data.contents import all_are, rows_with
 from flowgraph.fitting.data.names import States, spelling_of
 from flowgraph.fitting.data.table import Table, is_empty
 from flowgraph.fitting.observations import STILL_THERE, Stays, Timed, Totals
 from flowgraph.formats.tables.cells import quoted
 from flowgraph.graph.terminals import resolve_source, resolve_target
 from flowgraph.numerics import Array
+
+_MAYBE_RUNNING = ("0", "s", "ok", "no", "good", "working")
 
 
 def _ways_out(states: States, tail: int) -> dict[str, tuple[int, str]]:
@@ -88,6 +90,7 @@ def _censored(table: Table, states: States, rows: Timed) -> Array:
         f"ended; correct one, or pass {mapping_cure(column.heading, None)}",
     )
     if isinstance(rows, Totals) and flags is None and "high" not in table:
+        _refuse_codes(table, states)
         table.refuse(
             origins[column.empty()[origins]],
             "the mode is missing, and no column 'event' says whether this time had ended; write "
@@ -98,6 +101,23 @@ def _censored(table: Table, states: States, rows: Timed) -> Array:
         words = quoted(list(dict.fromkeys(column[i] for i in origins[running][:100].tolist())))
         table.reading.understood.append(f"took the mode {words} for a time still running")
     return np.where(running, np.inf, rows.high)
+
+
+def _refuse_codes(table: Table, states: States) -> None:
+    """Refuse a mode such as 0, which often stands for no failure, where no flag says."""
+    column = table.named["mode"]
+    cells, codes = column.distinct
+    doubted = [spelling_of(x) in _MAYBE_RUNNING and not states.is_named(x) for x in cells]
+    cure = mapping_cure(column.heading, "event")
+    as_flag = f"pass {cure}" if all_are(column, is_flag) else "write 'censored' in its place"
+    table.refuse(
+        np.array(doubted)[codes],
+        lambda i: (
+            f"the mode {table.cell('mode', i)} could mark a time still running. If so, {as_flag}; "
+            "if not, add a column 'event'"
+        ),
+        "mode",
+    )
 
 
 def _sole_source(states: States) -> int | None:

@@ -19,6 +19,7 @@ from flowgraph.algebra.units import in_formulas
 from flowgraph.errors import argument
 from flowgraph.fitting.data import contents
 from flowgraph.fitting.data.censoring import events, is_flag, is_outcome, says_running
+from flowgraph.fitting.data.claims import is_headed_as_clock
 from flowgraph.fitting.data.columns import (
     LOG,
     OUTAGES,
@@ -92,6 +93,17 @@ class _Known:
         slip = self.layout.vocabulary.misspelt(column.heading)
         return bool(pattern.fullmatch(_words(column))) or slip in names
 
+    def dates_without(self, part: str) -> dict[str, Column]:
+        """The columns of dates that lack a time of day, an AM or PM, or an offset."""
+        table, found = self.table, {}
+        for name in ("start", "stop", "date", "time"):
+            column = table.named.get(name)
+            if column is None or table.beside(name, part) or not contents.holds_dates(column):
+                continue
+            if part != TIME_OF_DAY or contents.holds_whole_days(column):
+                found[name] = column
+        return found
+
     @property
     def has_flag(self) -> bool:
         return any(name in self.table for name in ("event", "censored", "status"))
@@ -129,10 +141,14 @@ def _ends_in_totals(known: _Known, column: Column) -> str | None:
 
 
 def _units(known: _Known, column: Column) -> str | None:
-    if contents.holds_usage_units(column) and len(column.filled()) > 1:
-        looks = f"has the units {quoted(column.filled())}, which cannot be converted here"
-        return _question(column, f"{looks}; give all the rows one unit")
+    time = known.table.named.get("time")
+    follows_time = time is not None and column.index == time.index + 1
+    is_headed = follows_time and contents.has_unit_heading(column) and column.kind == "O"
     if not contents.holds_units(column):
+        is_other = is_headed and not contents.holds_numbers(column) and _words(column) != "unit"
+        if (is_other or contents.holds_usage_units(column)) and len(column.filled()) > 1:
+            looks = f"has {quoted(column.filled(), 3)}, which cannot be converted"
+            return _question(column, f"{looks}; if they are the times' units, bring all to one")
         return None
     looks = f"could give each row's unit of time, as it has {quoted(column.filled(), 3)}"
     if known.lacks("id") and _words(column) == "unit":
@@ -141,25 +157,41 @@ def _units(known: _Known, column: Column) -> str | None:
     return _question(column, looks, "time unit" if known.lacks("time unit") else None)
 
 
+_PARTS = {
+    TIME_OF_DAY: (contents.holds_clock_times, "times of day"),
+    AM_PM: (contents.holds_halves, "the AM and PM of a time"),
+    UTC_OFFSET: (contents.holds_offsets, "offsets from UTC"),
+}
+
+
 def _part_of_moment(known: _Known, column: Column) -> str | None:
     """A time of day, AM and PM, or an offset from UTC, that has found no date to go with."""
-    parts = {
-        TIME_OF_DAY: (contents.holds_clock_times, "times of day"),
-        AM_PM: (contents.holds_halves, "the AM and PM of a time"),
-        UTC_OFFSET: (contents.holds_offsets, "offsets from UTC"),
-    }
-    part = next((part for part, (holds, _) in parts.items() if holds(column)), None)
+    part = next((part for part, (holds, _) in _PARTS.items() if holds(column)), None)
     if part is None:
         return None
-    table, looks = known.table, f"could hold {parts[part][1]}"
-    dated = [x for x in ("start", "stop", "date", "time") if x in table]
-    dated = [x for x in dated if contents.holds_dates(table.named[x]) and not table.beside(x, part)]
-    if not dated:
+    looks, dates = f"could hold {_PARTS[part][1]}", known.dates_without(part)
+    as_lengths = ""
+    if part == TIME_OF_DAY and known.lacks("time") and "date" not in known.table:
+        looks += ", or lengths of time"
+        as_lengths = f", {mapping_cure(column.heading, 'time')} if they are lengths"
+    if not dates and as_lengths:
+        return _question(column, looks, "time", "if they are lengths")
+    if not dates:
         return _question(column, f"{looks}, but there are no dates that lack them")
     # The dates that it goes with are likeliest to stand just before it.
-    name = min(dated, key=lambda x: (column.index - table.named[x].index) % len(table.columns))
+    name = min(dates, key=lambda x: (column.index - dates[x].index) % len(known.table.columns))
     role = f"{name} {part}" if name in ("start", "stop") else part
-    return _question(column, looks, role, f"if it goes with {table.named[name].heading!r:.40}")
+    return _question(
+        column, looks, role, f"if it goes with {dates[name].heading!r:.40}{as_lengths}"
+    )
+
+
+def _clock_in_numbers(known: _Known, column: Column) -> str | None:
+    """8.30 may be half past eight or 8.3 hours, and 830 has lost its zeros."""
+    dates = known.dates_without(TIME_OF_DAY).values()
+    if not contents.holds_numbers(column) or not any(is_headed_as_clock(column, x) for x in dates):
+        return None
+    return _question(column, "could hold times of day; if so, write them as 14:30")
 
 
 def _flag_of_moments(known: _Known, column: Column) -> str | None:
@@ -194,6 +226,16 @@ def _censoring_words(known: _Known, column: Column) -> str | None:
     return _question(column, looks, name, f"if {word} marks a time still running")
 
 
+def _kinds_of_censoring(known: _Known, column: Column) -> str | None:
+    """Left, Right and Interval. Without the last, beside stays, they are rather two sides."""
+    if known.has_flag or not known.lacks("event") or not contents.all_are(column, is_outcome):
+        return None
+    kinds = {words_of(str(cell)).split()[0] for cell in column.filled()}
+    if "interval" not in kinds and not (known.layout is TOTALS and kinds & {"left", "right"}):
+        return None
+    return _question(column, "could say how each time is censored", "event")
+
+
 def _censoring_flag(known: _Known, column: Column) -> str | None:
     table = known.table
     has_only_bounds = "high" in table and "time" not in table
@@ -206,12 +248,25 @@ def _censoring_flag(known: _Known, column: Column) -> str | None:
         has_codes = known.layout is TOTALS or contents.holds_whole_numbers(column)
         if could_be_flag(column) or (is_likely and has_codes):
             return flag_question(column.heading)
-    if known.shows_censoring or marks > 4:
-        return None
-    # A tick in some rows is a flag too. In stays, an empty `to` would have been the usual way.
-    is_ticked = marks == 1 and column.empty().any() and column not in table.notes
     is_suspect = could_be_flag(column) and (marks > 1 or known.layout is TOTALS)
-    return flag_question(column.heading) if is_suspect or is_ticked else None
+    return flag_question(column.heading) if is_suspect and not known.shows_censoring else None
+
+
+def _two_marks(known: _Known, column: Column) -> str | None:
+    """A tick in some rows, or ja and nein, where no time is censored. In stays only the tick."""
+    if known.layout not in (STAYS, TOTALS) or column in known.table.notes or known.shows_censoring:
+        return None
+    if column.kind != "O" or contents.holds_numbers(column) or contents.holds_dates(column):
+        return None
+    marks = column.filled()
+    is_tick = len(marks) == 1 and column.empty().any()
+    if not is_tick and not (known.layout is TOTALS and len(marks) == 2 < len(column)):
+        return None
+    return _question(
+        column,
+        f"has only {quoted(marks)}, and so could say which times are censored; if so, head it "
+        "'event', with 1 for an event and 0 for a time still running",
+    )
 
 
 def _count(known: _Known, column: Column) -> str | None:
@@ -252,9 +307,12 @@ _CHECKS = (
     _ends_in_totals,
     _units,
     _part_of_moment,
+    _clock_in_numbers,
     _flag_of_moments,
     _censoring_words,
+    _kinds_of_censoring,
     _censoring_flag,
+    _two_marks,
     _late_entry,
     _count,
 )
@@ -278,8 +336,6 @@ def _idle_names(table: Table) -> list[str]:
     idle = []
     if not any(map(contents.holds_dates, moments)):
         idle += [x for x in table.named if x.endswith((AM_PM, UTC_OFFSET))]
-    if "start" in table and not any(x in table for x in ("stop", "id")) and "from" in table:
-        idle.append("start")
     if "status" in table and ("event" in table or "censored" in table):
         idle.append("status")
     return idle
@@ -293,7 +349,7 @@ def _symbol_for(heading: str, layout: Layout) -> str:
 
 
 def _how_to_use(known: _Known, columns: list[Column]) -> str:
-    """A way to use one of the columns, as a covariate or as the names of the units."""
+    """A way to use one of the columns, as a covariate or under one of our names."""
     if column := next(filter(contents.holds_numbers, columns), None):
         symbol = _symbol_for(column.heading, known.layout)
         cure = argument("columns", {column.heading: symbol}, in_note=True)
@@ -301,9 +357,14 @@ def _how_to_use(known: _Known, columns: list[Column]) -> str:
             f"To use {column.heading!r:.40} row by row, write {symbol} in the model's rates or laws"
             + (f" and pass {cure}" if symbol == "x" != column.heading else "")
         )
-    if known.lacks("id") and (column := next(filter(contents.holds_names, columns), None)):
-        cure = argument("columns", {column.heading: "id"}, in_note=True)
-        return f"If {column.heading!r:.40} names the units, pass {cure}"
+    meanings = {"id": "the equipment", "mode": "modes of failure"}
+    names = [name for name in meanings if known.lacks(name)]
+    if names and (column := next(filter(contents.holds_names, columns), None)):
+        cures = (
+            f"{meanings[x]}, pass {argument('columns', {column.heading: x}, in_note=True)}"
+            for x in names
+        )
+        return f"If {column.heading!r:.40} names " + "; if ".join(cures)
     return (
         f"To use {columns[0].heading!r:.40}, fit each of its groups apart, or code it in numbers "
         "under the name of a symbol in the model"
@@ -336,6 +397,8 @@ def check_unknown(table: Table, layout: Layout, is_state: Callable[[str], bool])
             "or add an empty one"
         )
     used = {**table.named, **table.covariates}
+    if layout is STAYS and "start" in table and "stop" not in table and "id" not in table:
+        others += [x for x in [used.pop("start")] if x not in table.chosen]  # it orders nothing
     note_renamed(
         table.reading, [(x.heading, y) for y, x in used.items() if _words(x) != words_of(y)]
     )
