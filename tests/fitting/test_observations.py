@@ -367,7 +367,7 @@ def test_flags_of_totals(flags):
         ({"status": [1, 2]}, "columns={'status': 'event'}"),
         ({"censor": [1, 0]}, "columns={'censor': 'censored'}"),
         ({"xyz": [1, 0]}, "columns={'xyz': None}"),
-        ({"removed": ["x", None]}, "tools disagree"),
+        ({"removed": ["x", None]}, "could say which times are censored"),
         ({"parts": [5, 12]}, "columns={'parts': 'count'}"),
     ],
 )
