@@ -96,7 +96,8 @@ def trends(stays: Stays | None) -> dict[int, Trend]:
     if not stays or stays.units is None:
         return {}
     first = in_order(stays.units)[:_MOST_ROWS]
-    stays, units = stays.taken(first), stays.units[first]
+    units = stays.units[first]
+    stays = stays.taken(first)
     rows = _comparable(stays, units)
     tails = stays.tails[rows]
     found = {x: _trend_in(stays, units, rows[tails == x]) for x in np.unique(tails).tolist()}
