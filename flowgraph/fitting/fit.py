@@ -80,7 +80,8 @@ def fit(
     source, target
         For the totals, and the default for the result's measures. By default the graph's own.
     columns : mapping, optional
-        From the data's headings to the names above, or to None for a column to ignore.
+        From the data's headings to the names above, to a symbol of the model, or to None for a
+        column to ignore.
     begin, end : time, date or mapping by unit, optional
         For a log or outages: when the units were new in the source, and when observation ended.
     units : int or list of names, optional
@@ -106,8 +107,8 @@ def fit(
     Warns
     -----
     FitWarning
-        If the data cannot tell parameters apart, one sits on a boundary, or a branch was never
-        seen.
+        If the data cannot tell parameters apart, one sits on a boundary, a branch was never
+        seen, or a column was not used.
 
     References
     ----------
