@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from flowgraph.algebra.values import Point
-from flowgraph.errors import collected_warnings
 from flowgraph.fitting.likelihoods.fixed_times import is_planned
 from flowgraph.fitting.likelihoods.likelihood import Block
 from flowgraph.fitting.likelihoods.moves import Risk, is_race, risks_of, stays_by_state, told_apart
@@ -19,6 +18,7 @@ from flowgraph.fitting.likelihoods.term import Modality
 from flowgraph.fitting.search.estimate import Estimate
 from flowgraph.fitting.search.maxima import Maxima
 from flowgraph.fitting.search.newton import Maximum
+from flowgraph.fitting.search.ridges import row_logliks
 from flowgraph.fitting.study import Study
 from flowgraph.fitting.trend import trend_warnings
 from flowgraph.graph.flowgraph import parameters_of
@@ -39,8 +39,8 @@ _FOLDED = 1e-5
 _PLAUSIBLE = 1.92
 # AICs this close give no reason to prefer one family.
 _CLOSE_AIC = 2.0
-# A mean is summed over the logarithm of time, this far to both sides of the longest stay.
-_REACH, _STEPS_OF_MEAN = 40, 2_000
+# A mean is summed over the logarithm of time, this far below and above the longest stay.
+_BELOW, _ABOVE, _STEPS_OF_MEAN = 40, 600, 2_000
 
 
 def doubts(study: Study) -> Iterator[str]:
@@ -128,6 +128,8 @@ def _not_identified(block: Block, maxima: Maxima) -> Iterator[str]:
     best, free = maxima.best, np.array(block.free)
     parts = np.linalg.norm(best.flat, axis=1)
     undetermined = parts > _PART * parts.max(initial=0)
+    for twin in best.twins:
+        undetermined |= abs(twin - best.point) > _PART * (1 + np.linalg.norm(best.axes, axis=1))
     if names := free[undetermined].tolist():
         problem = f"tell {listed(names)} apart" if len(names) > 1 else f"tell {names[0]}"
         yield (
@@ -167,14 +169,10 @@ def _folded(block: Block, maximum: Maximum) -> Array:
     if not may_tie or not 1 < maximum.axes.shape[1] < sum(len(term.rows) for term in terms):
         return nowhere
 
-    def logliks(move: Array) -> Array:
-        point = block.values(maximum.point + move)
-        return np.concatenate([np.sqrt(x.rows.counts) * x.logliks(point) for x in terms])
-
     steps = _STEP / np.fmax(abs(maximum.axes).max(axis=0), 1)
-    with collected_warnings():
-        moves = maximum.axes * steps
-        scores = np.array([logliks(x) - logliks(-x) for x in moves.T]) / (2 * steps[:, None])
+    point, moves = maximum.point, (maximum.axes * steps).T
+    changes = [row_logliks(block, point + x) - row_logliks(block, point - x) for x in moves]
+    scores = np.array(changes) / (2 * steps[:, None])
     sizes, directions = np.linalg.eigh(np.nan_to_num(scores @ scores.T))
     parts = abs(maximum.axes @ directions[:, 0])
     return parts > _PART * parts.max() if sizes[0] < _FOLDED else nowhere
@@ -222,9 +220,9 @@ def _extrapolations(study: Study) -> Iterator[str]:
         if is_plain and (rows.high < np.inf).any() and (longest := rows.middles.max()):
             mean, beyond = _mean_stay(risks, race, estimate.point, longest)
             if beyond > 1 / 2:
-                rounded = float(f"{mean:.2g}")
+                size = f"about {float(f'{mean:.2g}'):g}" if mean < np.inf else "vast or infinite"
                 yield (
-                    f"The mean stay in state {state!r}, about {rounded:g}, is an extrapolation: "
+                    f"The mean stay in state {state!r}, {size}, is an extrapolation: "
                     f"{beyond:.0%} of it lies beyond the longest stay seen, {longest:.4g}."
                 )
     if seen.totals and np.average(seen.totals.high == np.inf, weights=seen.totals.counts) > 2 / 3:
@@ -233,12 +231,13 @@ def _extrapolations(study: Study) -> Iterator[str]:
 
 def _mean_stay(risks: list[Risk], race: bool, point: Point, longest: float) -> tuple[float, float]:
     """To two digits: the fitted mean ∫ R(t) dt, and the share of it beyond the longest stay."""
-    log_ratios = np.linspace(-_REACH, _REACH, _STEPS_OF_MEAN)
+    log_ratios = np.sinh(np.linspace(-np.arcsinh(_BELOW), np.arcsinh(_ABOVE), _STEPS_OF_MEAN))
     times, at = longest * np.exp(log_ratios), [risk.at(point) for risk in risks]
     if race:
         logs = (risk.copies * law.logsf(times) for risk, (law, _) in zip(risks, at, strict=True))
         staying = np.exp(sum(logs))
     else:
         staying = sum(prob * np.exp(law.logsf(times)) for law, (prob,) in at)
-    areas = np.nan_to_num(staying * times) * (log_ratios[1] - log_ratios[0])
-    return float(areas.sum()), float(areas[log_ratios > 0].sum() / areas.sum())
+    areas = np.nan_to_num(staying * times) * np.gradient(log_ratios)
+    mean = areas.sum() if areas[-1] < _PART * areas.max() else np.inf
+    return float(mean), float(areas[log_ratios > 0].sum() / areas.sum())

@@ -196,8 +196,8 @@ class Fit:
         at : mapping, optional
             A value for each covariate, such as ``{"celsius": 10}``. By default the graph's own.
         method : {"delta", "profile", "bootstrap"}
-            The delta method works on the logit of a probability, on the logarithm of what is
-            positive, and on a function's own value. The profile likelihood is slower, and better
+            The delta method works on the logit of a probability, and on the logarithm of what is
+            positive, be it a measure or a function. The profile likelihood is slower, and better
             when events are few. The bootstrap fits again to resampled data, and takes percentiles.
         graph : networkx.DiGraph or MultiDiGraph, optional
             Another model with the same symbols, such as a system built of the fitted units.

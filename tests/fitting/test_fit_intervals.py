@@ -108,7 +108,7 @@ def test_a_new_measure_takes_its_scale_from_its_range(unit, monkeypatch):
 
 
 def test_a_profile_search_that_falls_short_warns(life, monkeypatch):
-    monkeypatch.setattr("flowgraph.fitting.intervals.profile._MAX_STEPS", 1)
+    monkeypatch.setattr("flowgraph.fitting.intervals.profile._MAX_STAGES", 0)
     with pytest.warns(fg.AccuracyWarning, match="profile limit was not found accurately"):
         life.interval("sf", 20, method="profile")
 

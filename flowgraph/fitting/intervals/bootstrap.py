@@ -25,6 +25,7 @@ from flowgraph.fitting.likelihoods.likelihood import Block
 from flowgraph.fitting.observations import Rows
 from flowgraph.fitting.search.estimate import Estimate
 from flowgraph.fitting.search.maxima import Maxima, maxima_from
+from flowgraph.fitting.search.ridges import REACH
 from flowgraph.numerics import Array
 from flowgraph.progress import progress_bar
 
@@ -115,7 +116,8 @@ def _maxima_near(block: Block, old: Block, before: Maxima) -> Maxima | None:
     """The maxima of a resample's block, starting from those found `before` for the `old` block."""
     middle = (before.low + before.high) / 2
     centre = block.coordinates(old.values(middle), np.zeros(len(block.free)))
-    reach = float((before.high - middle).max())
+    reaches = dict(zip(old.free, before.high - middle, strict=True))
+    reach = np.array([reaches.get(name, REACH) for name in block.free])
     low, high = centre - reach, centre + reach
     climbed = []
     for maximum in before.ranked:

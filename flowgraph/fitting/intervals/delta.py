@@ -121,6 +121,10 @@ def linearised(estimate: Estimate, quantity: Scaled, maxima: BlockMaxima) -> Lin
             changes[i, k] = slope(i, axis, _STEP_IN_ERRORS)
         for direction in maximum.flat.T:
             undetermined |= ~(abs(slope(i, direction, 1.0)) <= _MATTERS * quantity.unit(centre))
+        for twin in maximum.twins:  # a ridge may bend, and change what its direction here does not
+            there = _value_or_nan(estimate, quantity, {**here, i: twin}, len(centre))
+            noise = sum(abs(changes[i, k]) for k in range(maximum.axes.shape[1]))
+            undetermined |= abs(there - centre) > _MATTERS * (quantity.unit(centre) + noise)
     centre, diverges = _divergence(estimate, quantity, maxima, centre)
     return Linearisation(centre, changes, undetermined, diverges)
 

@@ -8,7 +8,9 @@ method covers.
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -17,10 +19,18 @@ import scipy
 
 from flowgraph.algebra.values import whole_number
 from flowgraph.analysis.jobs import Seed
-from flowgraph.errors import FitWarning, ModelError, collected_warnings, warn_accuracy, warn_user
+from flowgraph.errors import (
+    FitWarning,
+    FlowGraphError,
+    ModelError,
+    collected_warnings,
+    warn_accuracy,
+    warn_user,
+)
 from flowgraph.fitting.boundaries import ParameterPoint
 from flowgraph.fitting.intervals import bootstrap
 from flowgraph.fitting.intervals.delta import (
+    BlockMaxima,
     Bounds,
     Linearisation,
     best_maxima,
@@ -30,7 +40,7 @@ from flowgraph.fitting.intervals.delta import (
     rival_maxima,
 )
 from flowgraph.fitting.intervals.profile import profile_limits
-from flowgraph.fitting.intervals.quantities import Quantity, Scale
+from flowgraph.fitting.intervals.quantities import OffScale, Quantity, Scale
 from flowgraph.fitting.search.estimate import Estimate
 from flowgraph.numerics import Array
 
@@ -39,6 +49,8 @@ METHODS = ("delta", "profile", "bootstrap")
 _FEW_FAILURES = 0.01
 # Over this distance on a logarithmic scale, few quantities are still linear.
 _TOO_WIDE = np.log(1000)
+# A function's range is tried at so many standard errors, and at such a move of a coordinate.
+_ERRORS_TRIED, _MOVE_TRIED = 3.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,11 @@ class Intervals:
         `what` names the quantity in warnings. The table of parameters passes None, since its notes
         tell of the doubts. There are then no such warnings, and only the best maximum is covered.
         """
+        while True:  # a function's scale is widened twice at most
+            with suppress(OffScale):
+                return self._on_its_scale(quantity, method, what)
+
+    def _on_its_scale(self, quantity: Quantity, method: Method, what: str | None) -> Array:
         estimate, z = self.estimate, float(scipy.special.ndtri((1 + method.level) / 2))
         value = quantity.value(estimate.point)
         best = best_maxima(estimate, quantity)
@@ -92,13 +109,17 @@ class Intervals:
         # The points around the estimate would only repeat its own warnings about accuracy.
         with collected_warnings():
             linear = linearised(estimate, quantity, best)
+            _try_scale(estimate, quantity, best, linear)
             found = [find(estimate, quantity, best, linear, z)]
             for maxima, z_left in covered:
                 own = linearised(estimate, quantity, maxima)
                 found.append(find(estimate, quantity, maxima, own, z_left))
             at_rivals = [quantity(estimate.moved(coordinates_of(maxima))) for maxima, _ in rivals]
         if not all(bounds.is_accurate for bounds in found):
-            warn_accuracy("a profile limit was not found accurately; compare the bootstrap's")
+            warn_accuracy(
+                f"a profile limit was not found accurately for {what}. If it is finite, the true "
+                "one may lie further out; if it is at the end of the range, further in"
+            )
         if method.name == "bootstrap":
             on_boundary = any(maximum.boundary.any() for maximum in best.values())
             found = _with_percentiles(self._bootstrap(quantity, method), found, linear, on_boundary)
@@ -138,6 +159,24 @@ class Intervals:
         rank = max(int((len(values) + 1) * (1 - method.level) / 2 + 1e-9), 1)
         values.sort(axis=0)
         return Bounds(values[rank - 1], values[-rank])
+
+
+def _try_scale(
+    estimate: Estimate, quantity: Quantity, best: BlockMaxima, linear: Linearisation
+) -> None:
+    """Evaluate a function far to both sides, so that it leaves too narrow a scale if it can."""
+    if not quantity.is_scale_guessed or quantity.scale is Scale.LINEAR:
+        return
+    steepest = {i: 0 * maximum.point for i, maximum in best.items()}
+    for (i, k), change in linear.changes.items():
+        steepest[i] += best[i].axes[:, k] * change[0] / linear.error[0]
+    longest = max((abs(x).max(initial=0) for x in steepest.values()), default=0)
+    if not 0 < longest < np.inf:
+        return
+    for distance, side in product((_ERRORS_TRIED, _MOVE_TRIED / longest), (-1, 1)):
+        moved = {i: best[i].point + side * distance * x for i, x in steepest.items()}
+        with suppress(FlowGraphError, ArithmeticError, ValueError):
+            quantity(estimate.moved(moved))
 
 
 def _with_percentiles(

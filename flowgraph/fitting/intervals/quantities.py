@@ -6,19 +6,21 @@ found on that scale, so their limits stay within the quantity's range.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy
 
+from flowgraph.algebra.values import Point
 from flowgraph.analysis.measures import MEASURES, Range, Solved
 from flowgraph.errors import FlowGraphError, ModelError, collected_warnings
 from flowgraph.fitting.boundaries import ParameterPoint, graph_at
-from flowgraph.fitting.likelihoods.curves import KINDS, Curves, ReducedPassage
+from flowgraph.fitting.likelihoods.curves import CDF, KINDS, SF, Curves, ReducedPassage
+from flowgraph.fitting.likelihoods.moves import Risk, is_race
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.numerics import Array
 from flowgraph.numerics.accuracy import is_only_drawn, within
@@ -29,6 +31,8 @@ from flowgraph.studies.objective import Objective, real_number
 _NEAR_ONE = 0.999
 # The relative error allowed in a quick curve, and its difference from the passage's own.
 _TOLERANCE = 1e-5
+# For a probability below this, an inversion may misjudge its own error.
+_LEAST_INVERTED = 1e-12
 # Values this close differ only by rounding.
 _UNCHANGED = 1e-9
 
@@ -43,6 +47,11 @@ class Scale(Enum):
             return values
         return np.log(values) if self is Scale.LOG else scipy.special.logit(values)
 
+    def holds(self, values: Array) -> bool:
+        """Whether none of the values is outside its range, but for rounding above 1."""
+        is_negative, is_large = (values < 0).any(), (values > 1 + _UNCHANGED).any()
+        return self is Scale.LINEAR or not (is_negative or (is_large and self is Scale.LOGIT))
+
     def inverse(self, scaled: Array) -> Array:
         if self is Scale.LINEAR:
             return scaled
@@ -52,6 +61,10 @@ class Scale(Enum):
 _SCALES = {Range.REAL: Scale.LINEAR, Range.POSITIVE: Scale.LOG, Range.PROBABILITY: Scale.LOGIT}
 
 
+class OffScale(Exception):
+    """A user's function has left the range that it seemed to have, and now has a wider scale."""
+
+
 class Quantity:
     """`value` gives its values as they are, and calling it gives them on its `scale`."""
 
@@ -59,6 +72,8 @@ class Quantity:
     scale: Scale
     # Whether it can go to another process, which a user's own function may not.
     can_be_pickled = True
+    # Whether only its values tell its range, as for a user's own function.
+    is_scale_guessed = False
     _point: ParameterPoint  # the estimate
 
     def value(self, point: ParameterPoint) -> Array:
@@ -71,7 +86,7 @@ class Quantity:
                 here, there = (
                     self(self._point.changed({name: x})) for x in (self._point[name], value)
                 )
-        except FlowGraphError:
+        except (FlowGraphError, OffScale):
             return True
         return not np.allclose(here, there, _UNCHANGED, _UNCHANGED)
 
@@ -113,6 +128,10 @@ class Measured(Quantity):
             if measure.passage_only:  # so a repair of the target, say, needs no data
                 self.names = self._passage.names.intersection(names)
             self.scale = _SCALES[measure.range_in(lambda: self._graph(point))]
+        else:
+            self.is_scale_guessed, (value,) = True, self._estimate[0]
+            if value > 0:
+                self.scale = Scale.LOGIT if value < 1 - _UNCHANGED else Scale.LOG
 
     def _graph(self, point: ParameterPoint) -> FlowGraph:
         return graph_at(self.objective.graph, point, self._put_in)
@@ -121,6 +140,8 @@ class Measured(Quantity):
         return self._estimate[0] if point is self._point else self._solved(point)[0]
 
     def __call__(self, point: ParameterPoint) -> Array:
+        if self.is_scale_guessed:
+            return self._on_guessed_scale(self.value(point))
         if point == self._point and point.limits == self._point.limits:
             return self._estimate[1]
         if self._curves is None or point.limits:
@@ -130,6 +151,12 @@ class Measured(Quantity):
         if rest.any():
             found[rest] = self._solved(point, rest)[1]
         return found
+
+    def _on_guessed_scale(self, values: Array) -> Array:
+        if not self.scale.holds(values):
+            self.scale = Scale.LOG if Scale.LOG.holds(values) else Scale.LINEAR
+            raise OffScale
+        return self.scale.of(np.minimum(values, 1) if self.scale is Scale.LOGIT else values)
 
     def _solved(
         self, point: ParameterPoint, chosen: Array | slice = slice(None)
@@ -161,8 +188,8 @@ class Measured(Quantity):
         return ReducedPassage(Question.of_passage(self.objective.graph, None, None))
 
     @cached_property
-    def _curves(self) -> Curves | None:
-        """R, F and f at each of the times, if quick curves can serve this measure and model."""
+    def _curves(self) -> Callable[[Point], Array] | None:
+        """ln R, ln F and ln f at each time, if quick curves can serve this measure and model."""
         measure = self.objective.named
         if not (measure and measure.from_log_curves):
             return None
@@ -171,16 +198,18 @@ class Measured(Quantity):
         is_usual = ((times >= 0) & (times < np.inf)).all() and not passage.model.discrete
         if not (is_usual and passage.can_arrive and passage.is_quick):
             return None
-        return passage.curves(np.repeat(range(len(KINDS)), len(times)), np.tile(times, len(KINDS)))
+        if (risks := _only_race(passage)) and not passage.is_chain:
+            return partial(_race_curves, risks, times)
+        curves = passage.curves(
+            np.repeat(range(len(KINDS)), len(times)), np.tile(times, len(KINDS))
+        )
+        return partial(_checked_curves, curves, 0.0 if passage.is_chain else _LEAST_INVERTED)
 
     def _quickly(self, point: ParameterPoint) -> Array:
         """The values on the scale, by the quick curves; nan where their error is too large."""
         measure = self.objective.named
         assert self._curves and measure and measure.from_log_curves
-        values, errors = self._curves(point, _TOLERANCE)
-        known = np.where(errors <= _TOLERANCE * values, values, np.nan)
-        sf, cdf, pdf = np.log(known).reshape(len(KINDS), -1)
-        return measure.from_log_curves(sf, cdf, pdf)
+        return measure.from_log_curves(*self._curves(point))
 
     @cached_property
     def _agrees(self) -> Array:
@@ -191,6 +220,31 @@ class Measured(Quantity):
         return {
             name: value for name, value in vars(self).items() if name not in ("_curves", "_passage")
         }
+
+
+def _only_race(passage: ReducedPassage) -> list[Risk]:
+    """The risks of the source, if they race and each ends the passage; else none."""
+    (first, *others), model = passage.states, passage.model
+    if others or not (len(passage.risks[0]) == 1 or is_race(model, model.states[first])):
+        return []
+    arrives = all(head in passage.targets for risk in passage.risks[0] for head in risk.heads)
+    return passage.risks[0] if arrives else []
+
+
+def _race_curves(risks: list[Risk], times: Array, point: Point) -> Array:
+    """ln R, ln F and ln f of the first of some risks, which need no inversion."""
+    laws = [(risk.copies, risk.at(point)[0]) for risk in risks]
+    sf = sum(copies * law.logsf(times) for copies, law in laws)
+    hazards = [np.log(copies) + law.logpdf(times) - law.logsf(times) for copies, law in laws]
+    found = np.array([sf, np.log(-np.expm1(sf)), sf + np.logaddexp.reduce(hazards)])
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _checked_curves(curves: Curves, least: float, point: Point) -> Array:
+    """ln R, ln F and ln f by the quick curves; nan where they are inaccurate, or below `least`."""
+    values, errors = (x.reshape(len(KINDS), -1) for x in curves(point, _TOLERANCE))
+    is_known = (errors <= _TOLERANCE * values) & (values[[SF, CDF]].min(axis=0) >= least)
+    return np.log(np.where(is_known, values, np.nan))
 
 
 class NoDataError(ModelError):

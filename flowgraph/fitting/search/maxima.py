@@ -14,12 +14,11 @@ import numpy as np
 from flowgraph.algebra.values import Point
 from flowgraph.errors import ModelError, argument, collected_warnings
 from flowgraph.fitting.likelihoods.likelihood import Block
-from flowgraph.fitting.search.newton import SAME_LOGLIK, Maximum, local_maximum
+from flowgraph.fitting.search.newton import SAME_LOGLIK, Maximum
+from flowgraph.fitting.search.ridges import REACH, local_maximum, widened
 from flowgraph.fitting.search.starts import Starts, nearest
 from flowgraph.numerics import Array
 
-# The box reaches this far from the first start, which for a rate is a factor of 1e11.
-_REACH = 25.0
 # A search that fails this far from its start was following a likelihood with no maximum.
 _RUNAWAY = 6.0
 # Newton's method refines the climbs that end within this much of the highest, so many at most.
@@ -72,13 +71,13 @@ def search(block: Block, given: Point, typical_time: float) -> Maxima:
     if not block.terms or not block.free:
         origin = np.zeros(len(block.free))
         _check_rows(block, origin)
-        return Maxima([Maximum.at(origin, block.loglik(origin))], origin - _REACH, origin + _REACH)
+        return Maxima([Maximum.at(origin, block.loglik(origin))], origin - REACH, origin + REACH)
     starts = Starts(block, typical_time)
     points = [starts.first, *starts.rivals()]
     if given.keys() & set(block.free):
         points.insert(0, block.coordinates(given, starts.first, strict=True))
-    low = np.minimum(starts.first, starts.unstretched) - _REACH
-    high = np.maximum(starts.first, starts.unstretched) + _REACH
+    low = np.minimum(starts.first, starts.unstretched) - REACH
+    high = np.maximum(starts.first, starts.unstretched) + REACH
     points = [block.climbed(point, low, high) for point in points]
     for guesses in starts.other_guesses():
         start = nearest(block, guesses, max(points, key=block.rough.loglik))
@@ -110,13 +109,12 @@ def maxima_from(block: Block, points: list[Array], low: Array, high: Array) -> M
         _check_rows(block, middle if failed else best)
         raise _no_maximum(block, failed[0].point if failed else best, middle)
     has_spike = any(x.loglik > found[0].loglik for x in failed)
+    low, high = widened(low, high, found)
     if is_thinned:  # so finish on all the rows
         if block.loglik(found[0].point) == -np.inf:
             _check_rows(block, found[0].point)
-        found = _distinct(
-            local_maximum(block.loglik, x.point, low, high, block.is_spike) for x in found
-        )
-    return Maxima(found, low, high, has_spike)
+        found = _distinct(local_maximum(block, x.point, low, high) for x in found)
+    return Maxima(found, *widened(low, high, found), has_spike)
 
 
 def _refined(
@@ -142,7 +140,7 @@ def _refined(
         if block.is_spike(point):
             failed.append(Maximum.at(point, loglik, converged=False))
             continue
-        maximum = local_maximum(block.loglik, point, low, high, block.is_spike)
+        maximum = local_maximum(block, point, low, high)
         is_far = abs(maximum.point - (low + high) / 2).max() > _RUNAWAY
         if not maximum.converged and (is_far or block.is_spike(maximum.point)):
             failed.append(maximum)

@@ -1,6 +1,6 @@
 """A local maximum of a log-likelihood, and the curvature there, which gives the covariance.
 
-`climb` comes near it cheaply, by L-BFGS. `local_maximum` finishes by Newton's method. Derivatives
+`climb` comes near it cheaply, by L-BFGS. `newton` finishes by Newton's method. Derivatives
 are finite differences, with steps that follow the curvature. See Nocedal and Wright, "Numerical
 Optimization", chapters 3 and 8.
 
@@ -12,7 +12,7 @@ rate of 0, is then at an infinite coordinate. The search keeps to a wide *box*, 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 from typing import NamedTuple
@@ -51,6 +51,8 @@ _FLAT = 1e-3
 _RESOLVED = 1e-5
 # Such a direction is probed by a step of this length instead.
 _PROBE = 0.5
+# A standard error this long is that of a ridge.
+_LONG_AXIS = 3.0
 # One standard error away, a parabola has fallen by 1/2 on each side. At a kink the two falls add
 # up to less than this.
 _LEAST_FALL = 0.3
@@ -70,6 +72,7 @@ class Maximum:
     flat: Array  # unit vectors along which the log-likelihood does not change
     boundary: Array  # for each coordinate: -1 at the low edge of the box, 1 at the high, else 0
     converged: bool
+    twins: tuple[Array, ...] = ()  # points some way along a level ridge, which fit as well
 
     @classmethod
     def at(cls, point: Array, loglik: float, converged: bool = True) -> Maximum:
@@ -117,23 +120,6 @@ def climb(
     return np.clip(found.x, low, high) if loss(found.x) <= 0 else start
 
 
-def local_maximum(
-    loglik: LogLikelihood, start: Array, low: Array, high: Array, give_up: GiveUp
-) -> Maximum:
-    """The local maximum near `start`, on a boundary if that is where it lies."""
-    first, basis = _newton(loglik, start, low, high, give_up)
-    if first.converged or basis is None:
-        return first
-    # Differences can follow a very sharp ridge only if they step along it, so try again in
-    # coordinates of which the ridge is one.
-    reach = (high - low) / 4
-    second, _ = _newton(lambda x: loglik(first.point + basis @ x), 0 * reach, -reach, reach, _never)
-    point = first.point + basis @ second.point
-    if not second.converged or second.boundary.any() or second.flat.size or give_up(point):
-        return first
-    return replace(second, point=point, axes=basis @ second.axes)
-
-
 class _Quadratic(NamedTuple):
     """The log-likelihood near a point, along directions in which its Hessian is diagonal.
 
@@ -174,10 +160,10 @@ class _Quadratic(NamedTuple):
         return move, expected, bool(convex.any())
 
 
-def _newton(
+def newton(
     loglik: LogLikelihood, start: Array, low: Array, high: Array, give_up: GiveUp
-) -> tuple[Maximum, Array | None]:
-    """Where Newton's method ends; and if that is on a sharp ridge, a basis that includes the ridge.
+) -> tuple[Maximum, bool]:
+    """Where Newton's method ends, and whether that is a plain maximum, with no sign of a ridge.
 
     Here and below, `top` is the log-likelihood at `point`.
     """
@@ -185,7 +171,7 @@ def _newton(
     boundary, steps = np.zeros(len(point), int), np.full(len(point), _LONGEST_STEP)
     for _ in range(_MAX_NEWTON_STEPS):
         free = np.flatnonzero(boundary == 0)
-        gradient, information = _derivatives(loglik, point, top, free, steps, _STEP_IN_ERRORS)
+        gradient, information = derivatives(loglik, point, top, free, steps, _STEP_IN_ERRORS)
         quadratic = _Quadratic.of(free, gradient, information)
         loose = free[information.diagonal() < _LOOSE]
         if edge := _edge_reached(loglik, point, top, loose, low, high):
@@ -195,11 +181,11 @@ def _newton(
         move, expected, is_saddle = quadratic.step(len(point))
         is_done = expected < _DONE and not is_saddle
         tries = 1 if is_done else _MAX_HALVINGS
-        point, gain = _line_search(loglik, point, top, move, low, high, tries)
+        point, gain = line_search(loglik, point, top, move, low, high, tries)
         top += gain
         crawls = crawls + 1 if gain < _CRAWL else 0
         if give_up(point):
-            return Maximum.at(point, top, converged=False), None
+            return Maximum.at(point, top, converged=False), False
         if is_done or gain < _DONE / 100 or crawls == _MAX_CRAWLS:
             break
     return _with_axes(loglik, point, top, boundary, quadratic, expected < _CONVERGED)
@@ -212,31 +198,31 @@ def _with_axes(
     boundary: Array,
     quadratic: _Quadratic,
     has_settled: bool,
-) -> tuple[Maximum, Array | None]:
-    """The result of `_newton`, with each direction sorted into an axis or a flat one."""
+) -> tuple[Maximum, bool]:
+    """The result of `newton`, with each direction sorted into an axis or a flat one."""
     units = np.zeros((len(point), len(quadratic.curvatures)))
     units[quadratic.free] = quadratic.directions / quadratic.lengths
     curvatures = quadratic.curvatures / quadratic.lengths**2
     resolved = quadratic.curvatures > 10 * quadratic.resolution
     axes = units[:, resolved] / np.sqrt(curvatures[resolved])
     converged = has_settled and _is_smooth(loglik, point, top, boundary, axes)
-    basis = None if resolved.all() or boundary.any() else units
+    is_plain = bool(converged and resolved.all() and (abs(axes) < _LONG_AXIS).all())
     if not converged:
         wide = _wide_axes(loglik, point, top, quadratic.free)
         if wide is not None:
-            return Maximum(point, top, wide, units[:, :0], boundary, False), basis
+            return Maximum(point, top, wide, units[:, :0], boundary, False), False
     for k in np.flatnonzero(~resolved):
         falls = [_fall(loglik, point + x * units[:, k], top, axes) for x in (_PROBE, -_PROBE)]
         curvatures[k] = np.nan_to_num(sum(falls) / _PROBE**2, posinf=0)
     curved = curvatures > _FLAT
     axes = units[:, curved] / np.sqrt(curvatures[curved])
-    return Maximum(point, top, axes, units[:, ~curved], boundary, converged), basis
+    return Maximum(point, top, axes, units[:, ~curved], boundary, converged), is_plain
 
 
 def _wide_axes(loglik: LogLikelihood, point: Array, top: float, free: Array) -> Array | None:
     """Axes from steps of about a standard error, which see past a kink; None if there are none."""
     steps = np.full(len(point), 1.0)
-    information = _derivatives(loglik, point, top, free, steps, 0.7)[1]
+    information = derivatives(loglik, point, top, free, steps, 0.7)[1]
     curvatures, directions = np.linalg.eigh(information)
     axes = np.zeros((len(point), len(free)))
     axes[free] = directions / np.sqrt(abs(curvatures))
@@ -262,7 +248,7 @@ def _fall(loglik: LogLikelihood, point: Array, top: float, axes: Array) -> float
     return top - reached
 
 
-def _derivatives(
+def derivatives(
     loglik: LogLikelihood, point: Array, top: float, free: Array, steps: Array, share: float
 ) -> tuple[Array, Array]:
     """The gradient, and the observed information or minus the Hessian, in the `free` coordinates.
@@ -292,14 +278,14 @@ def _derivatives(
     )
 
 
-def _line_search(
+def line_search(
     loglik: LogLikelihood,
     point: Array,
     top: float,
     move: Array,
-    low: Array,
-    high: Array,
-    tries: int,
+    low: Array | float = -np.inf,
+    high: Array | float = np.inf,
+    tries: int = _MAX_HALVINGS,
 ) -> tuple[Array, float]:
     """The point after the move, which is halved until it gains, and the gain."""
     for halvings in range(tries):
