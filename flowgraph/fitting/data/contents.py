@@ -101,6 +101,13 @@ def all_are(column: Column, test: Callable[[Any], object]) -> bool:
     return bool(cells) and all(map(test, cells)) and all(map(test, column.filled()))
 
 
+def few_marks(column: Column) -> list[Any]:
+    """The distinct cells, if they are as few as a flag's would be; otherwise none."""
+    if len(set(map(str, sample(column)))) > _FEW or len(column.filled()) > _FEW:
+        return []
+    return column.filled()
+
+
 def rows_with(column: Column, test: Callable[[str], object]) -> Array:
     """Which rows have text that passes a test."""
     if column.kind != "O":

@@ -241,8 +241,8 @@ def _censoring_flag(known: _Known, column: Column) -> str | None:
     has_only_bounds = "high" in table and "time" not in table
     if known.layout not in (STAYS, TOTALS) or known.has_flag or has_only_bounds:
         return None
-    marks = len(column.filled())
-    if marks <= 3 and known.is_headed(column, _FLAG, "event", "censored"):
+    marks = len(contents.few_marks(column))
+    if 0 < marks <= 3 and known.is_headed(column, _FLAG, "event", "censored"):
         # "Failures" is headed like a flag, but may be a count.
         is_likely = not _words(column).startswith("fail")
         has_codes = known.layout is TOTALS or contents.holds_whole_numbers(column)
@@ -258,7 +258,7 @@ def _two_marks(known: _Known, column: Column) -> str | None:
         return None
     if column.kind != "O" or contents.holds_numbers(column) or contents.holds_dates(column):
         return None
-    marks = column.filled()
+    marks = contents.few_marks(column)
     is_tick = len(marks) == 1 and column.empty().any()
     if not is_tick and not (known.layout is TOTALS and len(marks) == 2 < len(column)):
         return None
