@@ -48,13 +48,14 @@ def fit(
 
     Each kind of data is a path, a DataFrame or a list of dicts. The kinds may be combined, if
     they come from different units or times. ``low`` and ``high`` may replace ``time`` for a time
-    known only to an interval, and ``count`` repeats a row.
+    known only to an interval, and ``count`` repeats a row. ``entry`` is the time already spent
+    when the watch began. A symbol that is also a column takes its value row by row.
 
     Parameters
     ----------
     G : networkx.DiGraph or MultiDiGraph
-        Every symbol with no value in ``G.graph["parameters"]`` is fitted. One symbol may serve
-        several branches.
+        Every symbol with no value in ``G.graph["parameters"]`` is fitted, unless it is a column.
+        One symbol may serve several branches.
     stays : path, DataFrame or list of dicts, optional
         Stays in a state, with the columns ``from``, ``to`` and ``time``. An empty ``to`` is a stay
         still going on. Or a log of events, with ``id``, ``time`` or ``date``, and ``state``.

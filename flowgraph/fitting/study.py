@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -40,9 +39,10 @@ from flowgraph.graph.flowgraph import (
 from flowgraph.graph.model import Model
 from flowgraph.graph.states import Gains
 from flowgraph.graph.terminals import has_terminal, resolve_source
+from flowgraph.laws.arguments import as_law, is_law_like
 from flowgraph.laws.base import Law
 from flowgraph.laws.contract import traits
-from flowgraph.laws.expressions.substitution import parameter_name
+from flowgraph.laws.expressions.substitution import parameter_name, unknowns_in
 from flowgraph.laws.expressions.symbolic import lst_of
 from flowgraph.laws.families.discrete import Deterministic
 from flowgraph.laws.families.gamma import Gamma
@@ -90,6 +90,7 @@ def study(
     own = {parameter_name(key): value for key, value in own_parameters(graph).items()}
     start = as_mapping(start or {}, "start", "names to numbers")
     given = {parameter_name(key): value for key, value in start.items()}
+    graph = _with_formulas(graph, {*own, *observations.covariates})
     freed = _freed(graph, free)
     fixed = {name: value for name, value in own.items() if name not in {*freed, *given}}
     covariates = observations.covariates.keys()
@@ -122,12 +123,24 @@ def study(
 def possible_covariates(graph: FlowGraph) -> list[str]:
     """The symbols that stand for numbers, whether or not the graph has values for them."""
     model = Model.of(graph)
-    names = set(parameters_of(graph, model))
-    # A value may be a formula or a law, with symbols of its own.
-    formulas = {x: y for x, y in own_parameters(graph).items() if not isinstance(y, Real)}
-    if formulas:
-        names.update(Model.of(substituted(graph, formulas)).unknowns)
-    return sorted(names - set(model.generals))
+    names = set(parameters_of(graph, model)).union(*map(_names_in, own_parameters(graph).values()))
+    return sorted(names - set(model.generals) - model.unit.among(names))
+
+
+def _names_in(value: Any) -> Collection[str]:
+    """The symbols in one of the graph's own values, which may be a formula or a law."""
+    if is_law_like(value):
+        return traits(as_law(value)).unknowns
+    return unknowns_in(exact(value)) if isinstance(value, str | sp.Expr) else ()
+
+
+def _with_formulas(graph: FlowGraph, names: Collection[str]) -> FlowGraph:
+    """The graph with those of its own values put in that are formulas in some of these names."""
+    own = {parameter_name(key): value for key, value in own_parameters(graph).items()}
+    formulas = {x: y for x, y in own.items() if any(z in names for z in _names_in(y))}
+    for _ in formulas:  # one may lead to another
+        graph = substituted(graph, formulas)
+    return graph
 
 
 def _with_all_covariates(seen: Observations, model: Model, own: Mapping[str, Any]) -> Observations:

@@ -74,6 +74,7 @@ _SPAN_PARTS = {
     **{f"start {part}": "" for part in (TIME_OF_DAY, AM_PM, UTC_OFFSET)},
     **{f"stop {part}": f"end {part}" for part in (TIME_OF_DAY, AM_PM, UTC_OFFSET)},
 }
+_ENTRIES = "late entry, entry age, age at entry"
 _STARTS = "tstart, start time, start date, started, begin, begin date, begin time, "
 _STOPS = (
     "tstop, stop time, stop date, stopped, end, end time, end date, ended, finish, finish date, "
@@ -117,12 +118,12 @@ STAYS = _layout(
         "to": END_SYNONYMS["to"] + ", target state, next state, end state, new state, state j, "
         "destination state",
         "time": _DURATIONS + "sojourn, sojourn time, holding time, time in state, dwell time, "
-        "length of stay, stay, time spent",
+        "length of stay, stay, time spent, exit age, age at exit",
         **_LENGTHS,
         "start": _STARTS + "entered, entry date",
         "stop": _STOPS + "exit, exit time, exit date",
         **_SPAN_PARTS,
-        "entry": "late entry, entry time",
+        "entry": _ENTRIES + ", entry time",
         "status": "",
         "trans": "",
     },
@@ -136,7 +137,7 @@ LOG = _layout(
         **_MOMENTS,
         "begin": "observation start, start of observation, observed from",
         "end": "observation end, end of observation, observed until",
-        "entry": "late entry",
+        "entry": _ENTRIES,
     },
     state="status, event, condition",
 )
@@ -148,9 +149,10 @@ TOTALS = _layout(
     "time|low|high",
     {
         "time": _DURATIONS + "total time, lifetime, life, time to failure, ttf, failure time, "
-        "survival time, time to event, operating time, running time, run time",
+        "survival time, time to event, operating time, running time, run time, exit, exit time, "
+        "exit age, age at exit",
         **_LENGTHS,
-        "entry": "late entry",
+        "entry": _ENTRIES + ", entry time",
     },
     mode=_CAUSES,
 )

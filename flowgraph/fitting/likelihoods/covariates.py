@@ -134,15 +134,21 @@ class _WithCovariates(Term):
                 yield _Group(rows, self._term.on(self.rows.taken(rows)), means)
 
     def guesses(self) -> list[list[Guess]]:
-        """Each band guesses for its own values, so the search starts from a rough regression."""
-        bands = [(band.term.guesses(), band.values) for band in self._bands()]
+        """Each band guesses for its own values, so the search starts from a rough regression.
+
+        That may give some row a negative rate, so the last alternative is to have no effect at all.
+        """
+        bands = list(self._bands())
+        own = [band.term.guesses() for band in bands]
+        sets = [[x[i if i < len(x) else 0] for x in own] for i in range(max(map(len, own)))]
+        sets.append([self._term.guesses()[0]] * len(bands))
         return [
             [
-                guess._replace(expr=at_values(guess.expr, values))
-                for sets, values in bands
-                for guess in sets[i if i < len(sets) else 0]
+                guess._replace(expr=at_values(guess.expr, band.values))
+                for band, guesses in zip(bands, by_band, strict=True)
+                for guess in guesses
             ]
-            for i in range(max(len(sets) for sets, _ in bands))
+            for by_band in sets
         ]
 
     @cached_property

@@ -17,7 +17,7 @@ import networkx as nx
 import numpy as np
 import sympy as sp
 
-from flowgraph.algebra.symbols import names_in
+from flowgraph.algebra.symbols import names_in, s
 from flowgraph.algebra.values import Point, compiled
 from flowgraph.analysis.passage import Passage
 from flowgraph.fitting.likelihoods.ages import outlasting_clocks
@@ -142,8 +142,10 @@ class ReducedPassage:
 
 def _is_plain(gain: sp.Expr) -> bool:
     """Whether it is made of sums, products and powers, and so has no delay and no quadrature."""
-    parts = sp.preorder_traversal(gain)
-    return all(x.is_Add or x.is_Mul or x.is_Pow or x.is_Symbol or x.is_Number for x in parts)
+    if isinstance(gain, sp.exp | sp.log) and s not in gain.free_symbols:  # a mere coefficient
+        return _is_plain(gain.args[0])
+    is_simple = gain.is_Add or gain.is_Mul or gain.is_Pow or gain.is_Symbol or gain.is_Number
+    return bool(is_simple) and all(map(_is_plain, gain.args))  # type: ignore[arg-type]
 
 
 class _ByStepping:

@@ -52,8 +52,14 @@ class _Design:
         }
 
     def at_extremes(self, expr: sp.Expr) -> list[sp.Expr]:
-        """The expression in the rows where each of its covariates is lowest and highest."""
+        """The expression in the rows where each of its covariates is lowest and highest.
+
+        Of many covariates, the others are then at the centre, or the bounds would be too many.
+        """
         columns = self.columns(expr)
+        if len(columns) > 2:
+            ends = ({name: end} for name, x in columns.items() for end in (x.min(), x.max()))
+            return [self.at_centre(at_values(expr, end)) for end in ends]
         rows = {int(end) for x in columns.values() for end in (x.argmin(), x.argmax())}
         found = (at_values(expr, {name: x[row] for name, x in columns.items()}) for row in rows)
         return list(found) if columns else [expr]
