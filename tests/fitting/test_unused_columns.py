@@ -169,6 +169,12 @@ def test_a_unit_is_of_time_or_is_equipment(cells, hours, are_names):
     assert (stays.units is not None) == are_names
 
 
+def test_the_unit_of_another_column_is_not_that_of_the_times():
+    text = "time,Duration,state,Duration unit|0,5,running,MIN|50,3,failed,MIN"
+    with pytest.raises(fg.ModelError, match="'Duration unit' could give each row's unit"):
+        read("stays", rows_of(text), end=99)
+
+
 DAYS = "Date,state|2024-01-15,failed|2024-01-15,running"
 LIVES = "time,event|12,1|25,1|31,1|40,1|44,0"
 AGES = [0, 20, 25, 30, 40]

@@ -100,7 +100,8 @@ def bounds(numbers: Numbers, time: Array) -> tuple[Array, Array]:
     low, high = _stated_bounds(numbers, time)
     for name in (x for x in ("event", "censored") if x in table):
         column = table.named[name]
-        left, within = (rows_with(column, lambda x, y=y: _word(x) in y) for y in (_LEFT, _INTERVAL))
+        left = rows_with(column, lambda cell: _word(cell) in _LEFT)
+        within = rows_with(column, lambda cell: _word(cell) in _INTERVAL)
         table.refuse(
             within & (low == high),
             "the flag says that the time lies in an interval; give its ends as 'low' and 'high'",

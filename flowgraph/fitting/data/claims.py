@@ -115,12 +115,17 @@ def _unit_or_equipment(i: int, columns: Sequence[Column], claims: list[Claim]) -
 
 
 def _is_of_time(i: int, columns: Sequence[Column], claims: list[Claim]) -> bool:
-    """Whether the units in column i are those of our times, and not of an age beside them."""
-    times = [x.heading for x, y in zip(columns, claims, strict=True) if y.name in ("time", "high")]
-    others = set(words_of(columns[i].heading).split()) - set(words_of(" ".join(times)).split())
-    follows_other = i > 0 and claims[i - 1].name is None and holds_numbers(columns[i - 1])
-    is_generic = not re.search("time|dur", words_of(columns[i].heading))
-    return all(map(_UNIT_WORDS.fullmatch, others)) and not (follows_other and is_generic)
+    """Whether the units in column i are those of our times, and not of other numbers."""
+    own = set(words_of(columns[i].heading).split())
+    others = set(own)
+    for j, (column, claim) in enumerate(zip(columns, claims, strict=True)):
+        words = set(words_of(column.heading).split())
+        is_foreign = j != i and (claim.name is None or claim.is_covariate)
+        if claim.name in ("time", "high"):
+            others -= words
+        elif is_foreign and (j == i - 1 or words < own) and holds_numbers(column):
+            return False
+    return all(map(_UNIT_WORDS.fullmatch, others))
 
 
 def _end_in(column: Column) -> str | None:
