@@ -19,6 +19,7 @@ from flowgraph.fitting.search.estimate import Estimate
 from flowgraph.fitting.search.maxima import Maxima
 from flowgraph.fitting.search.newton import Maximum
 from flowgraph.fitting.search.ridges import row_logliks
+from flowgraph.fitting.search.thresholds import poles_beyond
 from flowgraph.fitting.study import Study
 from flowgraph.fitting.trend import trend_warnings
 from flowgraph.graph.flowgraph import parameters_of
@@ -60,7 +61,7 @@ def doubts(study: Study) -> Iterator[str]:
     for block, maxima in estimate.parts():
         yield from _without_errors(estimate, block, maxima.best)
         yield from _not_identified(block, maxima)
-        if maxima.has_spike:
+        if maxima.has_spike and not any(poles_beyond(block, maxima.best.point)):
             yield (
                 f"The likelihood of {listed(block.free)} is higher still where a law narrows to a "
                 "spike, with no maximum. The estimate is the highest maximum that was found."
@@ -191,6 +192,11 @@ def remarks(study: Study) -> Iterator[str]:
             )
     yield from _extrapolations(study)
     for block, maxima in estimate.parts():
+        for name, time in poles_beyond(block, maxima.best.point):
+            yield (
+                f"The likelihood rises without end as {name} nears the shortest time, {time:.6g}, "
+                "where the density can be infinite. The estimate is the local maximum before that."
+            )
         lower = maxima.ranked[len(maxima.tied) :]
         gap = maxima.best.loglik - lower[0].loglik if lower else np.inf
         if gap < _PLAUSIBLE:

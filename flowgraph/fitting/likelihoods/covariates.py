@@ -86,7 +86,7 @@ class _WithCovariates(Term):
         self._term, self.rows = term, term.rows
         self._columns = {x: y for x, y in term.rows.covariates.items() if x in term.names}
         self.names, self.held = term.names - {*self._columns}, term.held - {*self._columns}
-        self.modality = term.modality
+        self.modality, self.thresholds = term.modality, term.thresholds - {*self._columns}
         self.is_slow = term.is_slow or len(self._groups) > _MANY_GROUPS
 
     @cached_property
@@ -170,6 +170,9 @@ class _WithCovariates(Term):
 
     def is_spike(self, point: Point) -> bool:
         return any(term.is_spike(own) for term, own in self.parts(point))
+
+    def pole_reached(self, point: Point) -> float | None:
+        return next(filter(None, (x.pole_reached(own) for x, own in self.parts(point))), None)
 
     def why_impossible(self, row: int) -> str:
         return f"with {_values_text(self._columns, row)}, {self._term.why_impossible(row)}"

@@ -8,6 +8,7 @@ that is one search for the law and another for the rate.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -79,7 +80,15 @@ class Block:
         return sum(total(*((x, point[x]) for x in names)) for names, total in self._sums)
 
     def is_spike(self, coordinates: Array) -> bool:
-        return any(term.is_spike(self.values(coordinates)) for term in self.rough.terms)
+        is_narrow = any(term.is_spike(self.values(coordinates)) for term in self.rough.terms)
+        return is_narrow or self.pole_reached(coordinates) is not None
+
+    def pole_reached(self, coordinates: Array) -> float | None:
+        """The time of a row, if a threshold has run into it. See `search.thresholds`."""
+        point = self.values(coordinates)
+        with suppress(FlowGraphError, ArithmeticError):  # the search has strayed
+            return next(filter(None, (term.pole_reached(point) for term in self.terms)), None)
+        return None
 
     def climbed(self, start: Array, low: Array, high: Array) -> Array:
         """A point near a local maximum within a box."""

@@ -36,7 +36,7 @@ from flowgraph.errors import argument
 from flowgraph.fitting.likelihoods.fixed_times import log_firing, log_lasting
 from flowgraph.fitting.likelihoods.interval_censoring import first_to_fire
 from flowgraph.fitting.likelihoods.moves import Risk, RiskByRow, limits_of, told_apart
-from flowgraph.fitting.likelihoods.term import Modality, Term, log_difference, time_text
+from flowgraph.fitting.likelihoods.term import Modality, Term, at_a_pole, log_difference, time_text
 from flowgraph.fitting.observations import STILL_THERE, Stays
 from flowgraph.laws.contract import (
     Guess,
@@ -46,6 +46,7 @@ from flowgraph.laws.contract import (
     fixed_times,
     guesses,
     has_hidden_parts,
+    is_smooth,
     longest,
     takes_arrays,
     traits,
@@ -82,6 +83,7 @@ class _Stays(Term[Stays]):
     def __init__(self, state: Hashable, risks: Sequence[Risk], rows: Stays) -> None:
         self.state, self.risks, self.rows = state, risks, rows
         self.names = frozenset().union(*(risk.names for risk in risks))
+        self.thresholds = frozenset().union(*(names_in(earliest(risk.law)) for risk in risks))
         self._ended = rows.heads != STILL_THERE
         heads = [head for risk in risks for head in set(risk.heads)]
         self._shares_heads = len(heads) > len(set(heads))
@@ -89,7 +91,8 @@ class _Stays(Term[Stays]):
             self.modality = Modality.MANY
 
     def rough(self) -> Term[Stays]:
-        rows = self.rows.thinned()
+        # A threshold rests on the very shortest stays, which thinning would move.
+        rows = self.rows if self.thresholds else self.rows.thinned()
         return self if rows is self.rows else self.on(rows)
 
     @property
@@ -147,6 +150,20 @@ class _Stays(Term[Stays]):
         if earliest(law) != 0 and ended.size:
             shortest = (self.rows.high[ended] + self._age(i, ended)).min()
             yield sp.Float(shortest) - earliest(law) if shortest < np.inf else sp.S.One
+
+    @cached_property
+    def _with_kinks(self) -> list[int]:
+        """The risks whose laws have parameters, and may have a threshold."""
+        laws = enumerate(risk.law for risk in self.risks)
+        return [i for i, law in laws if traits(law).unknowns and not is_smooth(law)]
+
+    def pole_reached(self, point: Point) -> float | None:
+        for i in self._with_kinks:
+            times, rows = self.rows.low + self._age(i), self._ended_by[i]
+            is_pole = at_a_pole(self.risks[i].at(point)[0].logpdf, times)
+            if (rows := rows[(is_pole & (self.rows.low == self.rows.high))[rows]]).size:
+                return float(times[rows].min())
+        return None
 
     def why_impossible(self, row: int) -> str:
         low, high = self.rows.low[row], self.rows.high[row]

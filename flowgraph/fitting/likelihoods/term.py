@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from enum import Enum
 from typing import Generic, TypeVar
 
@@ -19,6 +19,8 @@ _Rows = TypeVar("_Rows", bound=Rows)
 
 # The weight of a guess from visits or totals. They hide the single moves, so stays guess better.
 HIDDEN_WEIGHT = 0.1
+# Within this share of a time, a density's logarithm falls by more than this only at a pole.
+_BESIDE, _LEAST_FALL = 1e-8, 1e-6
 
 
 class Modality(Enum):
@@ -37,6 +39,8 @@ class Term(ABC, Generic[_Rows]):
     modality = Modality.AS_GUESSED
     # The shape parameters of laws that ended none of the rows. The search holds them fixed.
     held: frozenset[str] = frozenset()
+    # The parameters of the times before which its laws cannot end.
+    thresholds: frozenset[str] = frozenset()
     # What must be positive for the rows to be possible at all.
     conditions: Sequence[sp.Expr] = ()
     # Whether an evaluation takes a good part of a second.
@@ -75,6 +79,10 @@ class Term(ABC, Generic[_Rows]):
         """Whether a law has become too narrow here for the term to be evaluated reliably."""
         return False
 
+    def pole_reached(self, point: Point) -> float | None:
+        """The time of a row, if a threshold has all but reached it with an infinite density."""
+        return None
+
     @abstractmethod
     def why_impossible(self, row: int) -> str:
         """What to tell the user of a row whose likelihood is 0 or infinite."""
@@ -83,6 +91,15 @@ class Term(ABC, Generic[_Rows]):
 def log_difference(larger: Array, smaller: Array) -> Array:
     """ln(e^larger - e^smaller)."""
     return np.where(larger > -np.inf, larger + np.log(-np.expm1(smaller - larger)), -np.inf)
+
+
+def at_a_pole(logpdf: Callable[[Array], Array], times: Array) -> Array:
+    """A mask of the times at which a density has just leapt up, and falls as a power."""
+    with np.errstate(all="ignore"):
+        here = logpdf(times)
+        before, near, far = (here - logpdf(times * (1 + x * _BESIDE)) for x in (-1, 1, 100))
+    # If it fell evenly, the first fall would be a hundredth of the second.
+    return (before > 0) & (near > _LEAST_FALL) & (near > far / 20) & (far < np.inf)
 
 
 def time_text(low: float, high: float) -> str:

@@ -25,14 +25,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from flowgraph.algebra.values import Point
+from flowgraph.algebra.symbols import names_in
+from flowgraph.algebra.values import Point, compiled
 from flowgraph.analysis.passage import Passage
-from flowgraph.errors import argument
+from flowgraph.errors import argument, collected_warnings
 from flowgraph.fitting.likelihoods.curves import CDF, KINDS, PDF, SF, Curves, ReducedPassage
 from flowgraph.fitting.likelihoods.fixed_times import is_planned, point_masses_at
 from flowgraph.fitting.likelihoods.moves import even_guesses, is_race, limits_of
 from flowgraph.fitting.likelihoods.stays import stay_terms
-from flowgraph.fitting.likelihoods.term import HIDDEN_WEIGHT, Modality, Term, time_text
+from flowgraph.fitting.likelihoods.term import HIDDEN_WEIGHT, Modality, Term, at_a_pole, time_text
 from flowgraph.fitting.observations import STILL_THERE, Stays, Totals
 from flowgraph.laws.contract import Guess, Limits, LogCurves, fixed_times, profile
 from flowgraph.numerics import Array
@@ -45,6 +46,8 @@ _TOO_NARROW = 1e-3
 _ROWS_CHECKED, _AGREEMENT = 100, 1e-5
 # A quick R(e) below this is mostly rounding, and too rough to divide by.
 _LEAST_DIVISOR = 1e-7
+# Only a total within this share of the least possible time can be at a pole.
+_ALL_BUT_REACHED = 1e-6
 
 
 def total_terms(passage: ReducedPassage, rows: Totals, solved_rows: SolvedRows) -> Iterator[Term]:
@@ -91,6 +94,7 @@ class TotalsTerm(Term[Totals]):
     ) -> None:
         self.passage, self.rows, self.names = passage, rows, passage.names
         self.solved_rows, self._tolerance = solved_rows, tolerance
+        self.thresholds = frozenset(names_in(passage.least_time))
         self.is_slow = solved_rows.every or not passage.is_quick
         self._needed = _NeededValues(rows)
         self._is_solved = np.isin(rows.low, list(solved_rows.times))
@@ -143,6 +147,16 @@ class TotalsTerm(Term[Totals]):
 
     def is_spike(self, point: Point) -> bool:
         return not (self.is_slow or self._quickly(point)[2] < _TOO_NARROW / 100)
+
+    def pole_reached(self, point: Point) -> float | None:
+        exact = self.rows.low[self.rows.low == self.rows.high]
+        if not (self.thresholds and exact.size):
+            return None
+        first, (least,) = exact.min(keepdims=True), compiled([self.passage.least_time])(point)
+        if not 0 < first[0] - least < _ALL_BUT_REACHED * least:
+            return None
+        with collected_warnings():
+            return float(first[0]) if at_a_pole(self.passage.solved(point).logpdf, first) else None
 
     def rows_to_solve(self, point: Point) -> SolvedRows:
         """The rows whose quick values are wrong at this point, with those solved already.

@@ -17,6 +17,7 @@ from flowgraph.fitting.likelihoods.likelihood import Block
 from flowgraph.fitting.search.newton import SAME_LOGLIK, Maximum
 from flowgraph.fitting.search.ridges import REACH, local_maximum, widened
 from flowgraph.fitting.search.starts import Starts, nearest
+from flowgraph.fitting.search.thresholds import threshold_at, threshold_starts
 from flowgraph.numerics import Array
 
 # A search that fails this far from its start was following a likelihood with no maximum.
@@ -82,6 +83,7 @@ def search(block: Block, given: Point, typical_time: float) -> Maxima:
     for guesses in starts.other_guesses():
         start = nearest(block, guesses, max(points, key=block.rough.loglik))
         points.append(block.climbed(start, low, high))
+    points += threshold_starts(block, starts.unstretched, starts.longer)
     return maxima_from(block, points, low, high)
 
 
@@ -101,6 +103,7 @@ def maxima_from(block: Block, points: list[Array], low: Array, high: Array) -> M
     is_thinned = any(len(fewer.rows) < len(whole.rows) for fewer, whole in pairs)
     found, failed = _refined(rough if is_thinned else block, points, low, high)
     if not found:
+        _check_poles(block, failed)
         spikes = [x for x in failed if block.is_spike(x.point)]
         if spikes:
             # The law may really be that narrow. Solving the passage in full will tell.
@@ -188,6 +191,19 @@ def _check_rows(block: Block, coordinates: Array) -> None:
         raise ModelError(
             f"no valid values were found for {names}; give some in {argument('start')}"
         )
+
+
+def _check_poles(block: Block, failed: list[Maximum]) -> None:
+    """Raise an error if a search failed because a threshold ran into the shortest time."""
+    for end in failed:
+        if time := block.pole_reached(end.point):
+            name = threshold_at(block, end.point, time)
+            raise NoMaximumError(
+                f"the likelihood has no maximum: it rises without end as the threshold {name} "
+                f"nears the time {time:.6g}, where the density is infinite, as a Weibull's is with "
+                f"a shape under 1. Give {name} a value below that time, or give each time as the "
+                "low and the high between which it was rounded"
+            )
 
 
 def _no_maximum(block: Block, point: Array, start: Array) -> ModelError:

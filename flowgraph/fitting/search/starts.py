@@ -16,6 +16,7 @@ from flowgraph.algebra.symbols import names_in
 from flowgraph.algebra.values import compiled
 from flowgraph.fitting.likelihoods.likelihood import Block
 from flowgraph.fitting.likelihoods.term import Modality
+from flowgraph.fitting.search.thresholds import bounded_thresholds
 from flowgraph.laws.contract import Guess
 from flowgraph.numerics import Array
 
@@ -71,6 +72,9 @@ class Starts:
         main = [guess for alternatives in self._guesses for guess in alternatives[0]]
         point = nearest(block, main, np.zeros(len(block.free)))
         self.longer = np.clip(nearest(block, main, point, 1.0) - point, -_APART, _APART)
+        # A threshold starts in the middle of its range, which may be far shorter than a guess.
+        for i in bounded_thresholds(block, point):
+            point[i] = self.longer[i] = 0.0
         # Each coordinate is nudged by its own amount. Equal rates are a saddle, and a shape of
         # exactly 1 would hide that a time of 0 is invalid.
         point = point + 0.01 * np.sqrt(2 + np.arange(len(point))) % 0.1

@@ -213,10 +213,13 @@ class Shifted(Parametric):
     def _at(self, function: Callable[[Array], Array], times: Array, before: float) -> Array:
         """One of the law's functions. Rounding must not carry a time across a kink."""
         moved, first, last = self._stretches
-        i = np.searchsorted(moved, times, "right") - 1
-        ages = np.where(times == moved[i], first[i], times - self._threshold)
-        ages = np.where(i < 0, -1.0, np.clip(ages, first[i], last[i]))
-        return _once_started(function, ages, before)
+        found, started = np.full(times.shape, before), times >= moved[0]
+        if started.any():
+            later = times[started]
+            i = np.searchsorted(moved, later, "right") - 1
+            ages = np.clip(later - self._threshold, first[i], last[i])
+            found[started] = function(np.where(later == moved[i], first[i], ages))
+        return found
 
     def _cdf(self, times: Array) -> Array:
         return self._at(self.law._cdf, times, 0.0)
@@ -285,11 +288,3 @@ class Shifted(Parametric):
     def _densities(self) -> Densities:
         own = self.law._densities
         return Delayed(own, self._threshold) if self._threshold else own
-
-
-def _once_started(function: Callable[[Array], Array], ages: Array, before: float) -> Array:
-    """A law's function at the times since the threshold, and `before` where those are negative."""
-    found, started = np.full(ages.shape, before), ages >= 0
-    if started.any():
-        found[started] = function(ages[started])
-    return found
