@@ -36,7 +36,14 @@ from flowgraph.fitting.conditions import (
 from flowgraph.fitting.intervals.best import BestDesign
 from flowgraph.fitting.intervals.delta import best_maxima, linearised
 from flowgraph.fitting.intervals.methods import Intervals, Method
-from flowgraph.fitting.intervals.quantities import Measured, Parameter, Quantity, Scale, needs_data
+from flowgraph.fitting.intervals.quantities import (
+    Measured,
+    Parameter,
+    Quantity,
+    Scale,
+    Threshold,
+    needs_data,
+)
 from flowgraph.fitting.likelihoods.curves import ReducedPassage
 from flowgraph.fitting.study import Study
 from flowgraph.graph.flowgraph import (
@@ -515,10 +522,13 @@ def _in_reading_order(study: Study) -> list[str]:
 def _as_quantity(study: Study, name: str) -> Parameter:
     """A parameter, on the scale that suits its range."""
     point = study.estimate.point
-    ranges = next(block.ranges for block in study.estimate.blocks if name in block.ranges.names)
+    block = next(block for block in study.estimate.blocks if name in block.ranges.names)
+    ranges = block.ranges
     low, high = ranges.bounds(name, point) if name in ranges.free else (0, 1)
     if low < 0 or point[name] <= 0:
         return Parameter(name, Scale.LINEAR)
+    if point[name] < high < np.inf and any(name in term.thresholds for term in block.terms):
+        return Threshold(name, Scale.LOGIT, high)
     return Parameter(name, Scale.LOGIT if high <= 1 and point[name] < 1 else Scale.LOG)
 
 

@@ -92,6 +92,7 @@ def test_a_covariate_may_stretch_the_law_after_it():
     assert_is_the_maximum(fit, loglik, k=2, c=10, b=1, g=4)
 
 
+@pytest.mark.filterwarnings("ignore:The search for")  # rounded times give the likelihood cusps
 def test_with_no_local_maximum_the_error_has_cures_that_work():
     times = lives(0.6, 5, 60)
     with pytest.raises(fg.ModelError, match=f"threshold g nears the time {times.min():.6g}"):
@@ -110,14 +111,14 @@ def test_with_no_local_maximum_the_error_has_cures_that_work():
 
 def test_a_threshold_of_0_is_a_boundary():
     times = lives(12, -3, 200)
-    with pytest.warns(UserWarning, match="g sits on a boundary, at 0"):
+    with pytest.warns(fg.FitWarning, match="g sits on a boundary, at 0"):
         fit = fg.fit(life(WEIBULL), totals=failures(times))
     assert fit.parameters["k"] == approx(stats.weibull_min.fit(times, floc=0)[0], rel=1e-3)
 
 
 def test_an_exponential_law_starts_at_the_shortest_time():
     times = lives(1, 5, 40)
-    with pytest.warns(UserWarning, match="g sits on a boundary"):
+    with pytest.warns(fg.FitWarning, match="g sits on a boundary"):
         fit = fg.fit(life("Shifted(Exponential(r), g)"), totals=failures(times))
     assert fit.parameters == approx({"g": times.min(), "r": 1 / (times - times.min()).mean()}, 1e-4)
     assert "without end" not in " ".join(str(fit).split())

@@ -80,8 +80,8 @@ def test_only_a_threshold_of_0_leaves_the_phases():
 @pytest.mark.parametrize(
     "law",
     [
-        fg.Gamma(0.2, 1),
-        fg.Exponential(20),
+        pytest.param(fg.Gamma(0.2, 1), marks=slow),
+        pytest.param(fg.Exponential(20), marks=slow),
         fg.Mixture([0.3, 0.7], [fg.Deterministic(0), fg.Weibull(0.5, 2)]),
         pytest.param(fg.Triangular(0, 1, 3), marks=slow),
         pytest.param(stats.lomax(2.5), marks=slow),

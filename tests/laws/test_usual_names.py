@@ -106,6 +106,7 @@ def test_what_we_print_reads_back():
         *(fg.TruncatedNormal(1, 2), fg.Gompertz(1, 2), fg.Empirical([1, 2]), fg.General("G")),
         fg.Mixture([0.5, 0.5], [fg.Deterministic(1), "G"]),
         fg.PhaseType([1, 0], [[-2, 1], [0, -3]]),
+        fg.Shifted(fg.Weibull(2, 12), "d"),
     ]
     assert set(map(type, laws)) == set(laws_by_name().values())
     for law in [*laws, parse_law("scipy_weibull_min(3, scale=8)")]:

@@ -129,8 +129,8 @@ class Intervals:
             if any(((x < low) | (x > high)).any() for x in at_rivals):
                 _warn_of_rival(what)
             _warn_if_uninformative(what, method, quantity.scale, linear, z)
-        low, high = quantity.scale.inverse(np.array([low, high]))
-        value = np.where(linear.diverges, quantity.scale.inverse(linear.diverges * np.inf), value)
+        low, high = quantity.unscaled(np.array([low, high]))
+        value = np.where(linear.diverges, quantity.unscaled(linear.diverges * np.inf), value)
         return np.array([value, np.fmin(low, value), np.fmax(high, value)])
 
     def _bootstrap(self, quantity: Quantity, method: Method) -> Bounds:

@@ -93,6 +93,9 @@ class Quantity:
     def __call__(self, point: ParameterPoint) -> Array:
         return self.scale.of(self.value(point))
 
+    def unscaled(self, scaled: Array) -> Array:
+        return self.scale.inverse(scaled)
+
     def unit(self, centre: Array) -> Array | float:
         """The size of a large change on the scale, near the values `centre`."""
         return abs(centre) if self.scale is Scale.LINEAR else 1.0
@@ -110,6 +113,19 @@ class Parameter(Quantity):
 
     def value(self, point: ParameterPoint) -> Array:
         return np.array([point.limits.get(self.name, point[self.name])])
+
+
+@dataclass
+class Threshold(Parameter):
+    """A parameter that is taken as a share of the `highest` value that the data allow."""
+
+    highest: float
+
+    def __call__(self, point: ParameterPoint) -> Array:
+        return self.scale.of(self.value(point) / self.highest)
+
+    def unscaled(self, scaled: Array) -> Array:
+        return self.highest * self.scale.inverse(scaled)
 
 
 class Measured(Quantity):
