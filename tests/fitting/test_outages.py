@@ -95,6 +95,11 @@ def test_an_export_from_maximo(saved, columns):
     assert "merged 1 outage with an earlier one that it overlaps or touches: line 3" in said
 
 
+@pytest.mark.parametrize("text", [SAP, SAP.replace("(T)", "（T）"), MAXIMO])
+def test_the_exports_need_no_warning(saved, text):
+    assert not read_observations(model(), outages=saved(text), end="2025-01-01").doubts
+
+
 def test_orders_that_were_never_done_are_left_out(saved):
     more = "WO4,x,P-103,CAN,2/1/24 8:00 AM,2/2/24 8:00 AM\nWO5,x,P-101,WAPPR,,\n"
     stays, said = read(saved(MAXIMO + more), begin="2024-01-01", end="2024-05-01")

@@ -164,6 +164,8 @@ OUTAGES = _layout(
         "malfunction start",
         "stop": _STOPS + "outage end, actual finish, actfinish, malfunct end, malfunction end",
         **_SPAN_PARTS,
+        f"start {TIME_OF_DAY}": "start malfn t",
+        f"stop {TIME_OF_DAY}": f"end {TIME_OF_DAY}, malfunct end t",
         "time": _DURATIONS + "length, downtime, outage duration, repair time, time to repair, ttr, "
         "breakdown dur, breakdown duration",
         "state": "",
@@ -172,6 +174,7 @@ OUTAGES = _layout(
     },
     start="from, date",
     stop="to, until",
+    notes="notification, order, work order, wonum",
 )
 LAYOUTS = {"stays": (STAYS, LOG), "visits": (VISITS,), "totals": (TOTALS,), "outages": (OUTAGES,)}
 
