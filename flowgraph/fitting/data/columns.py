@@ -170,11 +170,13 @@ OUTAGES = _layout(
         "breakdown dur, breakdown duration",
         "state": "",
         "status": "order status, work order status, wo status, system status",
+        # These number the rows, and so say nothing of the units.
+        "order": "work order, wonum",
+        "notification": "",
         "entry": "late entry",
     },
     start="from, date",
     stop="to, until",
-    notes="notification, order, work order, wonum",
 )
 LAYOUTS = {"stays": (STAYS, LOG), "visits": (VISITS,), "totals": (TOTALS,), "outages": (OUTAGES,)}
 
