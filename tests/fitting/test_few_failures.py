@@ -154,3 +154,28 @@ def test_a_narrow_ridge_with_a_top_is_identified():
     assert result.parameters["b"] == approx(math.log(2) / 0.1, rel=1e-4)
     assert result.errors["b"] == approx(math.sqrt(2 / 50) / 0.1, rel=1e-3)
     assert not result.notes
+
+
+def test_a_density_that_is_low_at_both_ends_of_the_region():
+    result = fitted("Weibull", [200, 400], 100, 500)
+    k = np.exp(np.linspace(-2, 2.5, 700))[:, None]
+    law = stats.weibull_min(k, scale=500 * np.exp(np.linspace(1.5, 7, 700) / k))
+    logliks = law.logpdf(200) + law.logpdf(400) + 100 * law.logsf(500)
+    least = law.pdf(1500)[logliks > result.loglik - FALL].min()
+    assert 0.7 * least < result.interval("pdf", 1500, method="profile").low <= least
+
+
+def test_a_life_under_two_modes_is_that_of_the_solved_passage():
+    G = one_branch(law=fg.Weibull("k", "c"))
+    G.add_edge(0, 1, rate=1e-4)
+    result = fg.fit(G, stays_of(0, 1, [200, 300, 350, 400]) + stays_of(0, None, [500] * 9))
+    solved = result.interval(lambda G: fg.first_passage(G).ppf(0.01))
+    assert result.interval("B1") == approx(solved, rel=1e-4)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_ridge_that_rises_without_end_has_no_maximum(family):
+    """Two fail before 10 and then none until 1000, which only a shape of 0 could fit."""
+    rows = [{"low": 0, "high": 10, "count": 2}, {"low": 1000, "high": math.inf, "count": 500}]
+    with pytest.raises(fg.ModelError, match="no maximum"):
+        fg.fit(one_branch(law=FAMILIES[family][0]), totals=rows)

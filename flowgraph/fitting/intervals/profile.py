@@ -32,7 +32,7 @@ from flowgraph.fitting.intervals.delta import (
     boundary_shifts,
 )
 from flowgraph.fitting.search.estimate import Estimate
-from flowgraph.fitting.search.ridges import LAST_EXPONENT, curvature_in
+from flowgraph.fitting.search.ridges import curvature_in, last_coordinates
 from flowgraph.numerics import Array
 
 _STEP, _TOLERANCE, _MAX_STEPS = 1e-4, 1e-6, 15
@@ -128,8 +128,7 @@ class _Region:
         self._errors = np.concatenate([np.linalg.norm(x.axes, axis=1) for x in maxima.values()])
         self._is_free = np.concatenate([x.boundary == 0 for x in maxima.values()])
         blocks = [estimate.blocks[i] for i in maxima]
-        is_signed = [name in block.ranges.signed for block in blocks for name in block.free]
-        self._last = np.where(is_signed, np.inf, LAST_EXPONENT)
+        self._last = np.concatenate([last_coordinates(block) for block in blocks])
         ends = np.cumsum([len(block.free) for block in blocks])
         self._parts = {
             i: slice(end - len(x.free), end) for i, x, end in zip(maxima, blocks, ends, strict=True)
@@ -179,7 +178,7 @@ class _Region:
         """Where each coordinate that the data determine is least and greatest."""
         found: list[_Place] = []
         moves = self._moves(np.zeros(self.size), np.eye(self.size))
-        for j, side in product(np.flatnonzero(moves.any(axis=1)), (-1, 1)):
+        for j, side in product(np.flatnonzero(moves.any(axis=1)).tolist(), (-1, 1)):
 
             def goal(point: Array, j: int = j, side: int = side) -> float:
                 return float(side * point[j])
@@ -212,12 +211,27 @@ class _Region:
 
         if self._is_round and not slopes.any():
             return at_centre, True
-        start = self._best_start(goal, slopes, [] if self._is_round else self._tips)
-        end, value, was_found = self._walk(goal, start)
+        tips = [] if self._is_round else self._tips
+        end, value, was_found = self._walk(goal, self._best_start(goal, slopes, tips))
         reached = goal(self._point(end.position))
+        # A quantity such as a density may be low, or high, at both ends of the region.
+        far_side = (x for x in tips if self._offset(x) @ self._offset(end) < 0)
+        rivals = [x for x in far_side if goal(self._point(x.position)) > at_centre]
+        if rivals and value < np.inf:
+            best = max(rivals, key=lambda x: goal(self._point(x.position)))
+            _, other, other_found = self._walk(goal, best)
+            value, was_found = max(value, other), was_found and other_found
         if not was_found and reached / self.quantity.unit(np.array(at_centre)) > _VAST:
             return np.inf, True
         return float(np.fmax(value, at_centre)), was_found
+
+    def _offset(self, place: _Place) -> Array:
+        """How far each free coordinate is from the estimate, in strides."""
+        return (
+            (self._point(place.position) - self._centre)
+            * self._is_free
+            / self._strides(self._centre)
+        )
 
     def _walk(self, goal: _Goal, place: _Place) -> tuple[_Place, float, bool]:
         """Where the stages end, the goal's greatest value, and whether that was truly found."""

@@ -21,6 +21,7 @@ from flowgraph.errors import FlowGraphError, ModelError, collected_warnings
 from flowgraph.fitting.boundaries import ParameterPoint, graph_at
 from flowgraph.fitting.likelihoods.curves import CDF, KINDS, SF, Curves, ReducedPassage
 from flowgraph.fitting.likelihoods.moves import Risk, is_race
+from flowgraph.fitting.search.ridges import LAST_EXPONENT
 from flowgraph.graph.flowgraph import FlowGraph
 from flowgraph.numerics import Array
 from flowgraph.numerics.accuracy import is_only_drawn, within
@@ -160,9 +161,9 @@ class Measured(Quantity):
             return self._on_guessed_scale(self.value(point))
         if point == self._point and point.limits == self._point.limits:
             return self._estimate[1]
-        if self._curves is None or point.limits:
+        if self._quick is None or point.limits:
             return self._solved(point)[1]
-        found = self._quickly(point)
+        found = self._quick(point)
         rest = np.isnan(found) | ~self._agrees
         if rest.any():
             found[rest] = self._solved(point, rest)[1]
@@ -204,37 +205,37 @@ class Measured(Quantity):
         return ReducedPassage(Question.of_passage(self.objective.graph, None, None))
 
     @cached_property
-    def _curves(self) -> Callable[[Point], Array] | None:
-        """ln R, ln F and ln f at each time, if quick curves can serve this measure and model."""
+    def _quick(self) -> Callable[[Point], Array] | None:
+        """The values on the scale by quick curves, if those serve; nan where inaccurate."""
         measure = self.objective.named
-        if not (measure and measure.from_log_curves):
+        if not (measure and (measure.from_log_curves or measure.quantile)):
             return None
-        times = np.asarray(self.objective.t)
         passage = self._passage
-        is_usual = ((times >= 0) & (times < np.inf)).all() and not passage.model.discrete
-        if not (is_usual and passage.can_arrive and passage.is_quick):
+        if passage.model.discrete or not (passage.can_arrive and passage.is_quick):
             return None
-        if (risks := _only_race(passage)) and not passage.is_chain:
-            return partial(_race_curves, risks, times)
+        risks, combine = _only_race(passage), measure.from_log_curves
+        if measure.quantile:
+            return partial(_race_quantile, risks, measure.quantile) if risks else None
+        times = np.asarray(self.objective.t)
+        if not (combine and ((times >= 0) & (times < np.inf)).all()):
+            return None
+        if risks and not passage.is_chain:
+            return lambda point: combine(*_race_curves(risks, times, point))
         curves = passage.curves(
             np.repeat(range(len(KINDS)), len(times)), np.tile(times, len(KINDS))
         )
-        return partial(_checked_curves, curves, 0.0 if passage.is_chain else _LEAST_INVERTED)
-
-    def _quickly(self, point: ParameterPoint) -> Array:
-        """The values on the scale, by the quick curves; nan where their error is too large."""
-        measure = self.objective.named
-        assert self._curves and measure and measure.from_log_curves
-        return measure.from_log_curves(*self._curves(point))
+        least = 0.0 if passage.is_chain else _LEAST_INVERTED
+        return lambda point: combine(*_checked_curves(curves, least, point))
 
     @cached_property
     def _agrees(self) -> Array:
-        return np.isclose(self._quickly(self._point), self._estimate[1], 0, 10 * _TOLERANCE)
+        assert self._quick
+        return np.isclose(self._quick(self._point), self._estimate[1], 0, 10 * _TOLERANCE)
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled functions cannot be pickled.
         return {
-            name: value for name, value in vars(self).items() if name not in ("_curves", "_passage")
+            name: value for name, value in vars(self).items() if name not in ("_quick", "_passage")
         }
 
 
@@ -254,6 +255,19 @@ def _race_curves(risks: list[Risk], times: Array, point: Point) -> Array:
     hazards = [np.log(copies) + law.logpdf(times) - law.logsf(times) for copies, law in laws]
     found = np.array([sf, np.log(-np.expm1(sf)), sf + np.logaddexp.reduce(hazards)])
     return np.where(np.isfinite(found), found, np.nan)
+
+
+def _race_quantile(risks: list[Risk], share: float, point: Point) -> Array:
+    """The logarithm of the time by which that share has ended, under the first of some risks."""
+    laws = [(risk.copies, risk.at(point)[0]) for risk in risks]
+
+    def excess(log_time: float) -> float:
+        log_sf = sum(copies * law.logsf(np.exp([log_time]))[0] for copies, law in laws)
+        return float(np.nan_to_num(-np.expm1(log_sf), nan=1.0)) - share
+
+    if excess(-LAST_EXPONENT) > 0 or excess(LAST_EXPONENT) < 0:
+        return np.array([-np.inf if excess(0) > 0 else np.inf])
+    return np.array([scipy.optimize.brentq(excess, -LAST_EXPONENT, LAST_EXPONENT, disp=False)])
 
 
 def _checked_curves(curves: Curves, least: float, point: Point) -> Array:

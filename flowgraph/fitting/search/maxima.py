@@ -15,7 +15,7 @@ from flowgraph.algebra.values import Point
 from flowgraph.errors import ModelError, argument, collected_warnings
 from flowgraph.fitting.likelihoods.likelihood import Block
 from flowgraph.fitting.search.newton import SAME_LOGLIK, Maximum
-from flowgraph.fitting.search.ridges import REACH, local_maximum, widened
+from flowgraph.fitting.search.ridges import REACH, last_coordinates, local_maximum, widened
 from flowgraph.fitting.search.starts import Starts, nearest
 from flowgraph.fitting.search.thresholds import threshold_at, threshold_starts
 from flowgraph.numerics import Array
@@ -209,6 +209,12 @@ def _check_poles(block: Block, failed: list[Maximum]) -> None:
 def _no_maximum(block: Block, point: Array, start: Array) -> ModelError:
     farthest = int(abs(point - start).argmax())
     trend = "grows" if point[farthest] > start[farthest] else "shrinks"
+    if (abs(point) > last_coordinates(block)).any():
+        return NoMaximumError(
+            f"the likelihood has no maximum between 1e-300 and 1e300: it still rises there as "
+            f"{block.free[farthest]} {trend}. The events are too few, or too early; give the "
+            "law's shape a value, or use a law with fewer parameters"
+        )
     return NoMaximumError(
         f"the likelihood has no maximum: it rises without end as {block.free[farthest]} {trend}. "
         "Its law has too few different times; give the parameter a value, or use a law with "

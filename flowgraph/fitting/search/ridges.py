@@ -49,7 +49,7 @@ _GROWTH, _LONGEST_MOVE = 10.0, 4.0
 _MAX_STEPS = 150
 # The search ends with a move shorter than this, or after so many that gain next to nothing.
 _DONE, _MAX_CRAWLS, _CRAWL = 1e-4, 8, 1e-5
-# An edge of the box is a boundary only if ln L is the same, to this much, so far beyond it.
+# An edge of the box is a boundary only if ln L is the same, to this much, over so far beyond it.
 _LEVEL, _BEYOND = 1e-4, 5.0
 
 
@@ -59,13 +59,21 @@ def local_maximum(block: Block, start: Array, low: Array, high: Array) -> Maximu
     found, end = _finished(block, first, is_plain)
     if found is not first or not block.loglik(end) > first.loglik + _LEVEL or block.is_spike(end):
         return found
+    if not first.converged and (abs(end) > last_coordinates(block)).any():
+        return Maximum.at(end, block.loglik(end), converged=False)
     # On the way out, another coordinate may have turned towards its boundary.
     low, high = widened(low, high, [Maximum.at(end, first.loglik)])
     second, is_plain = newton(block.loglik, end, low, high, block.is_spike)
     if not second.boundary.any():
         return first
-    found, _ = _finished(block, second, is_plain)
-    return found if found.converged and not found.flat.size else first
+    found, end = _finished(block, second, is_plain)
+    is_top = found.converged and not block.loglik(end) > found.loglik + SAME_LOGLIK
+    return found if is_top and not found.flat.size else first
+
+
+def last_coordinates(block: Block) -> Array:
+    """How far each coordinate can go either way, before its parameter is too large or small."""
+    return np.array([np.inf if x in block.ranges.signed else LAST_EXPONENT for x in block.free])
 
 
 def widened(low: Array, high: Array, maxima: list[Maximum]) -> tuple[Array, Array]:
@@ -84,7 +92,8 @@ def _finished(block: Block, first: Maximum, is_plain: bool) -> tuple[Maximum, Ar
         return first, first.point
     boundary, units = first.boundary.copy(), np.eye(len(first.point))
     for i in np.flatnonzero(boundary):
-        beyond = block.loglik(first.point + _BEYOND * boundary[i] * units[i])
+        stride = _BEYOND + abs(first.point[i]) / _BEYOND
+        beyond = block.loglik(first.point + stride * boundary[i] * units[i])
         if np.isfinite(beyond) and abs(beyond - first.loglik) > _LEVEL:
             boundary[i] = 0
     free = units[:, boundary == 0]
