@@ -200,7 +200,7 @@ AGES = [0, 20, 25, 30, 40]
         ("totals", "low,high|5,5|6,6|7,9", "Type", ["Left", "Right", "Interval"], "event"),
         ("totals", LIVES, "Number in State", [1, 2, 2, 3, 2], "count"),
         ("totals", LIVES, "Pieces", [1, 1, 1, 1, 60], "count"),
-        ("totals", LIVES, "age at entry", [1, 2, 1, 2, 2], "entry"),
+        ("totals", LIVES, "Age at start", [1, 2, 1, 2, 2], "entry"),
         ("totals", LIVES, "t0", AGES, "entry"),
         ("totals", LIVES, "truntime", AGES, "entry"),
         ("totals", LIVES, "Eintritt", AGES, "entry"),
@@ -251,6 +251,11 @@ def test_a_look_alike_gets_only_the_warning(heading, cells):
 def test_times_of_day_find_their_dates(header, source):
     text = f"from,to,{header}|failed,running,2024-01-15,08:00,2024-01-16,09:30"
     assert spans(read("stays", source(text))) == [(25.5, 25.5)]
+
+
+def test_day_numbers_beside_a_time_of_day_are_named_as_the_fault():
+    with pytest.raises(fg.ModelError, match="is a number where a date is expected"):
+        read("stays", rows_of("Date,Local time,state|45306,08:00,failed"), end="2024-03-01")
 
 
 def test_a_length_is_not_taken_for_a_time_of_day():
@@ -363,3 +368,8 @@ def test_a_mode_never_seen_is_warned_of():
 def test_a_mode_must_name_its_branch(kind, parallel, text, message):
     with pytest.raises(fg.ModelError, match=message):
         fg.fit(two_modes(parallel), **{kind: rows_of(text)})
+
+
+def test_an_age_at_entry_is_used():
+    found = read("totals", rows_of(with_columns(LIVES, **{"age at entry": AGES})))
+    assert found.observations.totals.entry.tolist() == AGES

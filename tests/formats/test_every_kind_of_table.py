@@ -203,7 +203,9 @@ def test_src_and_dst_in_the_corner_of_a_matrix():
 
 def test_a_log_stays_a_log_beside_a_heading_that_could_be_an_end():
     text = TABLES["log"][0]
-    assert read("log", text.replace("\n", ",v\n")) == read("log", text)
+    found, notes = read("log", text.replace("\n", ",v\n"))
+    assert found == read("log", text)[0]
+    assert len(notes) == 1 and "ignored the column 'v'" in notes[0]
 
 
 @every_kind

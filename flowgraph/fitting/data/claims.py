@@ -66,7 +66,8 @@ def by_contents(
     if "event" in ours and not any(claim.name in ("event", "censored") for claim in claims):
         claims = list(map(_kinds_of_censoring, columns, claims))
     names = ("start", "stop") if has_spans else ("date", "time")
-    dates = [i for i, x in enumerate(claims) if x.name in names and holds_dates(columns[i])]
+    dates = [i for i, x in enumerate(claims) if x.name in names]
+    dates = [i for i in dates if claims[i].name == "date" or holds_dates(columns[i])]
     for i, column in enumerate(columns):
         if dates and i not in dates and not claims[i].is_covariate and holds_clock_times(column):
             _pair_clock(i, dates, columns, claims)
