@@ -90,7 +90,6 @@ def study(
     own = {parameter_name(key): value for key, value in own_parameters(graph).items()}
     start = as_mapping(start or {}, "start", "names to numbers")
     given = {parameter_name(key): value for key, value in start.items()}
-    graph = _with_formulas(graph, {*own, *observations.covariates})
     freed = _freed(graph, free)
     fixed = {name: value for name, value in own.items() if name not in {*freed, *given}}
     covariates = observations.covariates.keys()
@@ -100,6 +99,7 @@ def study(
             f"out of {argument('free' if name in freed else 'start')}, or ignore that column"
         )
     constants = {name: value for name, value in fixed.items() if name not in covariates}
+    graph = _with_formulas(graph, constants, {*own, *covariates})
     planned = _planned(graph, constants) if observations.stays and not observations.totals else {}
     open_graph = substituted(graph, {x: y for x, y in constants.items() if x not in planned})
     model = Model.of(open_graph)
@@ -123,21 +123,23 @@ def study(
 def possible_covariates(graph: FlowGraph) -> list[str]:
     """The symbols that stand for numbers, whether or not the graph has values for them."""
     model = Model.of(graph)
-    names = set(parameters_of(graph, model)).union(*map(_names_in, own_parameters(graph).values()))
+    inner = (_names_in(name, value) for name, value in own_parameters(graph).items())
+    names = set(parameters_of(graph, model)).union(*inner)
     return sorted(names - set(model.generals) - model.unit.among(names))
 
 
-def _names_in(value: Any) -> Collection[str]:
+def _names_in(name: Any, value: Any) -> Collection[str]:
     """The symbols in one of the graph's own values, which may be a formula or a law."""
-    if is_law_like(value):
-        return traits(as_law(value)).unknowns
-    return unknowns_in(exact(value)) if isinstance(value, str | sp.Expr) else ()
+    with located(f"the value of {name}"):
+        if is_law_like(value):
+            return traits(as_law(value)).unknowns
+        is_formula = isinstance(value, str | sp.Expr) and not isinstance(value, sp.Lambda)
+        return unknowns_in(exact(value)) if is_formula else ()
 
 
-def _with_formulas(graph: FlowGraph, names: Collection[str]) -> FlowGraph:
-    """The graph with those of its own values put in that are formulas in some of these names."""
-    own = {parameter_name(key): value for key, value in own_parameters(graph).items()}
-    formulas = {x: y for x, y in own.items() if any(z in names for z in _names_in(y))}
+def _with_formulas(graph: FlowGraph, fixed: Mapping[str, Any], names: set[str]) -> FlowGraph:
+    """The graph with those `fixed` values put in that are formulas in some of these names."""
+    formulas = {x: value for x, value in fixed.items() if names.intersection(_names_in(x, value))}
     for _ in formulas:  # one may lead to another
         graph = substituted(graph, formulas)
     return graph
