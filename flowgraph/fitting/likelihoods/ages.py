@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Hashable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -53,14 +53,7 @@ def with_ages(model: Model, stays: Stays, sources: Collection[int]) -> Stays:
     if not needs_age.any():
         return stays
 
-    def unobserved(row: int, why: str) -> Exception:
-        state = int(stays.tails[row])
-        return stays.error(
-            row,
-            f"this stay has no likelihood, since the clock {clocks.into[state]!r} may have run on "
-            f"unobserved from before state {model.states[state]!r} was entered. {why}",
-        )
-
+    unobserved = partial(clocks.unobserved, stays)
     if stays.entry is not None and (late := needs_age & (stays.entry > 0)).any():
         raise unobserved(
             int(late.argmax()),
@@ -141,6 +134,15 @@ class _CarriedClocks:
             for kept in filter(None, moves):
                 self.into[head] = next(iter(kept))
         self.columns = cache(self._columns)
+
+    def unobserved(self, stays: Stays, row: int, why: str) -> Exception:
+        """The error for a stay that may have begun with a clock of unknown age."""
+        state = int(stays.tails[row])
+        return stays.error(
+            row,
+            f"this stay has no likelihood, since the clock {self.into[state]!r} may have run on "
+            f"unobserved from before state {self._model.states[state]!r} was entered. {why}",
+        )
 
     def _columns(self, tail: int, head: int) -> list[tuple[int, int]] | None:
         """For each clock that outlasts a move, its column of `ages` before the move and after it.
