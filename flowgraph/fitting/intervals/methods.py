@@ -23,6 +23,7 @@ from flowgraph.errors import (
     FitWarning,
     FlowGraphError,
     ModelError,
+    argument,
     collected_warnings,
     warn_accuracy,
     warn_user,
@@ -148,7 +149,7 @@ class Intervals:
         if failed > method.runs / 2:
             raise ModelError(
                 f"{failed} of {method.runs} resamples could not be fitted: the data are too few "
-                "for a bootstrap. Use method='profile'"
+                f"for a bootstrap. Use {argument('method', 'profile')}"
             )
         if failed > _FEW_FAILURES * method.runs:
             warn_user(
@@ -201,7 +202,7 @@ def _with_percentiles(
 def _warn_of_rival(what: str) -> None:
     warn_user(
         f"At another maximum, which fits nearly as well, {what} lies outside this "
-        "interval. Use method='profile', which covers both.",
+        f"interval. Use {argument('method', 'profile')}, which covers both.",
         FitWarning,
     )
 
@@ -221,6 +222,6 @@ def _warn_if_uninformative(
     if ((z * linear.error > _TOO_WIDE) & ~linear.undetermined).any():
         warn_user(
             f"The delta method is unreliable for {what} where its limits are over a factor of "
-            "1,000 from the estimate, as in a far tail. Use method='profile'.",
+            f"1,000 from the estimate, as in a far tail. Use {argument('method', 'profile')}.",
             FitWarning,
         )
