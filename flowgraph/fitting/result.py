@@ -430,6 +430,10 @@ class Fit:
         graph.graph["parameters"] |= required(study, stated(study, at), names, "the report")
         return graph
 
+    def _report_conditions_(self, at: At = None) -> str:
+        values = stated(self._study, at)
+        return f" at {as_text(values)}" if values else ""
+
     def _report_blocks_(
         self, times: Sequence[float], source: Source, target: Target, **options: Any
     ) -> list[Any]:
@@ -508,7 +512,8 @@ def _with_values(values: Substitution, given: Any) -> Any:
 
 def _in_reading_order(study: Study) -> list[str]:
     """The names as they come in the branches, bar those of a General law with no data."""
-    estimate, model = study.estimate, Model.of(study.symbolic(study.graph, study.seen_times))
+    symbols = [*study.seen_times, *covariates_of(study)]
+    estimate, model = study.estimate, Model.of(study.symbolic(study.graph, symbols))
     text = " ".join(
         f"{branch.prob} {branch.rate} {branch.law} {branch.gain}" for branch in model.branches
     )

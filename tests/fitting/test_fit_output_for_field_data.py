@@ -169,7 +169,7 @@ def test_a_covariate_inside_one_of_the_graphs_values():
     result, mean = fg.fit(G, totals=TWO), exponential_mean(1)[0]
     assert result.interval("mean", at={"x": 1}).estimate == approx(mean, rel=1e-4)
     page = fg.report(result, at={"x": 1})._repr_html_()
-    assert f"{mean:.3g}"[:-1] in page.partition(">Measures<")[2][:400]
+    assert f"{mean:.3g}"[:-1] in page.partition(">Measures at x = 1<")[2][:400]
 
 
 def test_each_group_has_its_own_curves(result):
@@ -221,7 +221,7 @@ def test_the_report_says_at_which_value(result):
     with warnings.catch_warnings():
         warnings.simplefilter("error", fg.FitWarning)
         page = fg.report(result, at={"x": 4}, measures="B10")._repr_html_()
-    assert "curves are at x = 4." in page and "x = 4 lies outside the data" in page
+    assert "Curves at x = 4" in page and "x = 4 lies outside the data" in page
     q, b = result.parameters.values()
     assert f"{-np.log(0.9) / q / np.exp(4 * b):.4g}"[:-1] in page.partition("B10 life")[2][:80]
 

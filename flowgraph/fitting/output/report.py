@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from flowgraph.fitting.conditions import At, as_text, covariates_of
+from flowgraph.fitting.conditions import At, covariates_of
 from flowgraph.fitting.output.plots import panels
 from flowgraph.fitting.output.tables import (
     MeasureTable,
@@ -34,8 +34,6 @@ def fit_blocks(
         blocks.append(plain_table(["Given parameter", "Value"], list(fixed.items())))
     blocks += _table(comparison_cells(fit))
     blocks += [say(printable(note)) for note in fit.notes]
-    if measures.at:
-        blocks.append(say(f"The measures and curves are at {as_text(measures.at)}."))
     blocks += _table(measures.cells())
     blocks += [say(printable(note)) for note in measures.notes]
     drawn = panels(fit, "all", None, 0.95, at, source, target)

@@ -152,7 +152,11 @@ class _Writer:
         else:
             assert isinstance(block, Plot)
             self.make_room(_PLOT_ROOM)
-            block.draw(self.axes(330, 165, left=40))
+            axes = self.axes(330, 165, left=40)
+            block.draw(axes)
+            if title := axes.get_title():  # it takes its room from the plot
+                x, y, width, height = axes.get_position().bounds
+                axes.set_position((x, y, width, height * (1 - 0.1 * len(title.splitlines()))))
             self.y -= 46
 
     def table(self, table: Table) -> None:

@@ -72,6 +72,8 @@ class FittedModel(Protocol):
 
     def _report_graph_(self, at: Mapping[Any, Any] | None) -> nx.DiGraph: ...
 
+    def _report_conditions_(self, at: Mapping[Any, Any] | None) -> str: ...
+
     def _report_blocks_(
         self, times: Sequence[float], source: Source, target: Target, **options: Any
     ) -> list[Block]: ...
@@ -149,7 +151,9 @@ def report(
         blocks.append(plain_table(["Parameter", "Value"], list(summary.parameters.items())))
     blocks += _formulas(summary)
     if summary.passage:
-        blocks += _measures(summary) + _causes(summary) + _curves(summary, summary.passage)
+        where = fit._report_conditions_(at) if fit else ""
+        blocks += [Heading(f"Measures{where}"), *_measures(summary), *_causes(summary)]
+        blocks += [Heading(f"Curves{where}"), *_curves(summary, summary.passage)]
     elif summary.problem.passage:
         blocks.append(say("Measures and curves need a value for every parameter."))
     title = printable(G.name or "Report")
@@ -181,8 +185,7 @@ def _formulas(summary: Summary) -> list[Block]:
 
 
 def _measures(summary: Summary) -> list[Block]:
-    blocks: list[Block] = [Heading("Measures")]
-    blocks.append(plain_table(["Measure", "Value"], summary.number_rows(_DIGITS)))
+    blocks: list[Block] = [plain_table(["Measure", "Value"], summary.number_rows(_DIGITS))]
     if 0 < len(summary.shares) <= _MOST_STATES_SHOWN:
         # The states of a `system` are bare numbers, so their labels are shown too.
         graph = summary.problem.graph
@@ -240,7 +243,6 @@ def _curves(summary: Summary, passage: Passage) -> list[Block]:
     assert problem is not None
     last, tests = natural_end(passage), _span_of_tests(problem)
     blocks: list[Block] = [
-        Heading("Curves"),
         Plot(partial(passage.plot, "sf", last), "Reliability over time"),
     ]
     if not problem.model.discrete:
