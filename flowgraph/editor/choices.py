@@ -24,6 +24,7 @@ from flowgraph.algebra.tex import name_tex
 from flowgraph.editor.sketch import Sketch, read_sketch
 from flowgraph.errors import FlowGraphError
 from flowgraph.graph.branches import Branch, read_branch
+from flowgraph.laws.contract import after_threshold
 from flowgraph.render.documents.html import mathml
 
 # Where a law's arguments start, by their names. Most of the laws then have a mean near 8.
@@ -105,8 +106,9 @@ def _trial_chances(probs: list[sp.Expr]) -> dict[str, str]:
 def _guesses(branches: list[Branch]) -> Iterator[tuple[str, tuple[str, str]]]:
     """A range and a value for the names in laws and in rates."""
     for branch in branches:
+        law = after_threshold(branch.law)[1] if branch.law else None
         for argument, start in _STARTS.items():
-            value = getattr(branch.law, argument, None)
+            value = getattr(law, argument, None)
             if isinstance(value, sp.Symbol):
                 name = canonical_name(value.name)
                 trial = _trial_by_name(name, start) if argument == "rate" else start

@@ -76,7 +76,7 @@ class CustomLaw(Parametric):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "sf_formula" in vars(cls):
-            cls.sf_formula = _safe_from_long_fractions(cls.sf_formula)  # type: ignore[method-assign]
+            cls.sf_formula = _safe_from_long_fractions(cls.sf_formula)  # type: ignore[assignment]
 
     @abstractmethod
     def sf_formula(self, time: sp.Expr) -> sp.Expr:

@@ -154,7 +154,7 @@ class Delayed(Densities):
 
     def __init__(self, law: Densities, time: float) -> None:
         self.law, self.time, self._delay = law, time, as_delay(time)
-        self.delays = frozenset(self._delay + delay for delay in (0, *law.delays))
+        self.delays = frozenset([self._delay, *(self._delay + delay for delay in law.delays)])
 
     def moments(self, order: int) -> Array:
         own, found = self.law.moments(order), np.zeros((order + 1, 2))

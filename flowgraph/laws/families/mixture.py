@@ -105,7 +105,7 @@ class Mixture(Parametric):
         return self._is_smooth() and all(takes_arrays(law, names) for law in self.laws)
 
     def _compiled_log_curves(self) -> Callable[[Point], LogCurves]:
-        if not self._is_smooth():
+        if self._fixed_times:
             return super()._compiled_log_curves()
         weights_at, parts = compiled(self.weights), list(map(log_curves, self.laws))
 
@@ -115,6 +115,7 @@ class Mixture(Parametric):
             return LogCurves(
                 lambda times: np.logaddexp.reduce([w + part.logsf(times) for w, part in pairs]),
                 lambda times: np.logaddexp.reduce([w + part.logpdf(times) for w, part in pairs]),
+                kinks=frozenset().union(*(part.kinks for part in curves)),
             )
 
         return curves_at

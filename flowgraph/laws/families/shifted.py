@@ -58,10 +58,9 @@ class Shifted(Parametric):
     by: sp.Expr
 
     def __init__(self, law: LawLike, by: Value) -> None:
-        self.law, self.by = as_law(law), self._parameter(by, "threshold", zero=True)
-        self._inexact = self._inexact or self.law._inexact
-        if isinstance(self.law, Shifted):
-            self.law, self.by = self.law.law, self.law.by + self.by
+        own_threshold, self.law = (given := as_law(law))._after_threshold
+        self.by = own_threshold + self._parameter(by, "threshold", zero=True)
+        self._inexact = self._inexact or given._inexact
         for name in names_in(self.by) & self.law._transform_laws.keys():
             raise ModelError(
                 f"the threshold of Shifted cannot be called {name}, as that is the transform of "
@@ -269,10 +268,14 @@ class Shifted(Parametric):
         return frozenset(self._moved.values()) if self._threshold else self.law._kinks
 
     def _sf_to_integrate(self, times: Array) -> Array:
-        return (self._by_parts or super())._sf_to_integrate(times)
+        if self._by_parts:
+            return self._by_parts._sf_to_integrate(times)
+        return super()._sf_to_integrate(times)
 
     def _pdf_to_integrate(self, times: Array) -> Array:
-        return (self._by_parts or super())._pdf_to_integrate(times)
+        if self._by_parts:
+            return self._by_parts._pdf_to_integrate(times)
+        return super()._pdf_to_integrate(times)
 
     @cached_property
     def _landmarks(self) -> list[float]:
