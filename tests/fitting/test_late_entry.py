@@ -63,7 +63,8 @@ def test_an_entry_with_an_exit_is_a_start_until_the_user_says():
     assert fg.fit(life(), stays, columns={"exit": "time"}).parameters == RIGHT
     assert fg.fit(life(), stays, columns={"entry": "start"}).loglik == approx(afresh.loglik)
     assert fg.fit(life(), stays.rename(columns={"exit": "stop"})).loglik == approx(afresh.loglik)
-    assert fg.fit(life(), stays.rename(columns={"entry": "entry age"})).parameters == RIGHT
+    ages = stays.rename(columns={"entry": "entry age", "exit": "exit age"})
+    assert fg.fit(life(), ages).parameters == RIGHT
 
 
 def test_an_entry_may_be_the_date_on_which_the_records_begin():

@@ -370,6 +370,9 @@ def test_a_mode_must_name_its_branch(kind, parallel, text, message):
         fg.fit(two_modes(parallel), **{kind: rows_of(text)})
 
 
-def test_an_age_at_entry_is_used():
-    found = read("totals", rows_of(with_columns(LIVES, **{"age at entry": AGES})))
+def test_an_age_at_entry_is_used_once_the_times_are_known_to_include_it():
+    rows = rows_of(with_columns(LIVES, **{"age at entry": AGES}))
+    with pytest.raises(fg.ModelError, match="if it is that age and the times include it"):
+        read("totals", rows)
+    found = read("totals", rows, columns={"age at entry": "entry"})
     assert found.observations.totals.entry.tolist() == AGES

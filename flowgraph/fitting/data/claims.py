@@ -61,6 +61,8 @@ def by_contents(
     claims, has_spans = list(claims), "stop" in ours
     if has_spans:
         _settle_entry(columns, claims)
+    if "high" in ours:
+        _doubt_age_at_entry(columns, claims)
     for i in range(len(columns)):
         claims[i] = _unit_or_equipment(i, columns, claims)
     if "event" in ours and not any(claim.name in ("event", "censored") for claim in claims):
@@ -91,6 +93,15 @@ def _settle_entry(columns: Sequence[Column], claims: list[Claim]) -> None:
         is_open = claim.name == "entry" and claim.rank != CHOSEN
         if is_open and lacks_start and holds_dates(columns[i]):
             claims[i] = Claim("start", SYNONYM, claim.unit)
+
+
+def _doubt_age_at_entry(columns: Sequence[Column], claims: list[Claim]) -> None:
+    """Beside an age at entry, a time that is not called an age may count from the entry."""
+    ages = [i for i, column in enumerate(columns) if "age" in words_of(column.heading).split()]
+    if not any(claims[i].name in ("time", "stop", "low", "high") for i in ages):
+        for i in ages:
+            if claims[i].name == "entry" and claims[i].rank != CHOSEN:
+                claims[i] = _UNKNOWN
 
 
 def _unit_or_equipment(i: int, columns: Sequence[Column], claims: list[Claim]) -> Claim:
