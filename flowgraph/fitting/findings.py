@@ -129,8 +129,7 @@ def _not_identified(block: Block, maxima: Maxima) -> Iterator[str]:
     best, free = maxima.best, np.array(block.free)
     parts = np.linalg.norm(best.flat, axis=1)
     undetermined = parts > _PART * parts.max(initial=0)
-    for twin in best.twins:
-        undetermined |= abs(twin - best.point) > _PART * (1 + np.linalg.norm(best.axes, axis=1))
+    undetermined |= _differ_at_twins(block, best)
     if names := free[undetermined].tolist():
         problem = f"tell {listed(names)} apart" if len(names) > 1 else f"tell {names[0]}"
         yield (
@@ -155,6 +154,20 @@ def _not_identified(block: Block, maxima: Maxima) -> Iterator[str]:
     vague = (np.linalg.norm(best.axes, axis=1) > _VAGUE) & ~undetermined
     if names := [x for x in free[vague].tolist() if x not in block.ranges.signed]:
         yield f"The data barely determine {listed(names)}; prefer profile intervals."
+
+
+def _differ_at_twins(block: Block, maximum: Maximum) -> Array:
+    """A mask of the parameters that have other values further along a ridge, which may bend."""
+
+    def values(point: Array) -> Array:
+        found = block.values(point)
+        return np.array([found[name] for name in block.free])
+
+    here, differ = values(maximum.point), np.zeros(len(block.free), bool)
+    for twin in maximum.twins:
+        errors = sum(abs(values(maximum.point + _STEP * x) - here) for x in maximum.axes.T) / _STEP
+        differ |= abs(values(twin) - here) > _PART / 10 * (abs(here) + errors)
+    return differ
 
 
 def _folded(block: Block, maximum: Maximum) -> Array:

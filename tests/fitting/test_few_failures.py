@@ -179,3 +179,14 @@ def test_a_ridge_that_rises_without_end_has_no_maximum(family):
     rows = [{"low": 0, "high": 10, "count": 2}, {"low": 1000, "high": math.inf, "count": 500}]
     with pytest.raises(fg.ModelError, match="no maximum"):
         fg.fit(one_branch(law=FAMILIES[family][0]), totals=rows)
+
+
+def test_a_badly_scaled_ridge_is_found():
+    """Only a·b matters, and the lives at each temperature give their own means."""
+    rows = [
+        {"time": t, "kelvin": k} for k, ts in ((330, (800, 1200)), (350, (150, 250))) for t in ts
+    ]
+    with pytest.warns(fg.FitWarning, match="cannot tell a and b apart"):
+        result = fg.fit(one_branch(rate="exp(b0 - a*b/kelvin)"), totals=rows * 10)
+    spread = np.exp(stats.norm.ppf([0.5, 0.025, 0.975]) / math.sqrt(20))
+    assert tuple(result.interval("mean", at={"kelvin": 330})) == approx(1000 * spread, rel=1e-3)

@@ -209,14 +209,10 @@ def _check_poles(block: Block, failed: list[Maximum]) -> None:
 def _no_maximum(block: Block, point: Array, start: Array) -> ModelError:
     farthest = int(abs(point - start).argmax())
     trend = "grows" if point[farthest] > start[farthest] else "shrinks"
-    if (abs(point) > last_coordinates(block)).any():
-        return NoMaximumError(
-            f"the likelihood has no maximum between 1e-300 and 1e300: it still rises there as "
-            f"{block.free[farthest]} {trend}. The events are too few, or too early; give the "
-            "law's shape a value, or use a law with fewer parameters"
-        )
+    is_cut_off = (abs(point) > last_coordinates(block)).any()
+    how = " between 1e-300 and 1e300: it still rises" if is_cut_off else ": it rises without end"
     return NoMaximumError(
-        f"the likelihood has no maximum: it rises without end as {block.free[farthest]} {trend}. "
+        f"the likelihood has no maximum{how} as {block.free[farthest]} {trend}. "
         "Its law has too few different times; give the parameter a value, or use a law with "
         "fewer parameters"
     )

@@ -39,8 +39,9 @@ _ROW_CHANGE, _FIRST_STEP, _LONGEST_STEP = 1e-4, 1e-6, 1e-3
 _NO_SCORE, _CANCELLED = 1e-9, 1e-6
 # Scores may vanish at a maximum by chance, so they are also taken this many steps away.
 _ASIDE = 100
-# A level ridge is followed this far, or if it ends sooner, as far as the next of these.
-_ALONG = (1.0, 0.1)
+# A level ridge is followed until one coordinate alone would change a row's log-likelihood by this
+# much; or if it ends sooner, by the next.
+_ALONG = (1.0, 0.1, 0.01)
 
 # Differences in a frame step this far. The curvature must hold out to the second distance.
 _STEP, _CHECK = 0.005, 0.03
@@ -107,16 +108,16 @@ def _finished(block: Block, first: Maximum, is_plain: bool) -> tuple[Maximum, Ar
     found = Maximum(point, block.loglik(point), axes, level, boundary, is_top)
     if not level.size:
         return found, point
-    twins = _twins(block, found)
+    flat, steps = _null_scores(block, point, free, level.shape[1])  # since a ridge may bend
+    move = flat @ np.cos(np.arange(flat.shape[1]))  # it mixes all the ridge's dimensions
+    twins = _twins(block, found, move / max(1, (abs(move @ free) / steps).max() * _ROW_CHANGE))
     if not twins:  # the scores misled, as they may on a slope when the rows are very few
         return first, first.point
-    flat = _null_scores(block, point, free, level.shape[1])[0]  # since a ridge may bend
     return replace(found, flat=flat, twins=twins), point
 
 
-def _twins(block: Block, maximum: Maximum) -> tuple[Array, ...]:
+def _twins(block: Block, maximum: Maximum, move: Array) -> tuple[Array, ...]:
     """Points to each side along a ridge that fit exactly as well, if there are any."""
-    move = maximum.flat @ np.cos(np.arange(maximum.flat.shape[1]))  # it mixes all the dimensions
     frame = maximum.axes / np.linalg.norm(maximum.axes, axis=0)
     for length in _ALONG:
         ends = (_top(block, maximum.point + x * move, frame)[0] for x in (length, -length))
