@@ -134,3 +134,14 @@ def test_a_threshold_is_found_in_the_totals_of_two_stages():
     assert_is_the_maximum(
         fit, lambda r, g: stats.gamma.logpdf(times, 3, g, 1 / r).sum(), r=0.5, g=4
     )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::flowgraph.FitWarning")  # some resamples have no maximum
+def test_the_bootstrap_keeps_it_below_the_shortest_time():
+    times = lives(1.8, 5, 60)
+    limits = fg.fit(life(WEIBULL), totals=failures(times)).interval(
+        "g", method="bootstrap", runs=100
+    )
+    assert 0 < limits.low < limits.estimate < limits.high
+    assert limits.high == approx(times.min())

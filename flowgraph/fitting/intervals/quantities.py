@@ -123,7 +123,9 @@ class Threshold(Parameter):
     highest: float
 
     def __call__(self, point: ParameterPoint) -> Array:
-        return self.scale.of(self.value(point) / self.highest)
+        share = self.value(point) / self.highest
+        # A resample that lacks the shortest time may go past it.
+        return self.scale.of(np.where(share > 1, np.nextafter(1, 0), share))
 
     def unscaled(self, scaled: Array) -> Array:
         return self.highest * self.scale.inverse(scaled)
