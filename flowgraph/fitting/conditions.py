@@ -30,7 +30,8 @@ def covariates_of(study: Study) -> dict[str, Array]:
 
 def stated(study: Study, at: At, graph: nx.DiGraph | None = None) -> dict[str, float]:
     """The covariates' values: those of `at`, or else of `graph`, or else of the fitted graph."""
-    covariates, given = covariates_of(study), {}
+    covariates = covariates_of(study)
+    given: dict[str, Any] = {}
     for model in (study.graph, *([] if graph is None else [graph])):
         given |= {parameter_name(key): value for key, value in own_parameters(model).items()}
     for key, value in as_mapping({} if at is None else at, "at", "covariates to numbers").items():

@@ -205,7 +205,8 @@ class MeasureTable:
                 not _is_parameter(self.fit, name) and MEASURES[name].range is Range.PROBABILITY
             )
             limits = zip(*(np.ravel(x).tolist() for x in found), strict=True)
-            each = zip(t or [None], limits, ledger.known(found.estimate, is_share), strict=True)
+            times: Sequence[float | None] = [None] if t is None else t
+            each = zip(times, limits, ledger.known(found.estimate, is_share), strict=True)
             self.rows += [_Row(name, time, Interval(*x), known) for time, x, known in each]
 
     def _meaning(self, name: str) -> str:
