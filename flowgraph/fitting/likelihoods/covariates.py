@@ -38,7 +38,7 @@ def with_covariates(term: Term) -> Term:
 
 def at_values(expr: sp.Expr, values: Point) -> sp.Expr:
     """The expression with numbers for some of its symbols."""
-    names = {symbol: canonical_name(symbol.name) for symbol in expr.free_symbols}  # type: ignore[attr-defined]
+    names = {symbol: canonical_name(symbol.name) for symbol in expr.free_symbols}
     return expr.xreplace({x: sp.Float(values[name]) for x, name in names.items() if name in values})
 
 
@@ -56,7 +56,7 @@ def _check_defined(expr: sp.Expr, rows: Rows) -> None:
         _refuse(expr, rows, ~np.isfinite(values), "has no value")
         return
     for part in expr.args:
-        _check_defined(part, rows)  # type: ignore[arg-type]
+        _check_defined(part, rows)
     if expr.is_Pow and not expr.exp.is_number and set() < names_in(expr.base) <= {*rows.covariates}:
         (base,) = compiled([expr.base])(rows.covariates)  # type: ignore[arg-type]
         _refuse(expr, rows, ~np.greater(base, 0), f"needs {to_text(expr.base)} above 0")
@@ -92,7 +92,7 @@ class _WithCovariates(Term):
     @cached_property
     def _groups(self) -> list[_Group]:
         if self._term.takes_arrays(self._columns.keys()):
-            return [_Group(slice(None), self._term, self._columns)]  # type: ignore[arg-type]
+            return [_Group(slice(None), self._term, self._columns)]
         table = np.column_stack(list(self._columns.values()))
         numbers = np.unique(table, axis=0, return_inverse=True)[1].ravel()
         order = np.argsort(numbers, kind="stable")
@@ -113,8 +113,8 @@ class _WithCovariates(Term):
         for rows, term, values in self._groups:
             found[rows] = term.logliks({**point, **values})
         # A negative rate would make a censored row more than certain.
-        for values in self._limits({**point, **self._columns}):  # type: ignore[dict-item]
-            found[~np.greater_equal(values, 0)] = -np.inf
+        for limit in self._limits({**point, **self._columns}):
+            found[~np.greater_equal(limit, 0)] = -np.inf
         return found
 
     @cached_property

@@ -145,7 +145,7 @@ def _is_plain(gain: sp.Expr) -> bool:
     if isinstance(gain, sp.exp | sp.log) and s not in gain.free_symbols:  # a mere coefficient
         return _is_plain(gain.args[0])
     is_simple = gain.is_Add or gain.is_Mul or gain.is_Pow or gain.is_Symbol or gain.is_Number
-    return bool(is_simple) and all(map(_is_plain, gain.args))  # type: ignore[arg-type]
+    return bool(is_simple) and all(map(_is_plain, gain.args))
 
 
 class _ByStepping:

@@ -180,7 +180,7 @@ def _add_branch_limits(
     if isinstance(form, Choice):
         limits.shares.append(tuple(prob for _, prob, _ in form.options))
     elif isinstance(form, Gains):
-        limits.positive += [x for b in form.branches for x in _constants(b.gain, covariates)]  # type: ignore[arg-type]
+        limits.positive += [x for b in form.branches for x in _constants(b.gain, covariates)]
         masses = (gain_moment(branch, 0, {}) for branch in form.branches)
         limits.positive += [mass for mass in masses if mass.is_rational_function()]
     clocks: dict[Hashable, list[sp.Expr]] = {}
@@ -195,7 +195,7 @@ def _add_branch_limits(
 def _constants(gain: sp.Expr, covariates: Collection[str]) -> Iterator[sp.Expr]:
     """What is taken to be positive in a gain: its symbols, or whole formulas with covariates."""
     if names_in(gain).isdisjoint(covariates):
-        yield from gain.free_symbols - {s}  # type: ignore[misc]
+        yield from gain.free_symbols - {s}
     elif gain.has(s):
         constant, rest = gain.as_independent(s) if gain.is_Add or gain.is_Mul else (sp.S.One, gain)
         parts = [constant, *(rest.args if rest == gain else [rest])]

@@ -47,7 +47,7 @@ class _Design:
     def columns(self, expr: sp.Expr) -> dict[str, Array]:
         """The values of an expression's covariates. With no rows, each is taken as 1."""
         return {
-            name: np.concatenate([x.covariates[name] for x in self._rows] or [[1.0]])
+            name: np.concatenate([x.covariates[name] for x in self._rows] or [np.ones(1)])
             for name in self.names_in(expr)
         }
 
