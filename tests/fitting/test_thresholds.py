@@ -53,6 +53,14 @@ def test_a_three_parameter_weibull_has_its_local_maximum(law):
     assert 0 <= limits.low < g < limits.high <= times.min()
 
 
+def test_a_delta_interval_before_the_threshold_is_not_taken_for_certainty():
+    fit = fg.fit(life(WEIBULL), totals=failures(lives(1.8, 5, 60)))
+    early = 0.98 * fit.parameters["g"]
+    with pytest.warns(fg.FitWarning, match="no width before the fitted threshold"):
+        assert fit.interval("sf", t=early).low == 1
+    assert fit.interval("sf", t=early, method="profile").low < 0.9999
+
+
 @pytest.mark.parametrize("threshold", [0.3, 1000])
 def test_a_lognormal_has_one_however_long_its_threshold(threshold):
     times = stats.lognorm(1.5, threshold).rvs(100, random_state=2)

@@ -42,6 +42,7 @@ from flowgraph.fitting.intervals.delta import (
 )
 from flowgraph.fitting.intervals.profile import profile_limits
 from flowgraph.fitting.intervals.quantities import OffScale, Quantity, Scale
+from flowgraph.fitting.likelihoods.likelihood import Block
 from flowgraph.fitting.search.estimate import Estimate
 from flowgraph.numerics import Array
 
@@ -131,6 +132,8 @@ class Intervals:
                 _warn_of_rival(what)
             _warn_if_uninformative(what, method, quantity.scale, linear, z)
         low, high = quantity.unscaled(np.array([low, high]))
+        if what and method.name == "delta" and method.warns_if_wide:
+            _warn_if_below_threshold(what, [estimate.blocks[i] for i in best], low == high)
         value = np.where(linear.diverges, quantity.unscaled(linear.diverges * np.inf), value)
         return np.array([value, np.fmin(low, value), np.fmax(high, value)])
 
@@ -205,6 +208,16 @@ def _warn_of_rival(what: str) -> None:
         f"interval. Use {argument('method', 'profile')}, which covers both.",
         FitWarning,
     )
+
+
+def _warn_if_below_threshold(what: str, blocks: list[Block], has_no_width: Array) -> None:
+    """Before a fitted threshold a curve is level, so its slope hides the threshold's own error."""
+    if has_no_width.any() and any(term.thresholds for block in blocks for term in block.terms):
+        warn_user(
+            f"The delta interval of {what} has no width before the fitted threshold, although the "
+            f"true threshold may be earlier. Use {argument('method', 'profile')}.",
+            FitWarning,
+        )
 
 
 def _warn_if_uninformative(
