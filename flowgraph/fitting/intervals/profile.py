@@ -209,9 +209,8 @@ class _Region:
         def goal(point: Array) -> float:
             return side * self._value_at(point, k)
 
-        if self._is_round and not slopes.any():
-            return at_centre, True
-        tips = [] if self._is_round else self._tips
+        # What is level at the centre, as R(t) is before a threshold, need not be so further out.
+        tips = [] if self._is_round and slopes.any() else self._tips
         end, value, was_found = self._walk(goal, self._best_start(goal, slopes, tips))
         reached = goal(self._point(end.position))
         # A quantity such as a density may be low, or high, at both ends of the region.
