@@ -19,12 +19,13 @@ import histories
 import flowgraph as fg
 
 FOLDER = os.environ.get("FLOWGRAPH_DATA")
+IMPORTS = ("flowgraph.fitting.fit", "scipy.optimize", "scipy.sparse.csgraph", "scipy.special")
 TIMES, COMPARED = np.linspace(0.15, 15, 100), slice(10, None, 10)
 
 
 def loaded():
     """The peer's imports are not timed either."""
-    for module in ("flowgraph.fitting", "scipy.optimize", "scipy.sparse.csgraph", "scipy.special"):
+    for module in IMPORTS:
         importlib.import_module(module)
     return importlib.import_module("pandas")
 
