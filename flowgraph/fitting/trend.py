@@ -12,13 +12,13 @@ takes the law to be exponential, and finds trends in any that is more dispersed.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.special import ndtri
 
 from flowgraph.fitting.data.names import in_order
-from flowgraph.fitting.observations import STILL_THERE, Stays
+from flowgraph.fitting.observations import STILL_THERE, Stays, Totals
 from flowgraph.fitting.study import Study
 from flowgraph.graph.terminals import has_terminal, resolve_source
 from flowgraph.numerics import Array
@@ -106,22 +106,39 @@ def trends(stays: Stays | None) -> dict[int, Trend]:
     return {state: trend for state, trend in tested.items() if abs(trend.score) > limit}
 
 
+def _as_stays(totals: Totals) -> Stays:
+    """Each total as one stay, in a state that stands for the whole passage."""
+    heads = np.where(totals.moved, 1, STILL_THERE)
+    given = {member.name: getattr(totals, member.name) for member in fields(totals)}
+    return Stays(**given, tails=np.zeros_like(heads), heads=heads)
+
+
 def trend_warnings(study: Study) -> Iterator[str]:
-    """A warning for each trend. Stays in the source are lives, which end in failures."""
+    """A warning for each trend. Totals, and stays in the source, are lives that end in failures."""
     graph, likelihood = study.graph, study.estimate.likelihood
-    stays, states = likelihood.observations.stays, likelihood.model.states
+    stays, totals = likelihood.observations.stays, likelihood.observations.totals
+    sources = resolve_source(graph, None) if has_terminal(graph, None, "source") else {}
+    is_timed = stays is not None and stays.begins is not None
     for number, trend in trends(stays).items():
-        state, is_falling = states[number], trend.score < 0
-        finding = f"stays in {state!r} grow ever {'shorter' if is_falling else 'longer'}"
-        if has_terminal(graph, None, "source") and state in resolve_source(graph, None):
-            finding = f"failures come ever {'faster' if is_falling else 'slower'}"
-        is_timed = stays is not None and stays.begins is not None
-        opening = "Each unit's" if is_timed else "If the rows are in order of time, each unit's"
-        yield (
-            f"{opening} {finding}: the mean stay in {state!r} goes from {trend.early:.4g} in the "
-            f"first half of a history to {trend.late:.4g} in the second (a trend of "
-            f"{abs(trend.score):.1f} standard errors). The fit takes every repair to be as good "
-            "as new, and flowgraph does not model imperfect repair, so the estimates average over "
-            "the past and are no forecast. Fit the recent stays alone, or give what has changed "
-            "as a covariate."
-        )
+        state = likelihood.model.states[number]
+        others = None if state in sources else f"stays in {state!r}"
+        yield _warning(trend, f"stay in {state!r}", others, is_timed)
+    if totals and totals.units is not None:
+        for trend in trends(_as_stays(totals)).values():
+            yield _warning(trend, "total", None, is_timed=False)
+
+
+def _warning(trend: Trend, length: str, others: str | None, is_timed: bool) -> str:
+    """`length` names one of the times. `others` names them all, if they are not lives."""
+    finding = f"failures come ever {'faster' if trend.score < 0 else 'slower'}"
+    if others:
+        finding = f"{others} grow ever {'shorter' if trend.score < 0 else 'longer'}"
+    opening = "Each unit's" if is_timed else "If the rows are in order of time, each unit's"
+    return (
+        f"{opening} {finding}: the mean {length} goes from {trend.early:.4g} in the "
+        f"first half of a history to {trend.late:.4g} in the second (a trend of "
+        f"{abs(trend.score):.1f} standard errors). The fit takes every repair to be as good "
+        "as new, and flowgraph does not model imperfect repair, so the estimates average over "
+        "the past and are no forecast. Fit the recent stays alone, or give what has changed "
+        "as a covariate."
+    )

@@ -56,6 +56,12 @@ def test_stays_with_no_starts_are_in_the_order_of_their_rows_unless_sorted():
     assert not said(pump(), stays=table(np.sort(lives(1))))
 
 
+def test_a_units_totals_are_in_the_order_of_their_rows_too():
+    totals = {"id": ["engine"] * 40, "event": [1] * 40}
+    assert "ever faster: the mean total" in said(pump(), totals=totals | {"time": lives(0.95)})
+    assert not said(pump(), totals=totals | {"time": lives(1)})
+
+
 def test_the_score_is_standard_over_all_orders():
     series = np.array([0, 0, 0, 0, 1, 1, 1])
     orders = itertools.product(
