@@ -86,7 +86,7 @@ def test_only_a_threshold_of_0_leaves_the_phases():
         pytest.param(fg.Triangular(0, 1, 3), marks=slow),
         pytest.param(stats.lomax(2.5), marks=slow),
     ],
-    ids=str,
+    ids=lambda law: type(law).__name__,
 )
 def test_it_is_a_fixed_time_and_then_the_law(law):
     rest = (2, 1, {"rate": 0.5}), (0, 1, {"rate": 0.1})
