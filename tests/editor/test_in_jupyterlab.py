@@ -100,7 +100,7 @@ def test_an_edit_reaches_the_next_cell_both_views_and_a_reloaded_page(lab):
     # In JupyterLab, "a" would add a cell, and Shift with a click would select several.
     add_branch(page, first, "half", "up", "rate 5")
     # The mean is (3λ + μ) / 2λ².
-    assert run(page, 1).inner_text().strip() == "means 4 3/2"
+    assert run(page, 1).get_by_text("means").inner_text().strip() == "means 4 3/2"
     assert page.locator(".jp-CodeCell").count() == 5
     named(second, "branch half to up").wait_for(state="attached")
     assert named(other, "node half").count() == 0
