@@ -214,11 +214,12 @@ class Working:
                 Slip("path-missed", "The term of {paths} is left out.", "path", 0, (i,))
                 for i in paths
             ),
+            # Where every cofactor is 1, taking them as Δ gives the same answer, but is rarer.
+            [Slip("delta-missed", "The division by Δ is left out.", "undivided")],
             (slip for i in paths for slip in _of_cofactor(i)),
             [
                 Slip("cofactor-one", "Every cofactor is taken as 1.", "cofactor", 0),
                 Slip("cofactor-delta", "Every cofactor is taken as Δ.", "cofactor", 1),
-                Slip("delta-missed", "The division by Δ is left out.", "undivided"),
             ],
             (Slip("sign", "The sign is wrong for {paths}.", "path", -1, (i,)) for i in paths),
             self._in_determinant(0),
