@@ -242,9 +242,11 @@ def _depth(number: sp.Expr) -> int:
 
 
 def _finite(value: sp.Expr) -> sp.Expr:
+    infinite = sp.zoo, sp.nan, sp.oo, -sp.oo
+    if not value.has(*infinite):
+        return value
     # The limit of an integral may be infinite.
-    outside = value.xreplace({x: sp.Dummy() for x in value.atoms(sp.Integral)})
-    if outside.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+    if value.xreplace({x: sp.Dummy() for x in value.atoms(sp.Integral)}).has(*infinite):
         raise ParseError("it divides by zero, or is infinite")
     return value
 
